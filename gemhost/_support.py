@@ -1,0 +1,96 @@
+"""Small helpers that several layers share."""
+
+import contextlib
+import importlib
+import math
+from collections.abc import AsyncIterator, Awaitable, Callable
+from types import ModuleType
+
+import trio
+
+
+def printable(text: str) -> str:
+    """`text` with control characters escaped, so that it cannot steer a terminal or forge a log line."""
+    if text.isprintable():
+        return text
+    return "".join(char if char.isprintable() else char.encode("unicode_escape").decode() for char in text)
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ModuleNotFoundError:
+        raise ModuleNotFoundError(
+            f"this needs gemhost[{extra}] for the module {module!r}; "
+            f'in a gemhost checkout, run: pip install ".[{extra}]"',
+            name=module,
+        ) from None
+
+
+@contextlib.asynccontextmanager
+async def background(work: Callable[[], Awaitable[object]]) -> AsyncIterator[None]:
+    """Run `work` for the length of a block, without the block noticing that there is a nursery.
+
+    The block's exception comes out as itself. Cancellation from outside and Ctrl-C reach only the
+    block, so its clean-up can still count on `work`.
+    """
+    scope = trio.CancelScope(shield=True)
+    raised: BaseException | None = None
+
+    async def shielded() -> None:
+        with scope:
+            await work()
+
+    try:
+        async with trio.open_nursery() as nursery:
+            spawn(nursery, shielded)
+            try:
+                yield
+            except BaseException as error:
+                raised = error
+            scope.cancel()
+            nursery.cancel_scope.shield = True
+    except BaseExceptionGroup as group:  # `work` itself failed
+        raised = group
+        while isinstance(raised, BaseExceptionGroup) and len(raised.exceptions) == 1:
+            raised = raised.exceptions[0]
+    if raised is not None:
+        context = raised.__context__
+        try:
+            raise raised
+        finally:
+            raised.__context__ = context
+            del raised, context  # a reference cycle through this frame
+
+
+@trio.lowlevel.enable_ki_protection
+async def _protected(work: Callable[..., Awaitable[object]], *args: object) -> None:
+    await work(*args)
+
+
+def spawn(nursery: trio.Nursery, work: Callable[..., Awaitable[object]], *args: object) -> None:
+    """Start a task that Ctrl-C passes by: the interrupt belongs to the user's code."""
+    nursery.start_soon(_protected, work, *args, name=work)
+
+
+class Signal:
+    """Wakes the tasks that wait for some state to change."""
+
+    __slots__ = ("_lot",)
+
+    def __init__(self) -> None:
+        self._lot = trio.lowlevel.ParkingLot()
+
+    def notify(self) -> None:
+        self._lot.unpark_all()
+
+    async def wait(self) -> None:
+        await self._lot.park()
+
+    async def until(self, condition: Callable[[], object], deadline: float = math.inf) -> bool:
+        """Wait for `condition`, or for trio's clock to reach `deadline`; say whether it holds."""
+        with trio.move_on_at(deadline):
+            while not condition():
+                await self._lot.park()
+        return bool(condition())

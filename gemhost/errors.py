@@ -1,0 +1,110 @@
+"""Everything gemhost raises on purpose derives from `GemError`."""
+
+from collections.abc import Iterable
+
+import attrs
+
+__all__ = [
+    "AbortedError",
+    "BufferOverflowError",
+    "ConnectError",
+    "DataError",
+    "GemError",
+    "LinkLostError",
+    "RefusalDetail",
+    "RefusedError",
+    "RejectedError",
+    "ReplyTimeoutError",
+    "SmlError",
+    "UnknownIdError",
+]
+
+
+class GemError(Exception):
+    """Base class of all gemhost errors."""
+
+
+class ConnectError(GemError):
+    """No link came about. `step` is "URL", "TCP", "listen", "serial", "select" or "establish"."""
+
+    def __init__(self, message: str, *, step: str = "") -> None:
+        super().__init__(message)
+        self.step = step
+
+
+class LinkLostError(GemError):
+    """The link is down, or went down before the reply came."""
+
+
+class ReplyTimeoutError(GemError):
+    """No reply came within T3, the reply timeout."""
+
+
+class AbortedError(GemError):
+    """The equipment answered with function 0 (SxF0), as it does while off-line."""
+
+
+class RejectedError(GemError):
+    """The equipment did not understand a message. `function` is the x of S9Fx; None for an HSMS Reject."""
+
+    def __init__(self, message: str, *, function: int | None = None) -> None:
+        super().__init__(message)
+        self.function = function
+
+
+@attrs.frozen
+class RefusalDetail:
+    """Why one entry of a request was refused.
+
+    `subject` is the entry: a parameter name, a stream, a VID, or (VID, LIMITID).
+    `name` is the data item that holds `code`, such as "CPACK".
+    """
+
+    subject: object
+    name: str
+    code: int
+    meaning: str
+
+    def __str__(self) -> str:
+        return f"{self.subject!r}: {self.name} {self.code}, {self.meaning}"
+
+
+class RefusedError(GemError):
+    """The equipment understood a request and said no.
+
+    `code` is the acknowledge code, `meaning` its sense in words, and `details` has the
+    per-entry codes of replies that carry them.
+    """
+
+    def __init__(
+        self, message: str, *, code: int = -1, meaning: str = "", details: Iterable[RefusalDetail] = ()
+    ) -> None:
+        super().__init__(message)
+        self.code = code
+        self.meaning = meaning
+        self.details = tuple(details)
+
+
+class UnknownIdError(GemError, LookupError):
+    """A name or an ID is not known to the profile or the equipment."""
+
+
+class DataError(GemError, ValueError):
+    """A value, message or argument does not have the form it needs."""
+
+
+class SmlError(GemError, ValueError):
+    """SML text does not parse. `line` and `column` count from 1."""
+
+    def __init__(self, message: str, *, line: int = 1, column: int = 1) -> None:
+        super().__init__(message)
+        self.line = line
+        self.column = column
+
+
+class BufferOverflowError(GemError):
+    """`lost` records did not fit a subscription's buffer at this point. Iteration can go on."""
+
+    def __init__(self, message: str, *, lost: int = 0) -> None:
+        super().__init__(message)
+        self.lost = lost

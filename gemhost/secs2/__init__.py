@@ -1,0 +1,31 @@
+"""SECS-II (SEMI E5) items and messages, their bytes, and SML text. Nothing here does I/O."""
+
+from ._codec import decode, encode
+from ._items import BOOLEAN, F4, F8, I1, I2, I4, I8, U1, U2, U4, U8, A, B, Item, J, L, W
+from ._message import Message
+from ._sml import parse_item, parse_sml
+
+__all__ = [
+    "BOOLEAN",
+    "F4",
+    "F8",
+    "I1",
+    "I2",
+    "I4",
+    "I8",
+    "U1",
+    "U2",
+    "U4",
+    "U8",
+    "A",
+    "B",
+    "Item",
+    "J",
+    "L",
+    "Message",
+    "W",
+    "decode",
+    "encode",
+    "parse_item",
+    "parse_sml",
+]

@@ -1,0 +1,67 @@
+"""The fast path from bytes to plain values: `decode(data).value` without an object per item."""
+
+import struct
+from collections.abc import Callable
+from typing import Any
+
+from ._codec import FORMAT_OF, decode_with
+from ._items import MAX_DEPTH, MAX_ITEMS, A, L, Numbers
+from ._text import TextCodec
+
+# Indexed by an item's first byte: the size and reader of one number behind one length byte.
+_SCALARS: list[tuple[int, Callable[..., Any] | None]] = [
+    (kind._width, kind._one.unpack_from)
+    if kind and issubclass(kind, Numbers) and first & 3 == 1
+    else (-1, None)
+    for first, kind in enumerate(FORMAT_OF)
+]
+
+
+def decode_values(data: bytes, codec: TextCodec) -> Any:
+    try:
+        return _walk(data, codec)
+    except (IndexError, ValueError, struct.error):
+        return decode_with(data, codec).value  # which says what is wrong
+
+
+def _walk(data: bytes, codec: TextCodec) -> Any:
+    at, room, missing = 0, MAX_ITEMS - 1, 1
+    values: list[Any] = []
+    parents: list[tuple[list[Any], int]] = []
+    read: Any
+    while True:
+        while missing:
+            missing -= 1
+            first = data[at]
+            size = data[at + 1]
+            width, read = _SCALARS[first]
+            if size == width:
+                values.append(read(data, at + 2)[0])
+                at += 2 + size
+                continue
+            start = at + 1 + (first & 3)
+            if first & 2:
+                size = int.from_bytes(data[at + 1 : start])
+            kind = FORMAT_OF[first]
+            if kind is L:
+                room -= size
+                if room < 0 or len(parents) == MAX_DEPTH:
+                    raise ValueError
+                inner: list[Any] = []
+                values.append(inner)
+                parents.append((values, missing))
+                values, missing, at = inner, size, start
+                continue
+            at = start + size
+            if kind is A:
+                values.append(codec.read(data[start:at]))
+            elif kind is None or size % kind._width:
+                raise ValueError
+            else:
+                values.append(kind._from_bytes(data[start:at]).value)
+        if not parents:
+            break
+        values, missing = parents.pop()
+    if at != len(data):
+        raise ValueError
+    return values[0]
