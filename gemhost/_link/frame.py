@@ -1,0 +1,47 @@
+"""A data message as it travels: header fields and an undecoded body."""
+
+import attrs
+
+from ..errors import DataError
+from ..secs2 import Message, encode
+from ..secs2._codec import decode_with
+from ..secs2._text import DEFAULT_CODEC, TextCodec
+
+_LOGGED_BYTES = 512
+_LOGGED_SML = 64 * 1024
+
+
+@attrs.define(weakref_slot=False)
+class Frame:
+    device: int
+    stream: int
+    function: int
+    wait: bool
+    system: int  # the "system bytes", which pair a reply with its primary
+    body: bytes
+
+    @property
+    def name(self) -> str:
+        return f"S{self.stream}F{self.function}"
+
+    def message(self, codec: TextCodec = DEFAULT_CODEC) -> Message:
+        try:
+            body = decode_with(self.body, codec) if self.body else None
+        except DataError as error:
+            raise DataError(f"{self.name} is malformed: {error}; body: {self.hex()}") from None
+        return Message(self.stream, self.function, body, self.wait)
+
+    def hex(self) -> str:
+        more = f" ... ({len(self.body):,} bytes)" if len(self.body) > _LOGGED_BYTES else ""
+        return self.body[:_LOGGED_BYTES].hex(" ") + more
+
+    def sml(self) -> str:
+        """For the log: never raises, and stays short for a huge body."""
+        try:
+            return str(self.message()) if len(self.body) <= _LOGGED_SML else repr(self.message())
+        except DataError as error:
+            return str(error)
+
+
+def body_of(message: Message) -> bytes:
+    return b"" if message.body is None else encode(message.body)

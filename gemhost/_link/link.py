@@ -1,0 +1,276 @@
+"""What HSMS and SECS-I have in common: one connection's life, and its table of open transactions.
+
+A link is used once. Sending never waits: a whole message joins the transport's queue, so a cancelled
+caller cannot leave half of one on the wire. Primaries are handed to `on_primary` in the reading task.
+"""
+
+import abc
+import itertools
+import logging
+import math
+import random
+from collections.abc import Callable, Sequence
+
+import trio
+
+from .._support import Signal
+from ..errors import AbortedError, DataError, GemError, LinkLostError, RejectedError, ReplyTimeoutError
+from ..secs2 import B, Message
+from .frame import Frame, body_of
+from .pipe import Pipe
+from .settings import Settings
+
+# Some equipment takes any message that repeats its own system bytes for a reply, and SECS-I drops a
+# block that repeats the last one's header. So the count starts far from 1 and runs on across links.
+_SYSTEM_BYTES = itertools.count(random.SystemRandom().randrange(1 << 24, 1 << 30))
+
+_STREAM_9 = {
+    1: "unknown device ID",
+    3: "unknown stream",
+    5: "unknown function",
+    7: "illegal data",
+    9: "transaction timer expired",
+    11: "data too long",
+    13: "conversation timeout",
+}
+
+
+class Transaction:
+    """A primary on its way, and in time its outcome."""
+
+    __slots__ = ("changed", "done", "dropped", "error", "primary", "reply", "sent_at")
+
+    def __init__(self, primary: Frame) -> None:
+        self.primary = primary
+        self.sent_at = math.inf
+        self.done = False
+        self.dropped = False
+        self.reply: Frame | None = None
+        self.error: GemError | None = None
+        self.changed: Signal | None = None
+
+    def notify(self) -> None:
+        if self.changed is not None:
+            self.changed.notify()
+
+
+class Link(abc.ABC):
+    def __init__(
+        self, pipe: Pipe, settings: Settings, name: str, on_primary: Callable[["Link", Frame], None]
+    ) -> None:
+        self.settings = settings
+        self.name = name
+        self.lost: str | None = None  # why, once the link is down
+        self.heard_at = trio.current_time()
+        self._pipe = pipe
+        self._timers = settings.timers
+        self._traffic = settings.traffic
+        self._on_primary = on_primary
+        self._open: dict[int, Transaction] = {}
+        self._scope = trio.CancelScope()
+        self._changed = Signal()
+        root = "gemhost.sim" if settings.is_equipment else "gemhost"
+        self._log = logging.getLogger(root)
+        self._wire_log = logging.getLogger(f"{root}.wire")
+
+    # What a transport provides
+
+    @abc.abstractmethod
+    async def _work(self, nursery: trio.Nursery) -> None:
+        """Move bytes until the link is lost."""
+
+    @abc.abstractmethod
+    def _queue(self, frame: Frame, transaction: Transaction | None) -> None:
+        """Take a message for sending, and call `_sent` once it has left."""
+
+    @abc.abstractmethod
+    def _is_arriving(self, transaction: Transaction) -> bool:
+        """Whether part of what may be the reply has come."""
+
+    @abc.abstractmethod
+    async def opened(self) -> None:
+        """Wait until data messages may flow. Raises `ConnectError`."""
+
+    @abc.abstractmethod
+    async def finish(self) -> None:
+        """Send what is queued, and take leave of the peer."""
+
+    @abc.abstractmethod
+    def header_of(self, frame: Frame) -> bytes:
+        """The ten header bytes of a message that was received, as stream 9 quotes them."""
+
+    # Life
+
+    async def run(self) -> None:
+        """Serve the connection; return when it is lost or closed."""
+        try:
+            with self._scope:
+                async with trio.open_nursery() as nursery:
+                    try:
+                        await self._work(nursery)
+                    except OSError as error:
+                        self.close(f"the connection broke ({error.strerror or error})")
+        finally:
+            self.close("the link was closed")
+            await self._pipe.aclose()
+
+    def close(self, reason: str) -> None:
+        if self.lost is None:
+            self.lost = reason
+            self._scope.cancel()
+            for transaction in list(self._open.values()):
+                self._settle(transaction, error=self._lost_error(transaction.primary))
+            self._changed.notify()
+
+    def _lost_error(self, frame: Frame) -> LinkLostError:
+        return LinkLostError(f"{frame.name} failed because the link to {self.name} is down: {self.lost}")
+
+    # Sending
+
+    def begin(self, message: Message) -> Transaction:
+        """Send a primary. Its transaction stays open until it is settled or dropped."""
+        system = next(_SYSTEM_BYTES) & 0xFFFFFFFF
+        frame = Frame(
+            self.settings.device_id, message.stream, message.function, message.wait, system, body_of(message)
+        )
+        if self.lost is not None:
+            raise self._lost_error(frame)
+        transaction = self._open[system] = Transaction(frame)
+        try:
+            self._send(frame, transaction)
+        except DataError:
+            self.drop(transaction)
+            raise
+        return transaction
+
+    def drop(self, transaction: Transaction) -> None:
+        transaction.dropped = True
+        self._open.pop(transaction.primary.system, None)
+
+    async def first_done(self, transactions: Sequence[Transaction], patience: float) -> Transaction | None:
+        """The first to be settled, or None after `patience` seconds of silence since the last was sent."""
+        changed = Signal()
+        for transaction in transactions:
+            transaction.changed = changed
+        looked_again = False
+        while True:
+            for transaction in transactions:
+                if transaction.done:
+                    return transaction
+            deadline = transactions[-1].sent_at + patience
+            if deadline <= (now := trio.current_time()):
+                if any(map(self._is_arriving, transactions)):
+                    deadline = now + min(patience, 1)
+                elif looked_again:
+                    return None
+                else:
+                    # If user code has held up the event loop, the reply may be waiting to be read.
+                    looked_again = True
+                    await trio.lowlevel.checkpoint()
+                    continue
+            with trio.move_on_at(deadline):
+                await changed.wait()
+
+    async def request(self, message: Message) -> Frame | None:
+        """Send a primary and wait up to T3 for its reply; without the W-bit, only until it has left."""
+        await trio.lowlevel.checkpoint_if_cancelled()
+        transaction = self.begin(message)
+        try:
+            if transaction.done:
+                await trio.lowlevel.cancel_shielded_checkpoint()
+            elif await self.first_done([transaction], self._timers.t3) is None:
+                raise self.timeout_error(message.name)
+        finally:
+            self.drop(transaction)
+        if transaction.error is not None:
+            raise transaction.error
+        return transaction.reply
+
+    def timeout_error(self, name: str) -> ReplyTimeoutError:
+        return ReplyTimeoutError(f"{self.name} did not answer {name} within T3 ({self._timers.t3:g} s)")
+
+    def reply(self, primary: Frame, body: bytes) -> None:
+        """Answer a primary, if it asked for an answer."""
+        if primary.wait and self.lost is None:
+            function = primary.function + 1 & 0xFF
+            self._send(Frame(primary.device, primary.stream, function, False, primary.system, body), None)
+
+    def abort(self, primary: Frame) -> None:
+        if primary.wait and self.lost is None:
+            self._send(Frame(primary.device, primary.stream, 0, False, primary.system, b""), None)
+
+    def _send(self, frame: Frame, transaction: Transaction | None) -> None:
+        self._queue(frame, transaction)
+        self._traffic.sent += 1
+        if self._wire_log.isEnabledFor(logging.DEBUG):
+            self._wire_log.debug("%s sent %s", self.name, frame.sml())
+
+    def _sent(self, transaction: Transaction) -> None:
+        transaction.sent_at = trio.current_time()
+        if transaction.primary.wait:
+            transaction.notify()
+        else:
+            self._settle(transaction)
+
+    # Receiving
+
+    def _received(self, frame: Frame) -> None:
+        self._traffic.received += 1
+        if self._wire_log.isEnabledFor(logging.DEBUG):
+            self._wire_log.debug("%s received %s", self.name, frame.sml())
+        if frame.function & 1:
+            if frame.stream != 9 or not self._rejected(frame):
+                self._on_primary(self, frame)
+        elif (transaction := self._open.get(frame.system)) is None:
+            self._log.warning("%s: dropped %s, a late reply that nothing waits for", self.name, frame.name)
+        else:
+            self._answered(transaction, frame)
+
+    def _answered(self, transaction: Transaction, reply: Frame) -> None:
+        primary = transaction.primary
+        error: GemError | None = None
+        if reply.function == 0:
+            error = AbortedError(
+                f"{self.name} aborted {primary.name} with {reply.name}: the equipment may be "
+                "off-line (see go_online()), or unable to carry out this message"
+            )
+        elif (reply.stream, reply.function) != (primary.stream, primary.function + 1):
+            error = DataError(f"{self.name} answered {primary.name} with {reply.name}")
+        self._settle(transaction, None if error else reply, error)
+
+    def _rejected(self, report: Frame) -> bool:
+        """Fail the transaction that a stream 9 message names. Say whether there was one."""
+        try:
+            quoted = report.message().body
+        except DataError:
+            quoted = None
+        header = bytes(quoted) if isinstance(quoted, B) and len(quoted) == 10 else None
+        transaction = self._open.get(int.from_bytes(header[6:]) if header else report.system)
+        meaning = _STREAM_9.get(report.function, "an error")
+        # S9F9 and S9F13 are about the equipment's own transactions, whose numbers mean nothing here.
+        if transaction is None or report.function in (9, 13):
+            about = f" about S{header[2] & 0x7F}F{header[3]}" if header else ""
+            self._log.warning("%s reports %s (%s)%s", self.name, report.name, meaning, about)
+            return False
+        if report.function == 1:
+            ours = transaction.primary.device
+            meaning += f"; ours is {ours}, and the equipment sends with {report.device}: set device_id="
+        text = f"{self.name} rejected {transaction.primary.name} with {report.name}: {meaning}"
+        self._settle(transaction, error=RejectedError(text, function=report.function))
+        return True
+
+    def malformed(self, frame: Frame, problem: str) -> None:
+        """Fail this one message: a reply fails its request, and a primary is aborted."""
+        self._traffic.malformed += 1
+        self._log.error("%s: dropped a message: %s", self.name, problem)
+        if frame.function & 1:
+            self.abort(frame)
+        elif transaction := self._open.get(frame.system):
+            self._settle(transaction, error=DataError(problem))
+
+    def _settle(
+        self, transaction: Transaction, reply: Frame | None = None, error: GemError | None = None
+    ) -> None:
+        if self._open.pop(transaction.primary.system, None) is not None:
+            transaction.done, transaction.reply, transaction.error = True, reply, error
+            transaction.notify()

@@ -1,0 +1,112 @@
+"""SECS-I (SEMI E4) blocks, without I/O: a length byte, a 10-byte header, up to 244 bytes, a checksum."""
+
+import math
+import struct
+
+import attrs
+
+from ..errors import DataError
+from .frame import Frame
+
+BLOCK_SIZE = 244
+MAX_BLOCKS = 0x7FFF
+MAX_OPEN_MESSAGES = 64
+
+_HEADER = struct.Struct(">HBBHI")  # R-bit and device ID, W-bit and stream, function, E-bit and block, system
+_TOP_BIT = 0x8000
+
+
+def header(frame: Frame, number: int = 1, *, last: bool = True, to_host: bool = False) -> bytes:
+    device = frame.device | to_host * _TOP_BIT
+    stream = frame.stream | frame.wait * 0x80
+    return _HEADER.pack(device, stream, frame.function, number | last * _TOP_BIT, frame.system)
+
+
+def split(frame: Frame, *, to_host: bool) -> list[bytes]:
+    """The blocks of a message, each as it goes on the line."""
+    count = max(1, math.ceil(len(frame.body) / BLOCK_SIZE))
+    if count > MAX_BLOCKS:
+        limit = MAX_BLOCKS * BLOCK_SIZE
+        raise DataError(f"{frame.name} has {len(frame.body):,} bytes; SECS-I carries at most {limit:,}")
+    blocks = []
+    for index in range(count):
+        block = header(frame, index + 1, last=index + 1 == count, to_host=to_host)
+        block += frame.body[index * BLOCK_SIZE : (index + 1) * BLOCK_SIZE]
+        blocks.append(bytes([len(block)]) + block + sum(block).to_bytes(2))
+    return blocks
+
+
+def checked(line_bytes: bytes) -> bytes | None:
+    """Header and data of a block as it came off the line, or None if length or checksum is wrong."""
+    block = line_bytes[1:-2]
+    sound = 10 <= len(block) <= 10 + BLOCK_SIZE and line_bytes[0] == len(block)
+    return block if sound and sum(block).to_bytes(2) == line_bytes[-2:] else None
+
+
+@attrs.frozen
+class Broken:
+    """A message that cannot be completed. `frame` has its header."""
+
+    frame: Frame
+    problem: str
+
+
+@attrs.define
+class _Partial:
+    frame: Frame
+    due: float = math.inf
+    number: int = 0
+    body: bytearray = attrs.field(factory=bytearray)
+
+
+class Assembler:
+    """Joins blocks into messages, which may be interleaved, and drops a block that comes twice."""
+
+    def __init__(self, max_message_size: int, t4: float) -> None:
+        self._max_size = max_message_size
+        self._t4 = t4
+        self._partials: dict[tuple[int, int, int], _Partial] = {}
+        self._given_up: tuple[int, int, int] | None = None
+        self._last_header = b""
+
+    def add(self, block: bytes, now: float) -> Frame | Broken | None:
+        if block[:10] == self._last_header:
+            return None
+        self._last_header = block[:10]
+        device, stream, function, number, system = _HEADER.unpack_from(block)
+        last, number = number >= _TOP_BIT, number & MAX_BLOCKS
+        key = (system, stream, function)
+        partial = self._partials.pop(key, None)
+        if partial is None or (number <= 1 and number != partial.number + 1):  # new, or started afresh
+            if number > 1 and key == self._given_up:
+                return None
+            frame = Frame(device & ~_TOP_BIT, stream & 0x7F, function, stream > 0x7F, system, b"")
+            partial = _Partial(frame, number=min(number, 1) - 1)
+        if number != partial.number + 1:
+            return self._give_up(key, partial, f"block {number} came where {partial.number + 1} was due")
+        if len(partial.body) + len(block) - 10 > self._max_size:
+            return self._give_up(key, partial, f"it is longer than max_message_size={self._max_size:,}")
+        partial.body += block[10:]
+        if last:
+            return attrs.evolve(partial.frame, body=bytes(partial.body))
+        if len(self._partials) >= MAX_OPEN_MESSAGES:
+            return self._give_up(key, partial, f"{MAX_OPEN_MESSAGES} messages are open already")
+        partial.number, partial.due = number, now + self._t4
+        self._partials[key] = partial
+        return None
+
+    def _give_up(self, key: tuple[int, int, int], partial: _Partial, why: str) -> Broken:
+        self._given_up = key
+        return Broken(partial.frame, f"{partial.frame.name} cannot be received: {why}")
+
+    def deadline(self) -> float:
+        """When T4 next runs out."""
+        return min((partial.due for partial in self._partials.values()), default=math.inf)
+
+    def expire(self, now: float) -> list[Broken]:
+        late = [key for key, partial in self._partials.items() if partial.due <= now]
+        why = f"its next block did not come within T4 ({self._t4:g} s)"
+        return [self._give_up(key, self._partials.pop(key), why) for key in late]
+
+    def is_receiving(self, system: int) -> bool:
+        return any(key[0] == system for key in self._partials)
