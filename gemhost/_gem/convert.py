@@ -1,0 +1,289 @@
+"""From plain values to the user's types, through cattrs. A hook is made once for each type.
+
+cattrs' own hooks call `int(3.7)` and `str([])`, so each is replaced by one that refuses instead.
+"""
+
+import collections.abc
+import dataclasses
+import enum
+import functools
+import reprlib
+import types
+import typing
+from collections.abc import Callable, Sequence
+from datetime import datetime
+from typing import Annotated, Any, Literal, NamedTuple, get_args, get_origin
+
+import attrs
+import cattrs
+
+from ..errors import DataError
+from . import shapes
+from .times import parse_time
+
+Hook = Callable[[Any, Any], Any]
+
+_EMPTY: tuple[object, ...] = ([], "", b"")
+_PLAIN_TYPES = (int, float, str, bool, bytes)
+
+
+class MisfitError(Exception):
+    """A value that cannot be what its type says. `path` leads to it from the outside in."""
+
+    def __init__(self, value: object, wanted: str) -> None:
+        super().__init__(f"{reprlib.repr(value)} is not {wanted}")
+        self.path: list[tuple[int, str]] = []
+
+    def inside(self, index: int, step: str) -> "MisfitError":
+        self.path.insert(0, (index, step))
+        return self
+
+
+class Field(NamedTuple):
+    name: str
+    argument: str
+    type: Any
+    has_default: bool = False
+    converts: bool = False  # an attrs converter takes the plain value itself
+    keyword_only: bool = False
+
+
+def is_record_class(kind: Any) -> bool:
+    return isinstance(kind, type) and (
+        attrs.has(kind)
+        or dataclasses.is_dataclass(kind)
+        or (issubclass(kind, tuple) and hasattr(kind, "_fields"))
+    )
+
+
+def fields_of(cls: Any) -> list[Field]:
+    try:
+        hints = collections.defaultdict(lambda: Any, typing.get_type_hints(cls, include_extras=True))
+    except NameError as error:
+        raise DataError(
+            f"the annotations of {cls.__name__} cannot be read ({error}): define its types at module level"
+        ) from None
+    if attrs.has(cls):
+        return [
+            Field(
+                f.name, f.alias, hints[f.name], f.default is not attrs.NOTHING, bool(f.converter), f.kw_only
+            )
+            for f in attrs.fields(cls)
+            if f.init
+        ]
+    if dataclasses.is_dataclass(cls):
+        return [
+            Field(f.name, f.name, hints[f.name], _has_default(f), keyword_only=f.kw_only is True)
+            for f in dataclasses.fields(cls)
+            if f.init
+        ]
+    return [Field(name, name, hints[name], name in cls._field_defaults) for name in cls._fields]
+
+
+def _has_default(field: "dataclasses.Field[Any]") -> bool:
+    return not (field.default is field.default_factory is dataclasses.MISSING)
+
+
+def builder(cls: Any) -> Callable[[list[Any]], Any]:
+    """What makes an instance of `cls` from a list of plain values in the order of its fields."""
+    fields = fields_of(cls)
+    steps = []
+    for field in fields:
+        try:
+            steps.append((_keep if field.converts else _hook(field.type), field.type, "." + field.name))
+        except DataError as error:
+            raise DataError(f"{cls.__name__}.{field.name}: {error}") from None
+    names = [field.argument for field in fields] if any(field.keyword_only for field in fields) else None
+    # Values that have their fields' types already need no hooks.
+    ready = [_bare(field.type) if _bare(field.type) in _PLAIN_TYPES else None for field in fields]
+
+    def build(values: list[Any]) -> Any:
+        arguments = values if [*map(type, values)] == ready else _each(steps, values)
+        try:
+            return cls(*arguments) if names is None else cls(**dict(zip(names, arguments, strict=False)))
+        except Exception as error:  # the user's validators and converters
+            raise MisfitError(values, f"accepted by {cls.__name__}: {error}") from error
+
+    return build
+
+
+def _each(steps: Sequence[tuple[Hook, Any, str]], values: list[Any]) -> list[Any]:
+    converted: list[Any] = []
+    try:
+        for (hook, kind, _), value in zip(steps, values, strict=False):
+            converted.append(hook(value, kind))
+    except MisfitError as misfit:
+        index = len(converted)
+        raise misfit.inside(index, steps[index][2] or f"[{index}]") from misfit.__cause__
+    return converted
+
+
+def convert(value: Any, kind: Any) -> Any:
+    return _hook(kind)(value, kind)
+
+
+def _bare(kind: Any) -> Any:
+    return get_args(kind)[0] if get_origin(kind) is Annotated else kind
+
+
+def _hook(kind: Any) -> Hook:
+    kind = _bare(kind)
+    # cattrs goes by base class first, and would make a plain int of an enum or any other subclass.
+    if isinstance(kind, enum.EnumType):
+        return _choice_hook(kind)
+    if isinstance(kind, type) and issubclass(kind, _PLAIN_TYPES) and kind not in _PLAIN_TYPES:
+        return _unsupported(kind)
+    return _converter().get_structure_hook(kind, cache_result=False)
+
+
+def _keep(value: Any, _: Any) -> Any:
+    return value
+
+
+def _to_int(value: Any, _: Any) -> int:
+    if type(value) is int:
+        return value
+    if type(value) is float and value.is_integer():
+        return int(value)
+    if type(value) is bytes and len(value) == 1:
+        return value[0]
+    raise MisfitError(value, "a whole number")
+
+
+def _to_float(value: Any, _: Any) -> float:
+    if type(value) is float or (type(value) is int and float(value) == value):
+        return float(value)
+    raise MisfitError(value, "a float")
+
+
+def _to_bool(value: Any, _: Any) -> bool:
+    if type(value) in (bool, int, bytes) and value in (0, 1, b"\x00", b"\x01"):
+        return value in (1, b"\x01")
+    raise MisfitError(value, "a truth value")
+
+
+def _only(kind: type, wanted: str) -> Hook:
+    def hook(value: Any, _: Any) -> Any:
+        if type(value) is not kind:
+            raise MisfitError(value, wanted)
+        return value
+
+    return hook
+
+
+def _to_datetime(value: Any, _: Any) -> datetime:
+    try:
+        return parse_time(value)
+    except DataError:
+        raise MisfitError(value, "a time of 12, 14 or 16 digits") from None
+
+
+def _choice_hook(kind: Any) -> Hook:
+    """Enums and literals."""
+    literal = get_origin(kind) is Literal
+    wanted = f"one of {get_args(kind)}" if literal else f"a {kind.__name__}"
+
+    def hook(value: Any, _: Any) -> Any:
+        for candidate in (value, value[0]) if type(value) is bytes and len(value) == 1 else (value,):
+            try:
+                return get_args(kind)[get_args(kind).index(candidate)] if literal else kind(candidate)
+            except (ValueError, TypeError):
+                continue
+        raise MisfitError(value, wanted)
+
+    return hook
+
+
+def _union_hook(kind: Any) -> Hook:
+    members = [member for member in get_args(kind) if member is not type(None)]
+    optional = len(members) < len(get_args(kind))
+    exact = [_bare(member) for member in members if _bare(member) in _PLAIN_TYPES]
+    hooks = [(_hook(member), member) for member in members]
+
+    def hook(value: Any, _: Any) -> Any:
+        if optional and value in _EMPTY:
+            return None
+        if type(value) in exact:
+            return value
+        for member_hook, member in hooks:
+            try:
+                return member_hook(value, member)
+            except MisfitError:
+                if len(hooks) == 1:
+                    raise
+        raise MisfitError(value, str(kind))
+
+    return hook
+
+
+def _sequence_hook(kind: Any) -> Hook:
+    arguments = get_args(kind) or (Any, ...)
+    container = tuple if (get_origin(kind) or kind) is tuple else list
+    fixed = container is tuple and arguments[-1] is not ...
+    steps = [(_hook(argument), argument, "") for argument in (arguments if fixed else arguments[:1])]
+
+    def hook(value: Any, _: Any) -> Any:
+        if type(value) is str and value:
+            raise MisfitError(value, "a list")
+        values = list(value) if type(value) in (bytes, str) else shapes.several(value)
+        if fixed and len(values) != len(steps):
+            raise MisfitError(value, f"a list of {len(steps)}")
+        return container(_each(steps if fixed else steps * len(values), values))
+
+    return hook
+
+
+_unfinished: set[type] = set()
+
+
+def _class_hook(cls: Any) -> Hook:
+    if hasattr(cls, "_from_plain"):
+        return lambda value, _: cls._from_plain(value)
+    if cls in _unfinished:  # a class that contains itself
+        later = functools.cache(lambda: _hook(cls))
+        return lambda value, _: later()(value, cls)
+    _unfinished.add(cls)
+    try:
+        build = builder(cls)
+    finally:
+        _unfinished.discard(cls)
+    fields = fields_of(cls)
+    needed = sum(not field.has_default for field in fields)
+
+    def hook(value: Any, _: Any) -> Any:
+        if type(value) is not list or not needed <= len(value) <= len(fields):
+            raise MisfitError(value, f"a list of {len(fields)}, for {cls.__name__}")
+        return build(value)
+
+    return hook
+
+
+def _unsupported(kind: Any) -> Hook:
+    raise DataError(
+        f"no item converts to {kind!r}; use int, float, str, bytes, bool, datetime, an enum, a list, "
+        "a tuple, an attrs class or dataclass, or Any"
+    )
+
+
+@functools.cache
+def _converter() -> cattrs.BaseConverter:
+    converter = cattrs.BaseConverter()
+    factories: list[tuple[Callable[[Any], bool], Callable[[Any], Hook]]] = [  # later ones win
+        (lambda kind: True, _unsupported),
+        (lambda kind: kind in (Any, object), lambda kind: _keep),
+        (lambda kind: hasattr(kind, "__supertype__"), lambda kind: _hook(kind.__supertype__)),
+        (lambda kind: hasattr(kind, "__value__"), lambda kind: _hook(kind.__value__)),  # a `type` alias
+        (lambda kind: get_origin(kind) in (typing.Union, types.UnionType), _union_hook),
+        (lambda kind: (get_origin(kind) or kind) in (list, tuple, collections.abc.Sequence), _sequence_hook),
+        (lambda kind: get_origin(kind) is Literal, _choice_hook),
+        (is_record_class, _class_hook),
+    ]
+    for applies, factory in factories:
+        converter.register_structure_hook_factory(applies, factory)
+    converter.register_structure_hook(int, _to_int)
+    converter.register_structure_hook(float, _to_float)
+    converter.register_structure_hook(bool, _to_bool)
+    converter.register_structure_hook(str, _only(str, "text"))
+    converter.register_structure_hook(bytes, _only(bytes, "binary"))
+    converter.register_structure_hook(datetime, _to_datetime)
+    return converter

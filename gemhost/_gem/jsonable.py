@@ -1,0 +1,65 @@
+"""Records as data that `json.dumps` takes."""
+
+import dataclasses
+import enum
+import math
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from typing import Any
+
+import attrs
+
+from ..errors import DataError
+from ..secs2 import Item, Message
+from .records import Event, Sample
+
+
+def record_fields(record: Any) -> dict[str, Any] | None:
+    """The public fields of a record, one level deep; None for what is no record.
+
+    The `data` of an event or sample that does not fit its report is None, and `error` says why.
+    """
+    if isinstance(record, Event | Sample):
+        names = ("ceid", "name") if isinstance(record, Event) else ("number", "time")
+        fields = {name: getattr(record, name) for name in (*names, "received_at")}
+        try:
+            fields["data"] = record.data
+        except DataError as error:
+            fields |= {"data": None, "error": str(error)}
+        fields["values"] = record.values
+        return fields | ({"reports": record.reports} if isinstance(record, Event) else {})
+    if attrs.has(type(record)):
+        return {f.name: getattr(record, f.name) for f in attrs.fields(type(record))}
+    if dataclasses.is_dataclass(record):
+        return {f.name: getattr(record, f.name) for f in dataclasses.fields(record)}
+    if isinstance(record, tuple) and hasattr(record, "_asdict"):
+        return dict(record._asdict())
+    return None
+
+
+def to_jsonable(record: object) -> Any:
+    """Any record, result or list of them as dicts, lists, text and numbers that make valid JSON.
+
+    Times become ISO 8601 text, bytes hexadecimal text, enums their values, items and messages SML,
+    and the floats that JSON lacks "NaN", "Infinity" and "-Infinity". Keys become text.
+    """
+    match record:
+        case enum.Enum():
+            return to_jsonable(record.value)
+        case float() if not math.isfinite(record):
+            return "NaN" if math.isnan(record) else "Infinity" if record > 0 else "-Infinity"
+        case None | int() | float() | str():
+            return record
+        case bytes() | bytearray():
+            return record.hex()
+        case datetime():
+            return record.isoformat()
+        case Item() | Message():
+            return str(record)
+        case Mapping():
+            return {str(to_jsonable(key)): to_jsonable(value) for key, value in record.items()}
+    if (fields := record_fields(record)) is not None:
+        return to_jsonable({name: value for name, value in fields.items() if not name.startswith("_")})
+    if isinstance(record, Sequence | set | frozenset):
+        return [to_jsonable(each) for each in record]
+    return str(record)  # whatever a converter of the user's made, such as a Decimal

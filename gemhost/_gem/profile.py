@@ -1,0 +1,147 @@
+"""How one kind of equipment differs from another."""
+
+import operator
+import zlib
+from collections.abc import Iterator, Mapping
+from types import MappingProxyType
+from typing import Any, TypeAlias
+
+import attrs
+
+from ..errors import DataError
+from ..secs2 import U4, A, Item
+from ..secs2._items import Integers
+
+Id: TypeAlias = int | str
+
+_KINDS = ("VID", "CEID", "RPTID", "ALID", "DATAID", "TRID", "COUNT")
+_FACTORY_IDS = 1000  # equipment ships with reports of its own below this
+
+
+def checked_id(given: object, kind: str) -> Id:
+    """An ID as the user gave it, as a plain int or str."""
+    if isinstance(given, str):
+        return str.__str__(given)
+    if hasattr(given, "__index__") and not isinstance(given, bool):
+        return operator.index(given)
+    hint = ": pass several one by one, as in f(*ids)" if isinstance(given, list | tuple | set) else ""
+    raise DataError(f"a {kind} is a number or a name, not {given!r}{hint}")
+
+
+def _frozen(mapping: Mapping[Any, Any]) -> Mapping[Any, Any]:
+    return MappingProxyType(dict(mapping))
+
+
+def _name_table(names: Mapping[str, Id]) -> Mapping[str, Id]:
+    return _frozen({name: checked_id(number, "profile ID") for name, number in names.items()})
+
+
+def _format_table(formats: Mapping[str, type[Item]]) -> Mapping[str, type[Item]]:
+    return _frozen({kind.upper(): form for kind, form in formats.items()})
+
+
+def _code_table(codes: Mapping[str, Mapping[int, str]]) -> Mapping[str, Mapping[int, str]]:
+    return _frozen({name.upper(): _frozen(meanings) for name, meanings in codes.items()})
+
+
+@attrs.frozen(kw_only=True, repr=False)
+class Profile:
+    """An immutable description of a kind of equipment. Derive one from another with `attrs.evolve`.
+
+    id_format: the item format of the IDs the host sends: an integer format, or `A`.
+    id_formats: exceptions to it, by kind: "VID", "CEID", "RPTID", "ALID", "DATAID", "TRID", and
+        "COUNT" for lengths and sample counts (U4 unless named here).
+    variables, events, alarms: names and their IDs.
+    codes: vendor meanings of acknowledge codes, as `{"HCACK": {7: "unknown recipe"}}`.
+    inquire: whether to ask (S2F39, S7F1) before sending a multiblock message.
+    array_requests: send the VIDs of S1F3 and S2F13 as one array, as legacy equipment wants.
+    size_limit: the largest body, in bytes, that the equipment takes.
+    clock_digits: 12 or 16, for times sent to the equipment; None follows the equipment's own clock.
+    spool_state_vid: a variable that reads 2 while the spool is active; the first connect warns of that.
+    enabled_events_vid: a variable that lists the enabled CEIDs; subscriptions leave those enabled.
+    """
+
+    name: str = "generic"
+    id_format: type[Item] = U4
+    id_formats: Mapping[str, type[Item]] = attrs.field(default={}, converter=_format_table, hash=False)
+    variables: Mapping[str, Id] = attrs.field(default={}, converter=_name_table, hash=False)
+    events: Mapping[str, Id] = attrs.field(default={}, converter=_name_table, hash=False)
+    alarms: Mapping[str, Id] = attrs.field(default={}, converter=_name_table, hash=False)
+    codes: Mapping[str, Mapping[int, str]] = attrs.field(default={}, converter=_code_table, hash=False)
+    inquire: bool = True
+    array_requests: bool = False
+    size_limit: int | None = None
+    clock_digits: int | None = None
+    spool_state_vid: Id | None = None
+    enabled_events_vid: Id | None = None
+
+    def __attrs_post_init__(self) -> None:
+        for kind, form in {"VID": self.id_format, **self.id_formats}.items():
+            if kind not in _KINDS:
+                raise DataError(f"{kind!r} is not a kind of ID; the kinds are {', '.join(_KINDS)}")
+            if form is not A and not (isinstance(form, type) and issubclass(form, Integers)):
+                raise DataError(f"an ID format is secs2.A or an integer format like secs2.U2, not {form!r}")
+        if self.clock_digits not in (None, 12, 16):
+            raise DataError(f"clock_digits is 12, 16 or None, not {self.clock_digits!r}")
+
+    def __repr__(self) -> str:
+        return f"<Profile {self.name}: {len(self.variables)} variables, {len(self.events)} events>"
+
+
+class IdFormat:
+    """One kind of ID on the wire."""
+
+    def __init__(self, profile: Profile, kind: str) -> None:
+        self.kind = kind
+        self.form = profile.id_formats.get(kind, U4 if kind == "COUNT" else profile.id_format)
+        self.is_text = self.form is A
+        # Equipment may keep an unsigned number in a signed variable.
+        self.highest = min(self.form._range()[1], 2**31 - 1) if issubclass(self.form, Integers) else 2**31 - 1
+
+    def item(self, identifier: Id) -> Item:
+        if self.is_text or isinstance(identifier, str):
+            return A(str(identifier))
+        try:
+            return self.form(identifier)
+        except DataError as error:
+            raise DataError(f"{self.kind} does not fit the profile's ID format: {error}") from None
+
+    def array(self, identifiers: list[Id]) -> Item | None:
+        """The IDs as one item, if they can be."""
+        if self.is_text or any(isinstance(identifier, str) for identifier in identifiers):
+            return None
+        return self.form._from_bytes(b"".join(bytes(self.item(each)) for each in identifiers))
+
+    def read(self, value: object) -> Id:
+        """An ID that came in any integer or text format."""
+        if type(value) is int:
+            return str(value) if self.is_text else value
+        if isinstance(value, str):
+            number = not self.is_text and value.isascii() and value.isdecimal() and len(value) <= 20
+            return int(value) if number and str(int(value)) == value else value
+        if isinstance(value, bytes) and 1 <= len(value) <= 8:
+            return self.read(int.from_bytes(value))
+        raise DataError(f"{value!r:.60} is no {self.kind}")
+
+    def derived(self, content: object) -> Iterator[Id]:
+        """IDs that depend on nothing but `content`: the first choice, then those to use if it is taken.
+
+        Definitions and spooled reports outlive the host, so this derivation must never change.
+        """
+        lowest = _FACTORY_IDS if self.highest > _FACTORY_IDS else 1
+        span = self.highest - lowest + 1
+        start = zlib.crc32(ascii(content).encode())
+        for step in range(span):
+            yield self.read(lowest + (start + step) % span)
+        raise DataError(f"every {self.kind} that the profile's ID format allows is in use")
+
+
+class IdFormats:
+    def __init__(self, profile: Profile) -> None:
+        self.vid = IdFormat(profile, "VID")
+        self.ceid = IdFormat(profile, "CEID")
+        self.rptid = IdFormat(profile, "RPTID")
+        self.alid = IdFormat(profile, "ALID")
+        self.dataid = IdFormat(profile, "DATAID")
+        self.trid = IdFormat(profile, "TRID")
+        self.count = IdFormat(profile, "COUNT")

@@ -1,0 +1,244 @@
+"""What subscriptions yield."""
+
+import enum
+import reprlib
+from collections.abc import Callable, Mapping
+from datetime import datetime
+from typing import Any, Generic, Protocol, TypeVar
+
+import attrs
+
+from .._support import printable
+from ..errors import DataError
+from ..secs2 import Item, L, Message
+from ..secs2._text import TextCodec
+from .convert import MisfitError
+from .profile import Id
+from .report import Reader
+from .shapes import Layouts, Reports
+
+T = TypeVar("T", covariant=True)
+
+_UNSET: Any = object()
+_REPR_WIDTH = 200
+
+
+class Source(Protocol):
+    def message(self, codec: TextCodec, /) -> Message: ...
+
+
+def _shown(record: "Event[Any] | Sample[Any]", otherwise: Callable[[], object]) -> str:
+    try:
+        data = record.data
+        text = reprlib.repr(otherwise()) if data is None else repr(data)
+    except DataError:
+        text = f"that does not fit its report: {reprlib.repr(otherwise())}"
+    return text if len(text) <= _REPR_WIDTH else text[: _REPR_WIDTH - 3] + "..."
+
+
+class Event(Generic[T]):
+    """A collection event, from S6F11, S6F13, S6F9 or S6F3.
+
+    ceid, name: which event; `name` is None unless the profile or an earlier look-up has given one.
+    reports: the plain values of each report in the message, by RPTID.
+    received_at: when the host received it, in UTC.
+    """
+
+    __slots__ = (
+        "_codec",
+        "_data",
+        "_layouts",
+        "_reader",
+        "_source",
+        "ceid",
+        "name",
+        "received_at",
+        "reports",
+    )
+
+    def __init__(
+        self,
+        ceid: Id,
+        name: str | None,
+        reports: Reports,
+        received_at: datetime,
+        layouts: Layouts,
+        reader: Reader[T] | None,
+        source: Source,
+        codec: TextCodec,
+    ) -> None:
+        self.ceid = ceid
+        self.name = name
+        self.reports = reports
+        self.received_at = received_at
+        self._layouts = layouts
+        self._reader = reader
+        self._source = source
+        self._codec = codec
+        self._data: T = _UNSET
+
+    @property
+    def data(self) -> T:
+        """The subscription's report, or None if it has none. Raises `DataError` if the values do not fit."""
+        if self._data is _UNSET:
+            self._data = self._convert()
+        return self._data
+
+    def _convert(self) -> Any:
+        reader = self._reader
+        if reader is None:
+            return None
+        for rptid, values in self.reports.items():
+            if self._layouts.get(rptid) == reader.vids and len(values) == len(reader.vids):
+                try:
+                    return reader.build(values)
+                except MisfitError:
+                    break
+        return reader.read(self.values, f"event {self._title()}", self._items)
+
+    @property
+    def values(self) -> dict[Id, Any]:
+        """Plain values by VID, from every report whose definition is known."""
+        return self._by_vid(self.reports)
+
+    def _by_vid(self, reports: Mapping[Id, list[Any]]) -> dict[Id, Any]:
+        by_vid: dict[Id, Any] = {}
+        for rptid, values in reports.items():
+            if len(vids := self._layouts.get(rptid, ())) == len(values):
+                by_vid.update(zip(vids, values, strict=True))
+        return by_vid
+
+    @property
+    def message(self) -> Message:
+        """The message as it came."""
+        return self._source.message(self._codec)
+
+    def _items(self) -> dict[Id, Item]:
+        message: Any = self.message
+        try:
+            lists = [list(report[1]) for report in message.body[-1]]
+            if message.function in (3, 13, 18):
+                lists = [[pair[1] for pair in pairs] for pairs in lists]
+            return self._by_vid(dict(zip(self.reports, lists, strict=True)))
+        except (TypeError, IndexError, ValueError):  # one of the odd forms that the host tolerates
+            return {}
+
+    def _title(self) -> str:
+        return f"{printable(self.name)} ({self.ceid!r})" if self.name else repr(self.ceid)
+
+    def __repr__(self) -> str:
+        return f"<Event {self._title()} {_shown(self, lambda: self.values or self.reports)}>"
+
+
+class Sample(Generic[T]):
+    """One sample of a trace.
+
+    number: counts from 1. time: by the equipment's clock; None if its stamp cannot be read.
+    values: plain values by VID. received_at: when the host received it, in UTC.
+    """
+
+    __slots__ = (
+        "_codec",
+        "_data",
+        "_offset",
+        "_reader",
+        "_source",
+        "number",
+        "received_at",
+        "time",
+        "values",
+    )
+
+    def __init__(
+        self,
+        number: int,
+        time: datetime | None,
+        values: dict[Id, Any],
+        received_at: datetime,
+        reader: Reader[T],
+        offset: int,
+        source: Source,
+        codec: TextCodec,
+    ) -> None:
+        self.number = number
+        self.time = time
+        self.values = values
+        self.received_at = received_at
+        self._reader = reader
+        self._offset = offset
+        self._source = source
+        self._codec = codec
+        self._data: T = _UNSET
+
+    @property
+    def data(self) -> T:
+        """The traced report. Raises `DataError` if the values do not fit."""
+        if self._data is _UNSET:
+            self._data = self._reader.read(self.values, f"sample {self.number}", self._items)
+        return self._data
+
+    @property
+    def message(self) -> Message:
+        """The S6F1 that carried it, with the rest of its group."""
+        return self._source.message(self._codec)
+
+    def _items(self) -> dict[Id, Item]:
+        body: Any = self.message.body
+        items = body[3][self._offset :] if isinstance(body[3], L) else ()
+        return dict(zip(self._reader.vids, items, strict=False))
+
+    def __repr__(self) -> str:
+        return f"<Sample {self.number} at {self.time} {_shown(self, lambda: self.values)}>"
+
+
+@attrs.frozen(repr=False)
+class Alarm:
+    """An alarm was set or cleared, from S5F1, S5F71 or S5F73.
+
+    `category` (the low seven bits of ALCD) and `text` come from the message or else the equipment's
+    alarm list. `time` is by the equipment's clock. What the equipment does not give is None.
+    """
+
+    alid: Id
+    is_set: bool
+    category: int | None
+    text: str | None
+    time: datetime | None
+    serial: int | None
+    received_at: datetime
+    message: Message
+
+    def __repr__(self) -> str:
+        text = "" if self.text is None else f" {self.text!r:.120}"
+        return f"<Alarm {self.alid!r} {'set' if self.is_set else 'cleared'}{text}>"
+
+
+@attrs.frozen
+class TerminalMessage:
+    """Text that the operator sent to the host (S10F1)."""
+
+    terminal: int
+    text: str
+    received_at: datetime = attrs.field(repr=False)
+
+
+class LinkState(enum.StrEnum):
+    """Where a host stands with its equipment."""
+
+    CONNECTING = "connecting"  # not ready yet, for the first time
+    READY = "ready"  # communicating, with every subscription in place
+    OFFLINE = "offline"  # communicating, but waiting for the equipment to be on-line
+    DOWN = "down"  # the link was lost
+    CLOSED = "closed"  # the `connect` block has ended
+
+
+@attrs.frozen(repr=False)
+class LinkChange:
+    """The host's `state` changed, `at` this time in UTC."""
+
+    state: LinkState
+    reason: str
+    at: datetime
+
+    def __repr__(self) -> str:
+        return f"<LinkChange {self.state} at {self.at:%H:%M:%S} UTC: {self.reason}>"

@@ -1,0 +1,102 @@
+"""What the user asks for: a class whose fields carry `Vid`, or a list of IDs."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Annotated, Any, Generic, TypeVar, get_args, get_origin
+
+import attrs
+
+from ..errors import DataError
+from ..secs2 import Item, L
+from . import convert
+from .profile import Id, checked_id
+
+T = TypeVar("T")
+
+
+@attrs.frozen(repr=False)
+class Vid:
+    """Ties a field of a report class to a variable, by number or name: `Annotated[int, Vid(912005)]`."""
+
+    id: int | str = attrs.field(converter=lambda given: checked_id(given, "VID"))
+
+    def __repr__(self) -> str:
+        return f"Vid({self.id!r})"
+
+
+def _vid_in(kind: Any) -> Vid | None:
+    """Also finds it in `Annotated[int, Vid(1)] | None`."""
+    if get_origin(kind) is Annotated:
+        for mark in get_args(kind)[1:]:
+            if isinstance(mark, Vid):
+                return mark
+    if type(None) in get_args(kind):
+        return next(filter(None, map(_vid_in, get_args(kind))), None)
+    return None
+
+
+class ReportSpec(Generic[T]):
+    """A checked `report` argument. `ids` may still hold names."""
+
+    def __init__(self, report: type[T] | Iterable[Id]) -> None:
+        self.name = getattr(report, "__name__", "the report")
+        self.ids: list[Id] = []
+        self.build: Callable[[list[Any]], T]
+        if convert.is_record_class(report):
+            for field in convert.fields_of(report):
+                vid = _vid_in(field.type)
+                if vid is None:
+                    raise DataError(
+                        f"{self.name}.{field.name} has no Vid: "
+                        f'write it as `{field.name}: Annotated[int, Vid("NAME or number")]`'
+                    )
+                self.ids.append(vid.id)
+            if not self.ids:
+                raise DataError(f"{self.name} has no fields with a Vid")
+            self.build = convert.builder(report)
+        elif isinstance(report, Iterable) and not isinstance(report, str | bytes):
+            keys = list(report)
+            self.ids = [checked_id(key, "VID") for key in keys]
+            self.build = lambda values: dict(zip(keys, values, strict=True))  # type: ignore[assignment,return-value]
+        else:
+            raise DataError(
+                "a report is an attrs class or dataclass whose fields carry Vid, "
+                f"or a list of IDs, not {report!r:.80}"
+            )
+
+
+class Reader(Generic[T]):
+    """A report whose names are resolved. `vids` is what to ask the equipment for, each VID once."""
+
+    def __init__(self, spec: ReportSpec[T], field_vids: list[Id]) -> None:
+        self._spec = spec
+        self._field_vids = field_vids
+        self.vids = tuple(dict.fromkeys(field_vids))
+        # From values in the order of `vids`. Raises `MisfitError`.
+        self.build: Callable[[list[Any]], T] = spec.build
+        if len(self.vids) < len(field_vids):
+            places = [self.vids.index(vid) for vid in field_vids]
+            self.build = lambda values: spec.build([values[place] for place in places])
+
+    def read(self, values: Mapping[Id, Any], where: str, items: Callable[[], Mapping[Id, Item]]) -> T:
+        """From values by VID, or a `DataError` that says what does not fit."""
+        if missing := [vid for vid in self.vids if vid not in values]:
+            given = self._spec.ids[self._field_vids.index(missing[0])]
+            raise DataError(
+                f"{where} has no value for VID {given!r} of {self._spec.name}: "
+                "its report is missing or has the wrong number of values"
+            )
+        try:
+            return self._spec.build([values[vid] for vid in self._field_vids])
+        except convert.MisfitError as misfit:
+            raise DataError(f"{where}: {self._explain(misfit, items())}") from misfit.__cause__
+
+    def _explain(self, misfit: convert.MisfitError, items: Mapping[Id, Item]) -> str:
+        if not misfit.path:
+            return str(misfit)
+        vid = self._field_vids[misfit.path[0][0]]
+        item = items.get(vid)
+        for index, _ in misfit.path[1:]:
+            if isinstance(item, L) and index < len(item):
+                item = item[index]
+        field = self._spec.name + "".join(step for _, step in misfit.path)
+        return f"{field} (VID {vid!r}) cannot take {'its item' if item is None else repr(item)}: {misfit}"

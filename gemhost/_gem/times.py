@@ -1,0 +1,53 @@
+"""GEM's spellings of a time and of a trace period."""
+
+import math
+from datetime import datetime, timedelta
+
+from ..errors import DataError
+
+
+def parse_time(text: object) -> datetime:
+    """From YYMMDDhhmmss, YYYYMMDDhhmmss, YYYYMMDDhhmmsscc, or the ISO 8601 of newer equipment."""
+    try:
+        if not isinstance(text, str):
+            raise ValueError
+        if "T" in text:
+            return datetime.fromisoformat(text)
+        if len(text) not in (12, 14, 16) or not (text.isascii() and text.isdecimal()):
+            raise ValueError
+        full = text if len(text) > 12 else ("19" if text[:2] >= "69" else "20") + text
+        month, day, hour, minute, second = (int(full[at : at + 2]) for at in range(4, 14, 2))
+        return datetime(int(full[:4]), month, day, hour, minute, second, int(full[14:] or 0) * 10_000)
+    except ValueError:
+        raise DataError(f"{text!r:.60} is not a time of 12, 14 or 16 digits") from None
+
+
+def time_or_none(text: object) -> datetime | None:
+    """A wrong equipment clock must not cost the record that it stamps."""
+    try:
+        return parse_time(text)
+    except DataError:
+        return None
+
+
+def format_time(when: datetime, digits: int) -> str:
+    if when.tzinfo is not None:
+        when = when.astimezone()  # equipment clocks keep local time
+    full = f"{when.year:04}{when:%m%d%H%M%S}{when.microsecond // 10_000:02}"
+    return full[2:14] if digits == 12 else full[:digits]
+
+
+def period_hundredths(period: float | timedelta) -> int:
+    seconds = period.total_seconds() if isinstance(period, timedelta) else period
+    if isinstance(seconds, int | float) and 0.01 <= seconds < 24 * 3600:
+        hundredths = round(seconds * 100)
+        if math.isclose(hundredths, seconds * 100):
+            return hundredths
+    raise DataError(f"a trace period is 0.01 s to under 24 hours, in whole hundredths, not {period!r}")
+
+
+def format_period(hundredths: int) -> str:
+    """hhmmss, or hhmmsscc where there is a fraction: not all equipment knows the longer form."""
+    seconds, fraction = divmod(hundredths, 100)
+    text = f"{seconds // 3600:02}{seconds // 60 % 60:02}{seconds % 60:02}"
+    return f"{text}{fraction:02}" if fraction else text
