@@ -1,0 +1,94 @@
+"""gemhost: the host side of SECS/GEM. Start with `connect`, or `blocking.connect` outside trio."""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from . import secs2
+from ._connect import connect
+from ._frames import to_frame
+from ._gem.jsonable import to_jsonable
+from ._gem.profile import Profile
+from ._gem.records import Alarm, Event, LinkChange, LinkState, Sample, TerminalMessage
+from ._gem.report import Vid
+from ._gem.tables import AlarmInfo, Catalog, ConstantInfo, EventInfo, Table, VariableInfo
+from ._host.commands import CommandResult
+from ._host.establish import Identity
+from ._host.host import Host, Stats
+from ._host.limits import Limit, VariableLimits
+from ._host.primaries import Primary
+from ._host.subscription import Subscription
+from ._link.settings import Timers
+from ._version import __version__
+from .errors import (
+    AbortedError,
+    BufferOverflowError,
+    ConnectError,
+    DataError,
+    GemError,
+    LinkLostError,
+    RefusalDetail,
+    RefusedError,
+    RejectedError,
+    ReplyTimeoutError,
+    SmlError,
+    UnknownIdError,
+)
+from .secs2 import Message, parse_sml
+
+__all__ = [
+    "AbortedError",
+    "Alarm",
+    "AlarmInfo",
+    "BufferOverflowError",
+    "Catalog",
+    "CommandResult",
+    "ConnectError",
+    "ConstantInfo",
+    "DataError",
+    "Event",
+    "EventInfo",
+    "GemError",
+    "Host",
+    "Identity",
+    "Limit",
+    "LinkChange",
+    "LinkLostError",
+    "LinkState",
+    "Message",
+    "Primary",
+    "Profile",
+    "RefusalDetail",
+    "RefusedError",
+    "RejectedError",
+    "ReplyTimeoutError",
+    "Sample",
+    "SmlError",
+    "Stats",
+    "Subscription",
+    "Table",
+    "TerminalMessage",
+    "Timers",
+    "UnknownIdError",
+    "VariableInfo",
+    "VariableLimits",
+    "Vid",
+    "__version__",
+    "aio",
+    "blocking",
+    "connect",
+    "parse_sml",
+    "secs2",
+    "sim",
+    "siplace",
+    "to_frame",
+    "to_jsonable",
+]
+
+if TYPE_CHECKING:
+    from . import aio, blocking, sim, siplace
+else:
+
+    def __getattr__(name):
+        if name in ("aio", "blocking", "sim", "siplace"):  # loaded on first use, to keep the import quick
+            return importlib.import_module(f".{name}", __name__)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,75 @@
+"""`connect`: puts a link and a host together."""
+
+import contextlib
+from collections.abc import AsyncIterator
+from typing import Literal
+
+from ._gem.profile import Profile
+from ._host.context import Context
+from ._host.host import Host
+from ._host.session import Session
+from ._link.address import Address, parse_url
+from ._link.endpoint import Endpoint
+from ._link.settings import DEFAULT_MAX_MESSAGE_SIZE, Settings, Timers
+from ._support import background
+
+_GENERIC = Profile()
+_USUAL_TIMERS = Timers()
+
+
+@contextlib.asynccontextmanager
+async def connect(
+    url: str,
+    *,
+    device_id: int = 0,
+    profile: Profile = _GENERIC,
+    establish: Literal["auto", "S1F13", "S1F65"] = "auto",
+    online: bool = True,
+    wait: bool = True,
+    reconnect: bool = True,
+    timers: Timers = _USUAL_TIMERS,
+    encoding: str | None = None,
+    max_message_size: int = DEFAULT_MAX_MESSAGE_SIZE,
+) -> AsyncIterator[Host]:
+    """Connect to equipment: establish communication (S1F13 or S1F65) and take it on-line (S1F17).
+
+    url: hsms://HOST:PORT, hsms+passive://ADDRESS:PORT, secs1:///dev/ttyS0?baud=9600, secs1://COM3,
+        secs1+tcp://HOST:PORT, or sim://siplace for the bundled simulator.
+    establish: "auto" tries S1F13 and then S1F65.
+    online: False leaves the control state alone.
+    wait: False returns at once and keeps trying; see `Host.wait_ready`.
+    reconnect: after a link is lost, connect again, restore the subscriptions and drain the spool.
+    encoding: of the equipment's text. None reads UTF-8, or else Latin-1.
+    max_message_size: the longest body to take, in bytes.
+
+    Raises `ConnectError`, or `RefusedError` if the equipment will not go on-line.
+    """
+    address = parse_url(url)
+    settings = Settings(timers, device_id, max_message_size)
+    context = Context(str(address), settings, profile, encoding)
+    async with _reachable(address, device_id) as target:
+        endpoint = Endpoint(target, settings, str(address) if address.scheme == "sim" else None)
+        session = Session(
+            context, endpoint, establish=establish, online=online, wait=wait, reconnect=reconnect
+        )
+        host = Host(session)
+        async with endpoint.opened(), background(session.run):
+            context.name = endpoint.name
+            try:
+                if wait:
+                    await session.wait_ready()
+                yield host
+            finally:
+                await session.close()
+
+
+@contextlib.asynccontextmanager
+async def _reachable(address: Address, device_id: int) -> AsyncIterator[Address]:
+    if address.scheme != "sim":
+        yield address
+        return
+    from . import sim  # only those who use the simulator pay for importing it
+
+    equipment = sim.siplace(seed=address.options["seed"], speed=address.options["speed"], device_id=device_id)
+    async with equipment.serve() as served:
+        yield parse_url(served)

@@ -1,0 +1,72 @@
+"""Records as a pandas DataFrame."""
+
+import enum
+from collections.abc import Iterable, Mapping
+from datetime import datetime
+from typing import TYPE_CHECKING, Any
+
+from ._gem.jsonable import record_fields
+from ._gem.records import Event, Sample
+from ._support import import_extra
+from .errors import DataError
+
+if TYPE_CHECKING:
+    import pandas
+
+# For a column with gaps, where pandas would turn whole numbers into floats and truth values into objects.
+_NULLABLE = {bool: "boolean", int: "Int64"}
+
+
+def to_frame(records: Iterable[object]) -> "pandas.DataFrame":
+    """Events, alarms, samples or other records, one to a row, with a column for each field.
+
+    Nested classes give columns such as "gantry.placed"; lists stay whole in their cells. An event
+    whose data does not fit its report keeps its row, with the reason under "error".
+    Needs the `notebook` extra.
+    """
+    pandas = import_extra("pandas", "notebook")
+    if hasattr(records, "__aiter__") or hasattr(records, "drain"):
+        raise DataError("to_frame takes a list of records, such as subscription.take(100) or .drain()")
+    rows = [_row(record) for record in records]
+    names = dict.fromkeys(name for row in rows for name in row)
+    frame = pandas.DataFrame({name: _column(pandas, [row.get(name) for row in rows]) for name in names})
+    return frame  # type: ignore[no-any-return]
+
+
+def _row(record: object) -> dict[str, Any]:
+    fields = dict(record) if isinstance(record, Mapping) else record_fields(record)
+    if fields is None:
+        raise DataError(f"{record!r:.60} is not a record")
+    content: Any = {}
+    if isinstance(record, Event | Sample):
+        data, values, reports = fields.pop("data"), fields.pop("values"), fields.pop("reports", {})
+        content = data if data is not None else {} if "error" in fields else values
+        if data is None and not values:
+            content = {f"report {rptid}": items for rptid, items in reports.items()}
+    elif not isinstance(record, Mapping):
+        fields.pop("message", None)
+    row = _flat(fields)
+    for name, value in _flat(content).items():
+        row[f"data.{name}" if name in row or name == "error" else name] = value
+    return row
+
+
+def _flat(record: Any, prefix: str = "") -> dict[str, Any]:
+    columns: dict[str, Any] = {}
+    for key, value in (record if isinstance(record, Mapping) else record_fields(record) or {}).items():
+        name = prefix + (key.name if isinstance(key, enum.Enum) else str(key))
+        columns |= {name: value} if record_fields(value) is None else _flat(value, f"{name}.")
+    return columns
+
+
+def _column(pandas: Any, values: list[Any]) -> Any:
+    kinds = {type(value) for value in values if value is not None}
+    kind = kinds.pop() if len(kinds) == 1 else None
+    if kind is not None and issubclass(kind, enum.Enum):
+        return pandas.Series([None if value is None else value.name for value in values], dtype="category")
+    if kind in _NULLABLE and None in values:
+        unsigned = kind is int and any(value is not None and value >= 2**63 for value in values)
+        return pandas.Series(values, dtype="UInt64" if unsigned else _NULLABLE[kind])
+    return pandas.Series(
+        values, dtype=None if kind in (int, float, bool, str, datetime) or kinds == {int, float} else object
+    )

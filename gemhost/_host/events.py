@@ -1,0 +1,138 @@
+"""Collection events: from an S6 message to each subscription that wants it."""
+
+from collections.abc import Iterable
+from datetime import UTC, datetime
+from typing import Any, Generic, TypeVar
+
+from .._gem import shapes
+from .._gem.profile import Id
+from .._gem.records import Event
+from .._gem.report import Reader, ReportSpec
+from .._link.frame import Frame
+from ..errors import DataError
+from ..secs2._values import decode_values
+from .buffer import Overflow
+from .conversation import Conversation
+from .event_setup import Claim, EventSetup
+from .names import Names
+from .session import Session
+from .subscription import Subscription
+from .topic import Topic
+
+T = TypeVar("T")
+
+_ANNOTATED = (3, 13, 18)
+
+
+class Events:
+    def __init__(self, session: Session, variables: Names) -> None:
+        self.session = session
+        self.variables = variables
+        self._context = context = session.context
+        self.names = Names(context.profile, "events", context.ids.ceid)
+        self.setup = EventSetup(context, session.plan)
+        self.topic = Topic[EventSubscription[Any], tuple[Frame, datetime]]()
+
+    def parse(self, function: int, body: Any) -> tuple[Id, shapes.Reports, shapes.Layouts]:
+        ceid, reports, layouts = shapes.event(self._context.ids, body, annotated=function in _ANNOTATED)
+        return ceid, reports, self.setup.layouts if layouts is None else layouts
+
+    def received(self, frame: Frame, body: Any) -> None:
+        context, now = self._context, datetime.now(UTC)
+        ceid, reports, layouts = self.parse(frame.function, body)
+        name, claimed = self.names.name_of(ceid), False
+        for subscription in self.topic.subscribers(ceid):
+            event = Event(ceid, name, reports, now, layouts, subscription._reader, frame, context.codec)
+            if subscription._takes_all or subscription._fits(event):
+                subscription._buffer.put(event, len(frame.body))
+                claimed = True
+        context.events += 1
+        context.unclaimed += not claimed
+        self.topic.remember(ceid, (frame, now), len(frame.body), claimed=claimed)
+
+
+class EventSubscription(Subscription[Event[T]], Generic[T]):
+    def __init__(
+        self,
+        events: Events,
+        ceids: Iterable[object],
+        report: type[T] | Iterable[Id] | None,
+        durable: bool,
+        buffer: int,
+        overflow: Overflow,
+    ) -> None:
+        self._events = events
+        self._given = events.names.checked(ceids)
+        super().__init__(events.session, f"events({', '.join(map(repr, self._given))})", buffer, overflow)
+        self._spec = None if report is None else ReportSpec(report)
+        if self._spec and not self._spec.ids:
+            raise DataError("the report has no variables: for events without data, pass report=None")
+        self._durable = durable
+        self._needs_equipment = bool(self._given or self._spec)
+        self._ceids: list[Id] = []
+        self._reader: Reader[T] | None = None
+        self._claim: Claim | None = None
+        self._started = False
+        # An event that others have enabled comes without our report until that is linked.
+        self._takes_all = durable or report is None
+
+    def _fits(self, event: Event[T]) -> bool:
+        return self._reader is None or event.values.keys() >= set(self._reader.vids)
+
+    def _listen(self) -> None:
+        ceids = self._events.names.all_known(self._given)
+        vids = self._events.variables.all_known(self._spec.ids if self._spec else ())
+        if ceids is not None and vids is not None:
+            self._start(ceids, vids)
+
+    def _start(self, ceids: list[Id], vids: list[Id]) -> None:
+        events, codec = self._events, self._context.codec
+        self._ceids, self._started = ceids, True
+        if self._spec:
+            self._reader = Reader(self._spec, vids)
+            events.setup.report_for(self._reader.vids)
+        events.topic.join(self, ceids)
+        if self._durable:
+            lost, backlog = events.topic.backlog(ceids)
+            if lost:
+                self._buffer.lose(lost)
+            for frame, at in backlog:
+                ceid, reports, layouts = events.parse(frame.function, decode_values(frame.body, codec))
+                event = Event(
+                    ceid, events.names.name_of(ceid), reports, at, layouts, self._reader, frame, codec
+                )
+                self._buffer.put(event, len(frame.body))
+
+    async def _prepare(self, talk: Conversation) -> None:
+        events = self._events
+        if not self._started:
+            ceids = await events.names.resolve(talk, self._given)
+            vids = await events.variables.resolve(talk, self._spec.ids if self._spec else ())
+            if self not in self._session.plan:
+                return
+            self._start(ceids, vids)
+        if self._claim is None:
+            wanted = self._reader.vids if self._reader else ()
+            self._claim = events.setup.claim(self, self._ceids, wanted, durable=self._durable)
+        await events.setup.define(talk, self._claim)
+
+    async def _activate(self, talk: Conversation) -> None:
+        if self._claim is not None:
+            await self._events.setup.activate(talk, self._claim)
+            self._takes_all = True
+
+    def _forget(self) -> bool:
+        events = self._events
+        events.topic.leave(self)
+        if self._durable and self._started:
+            unread: list[tuple[Any, Any]] = [(event, event._source) for event in self._buffer.held()]
+            events.topic.hand_over(
+                self._ceids,
+                [(event.ceid, (frame, event.received_at), len(frame.body)) for event, frame in unread],
+            )
+        if self._claim is not None:
+            events.setup.release(self._claim)
+        return self._claim is not None and bool(self._ceids)
+
+    async def _undo(self, talk: Conversation) -> None:
+        await self._events.setup.sweep(talk)

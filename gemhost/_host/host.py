@@ -1,0 +1,326 @@
+"""`Host`: the public face of a connection. It wires the capabilities together and holds no logic."""
+
+from collections.abc import Iterable, Mapping
+from datetime import timedelta
+from typing import Any, TypeVar, overload
+
+import attrs
+
+from .._gem import shapes
+from .._gem.profile import Id
+from .._gem.records import Alarm, Event, LinkChange, LinkState, Sample
+from .._gem.report import ReportSpec
+from .._gem.tables import AlarmInfo, Catalog, Table, html_table
+from .._support import printable
+from ..errors import DataError
+from ..secs2 import B, Message, parse_sml
+from . import commands, variables
+from .alarms import Alarms, AlarmSubscription
+from .buffer import DEFAULT_CAPACITY, Overflow
+from .catalog import catalog
+from .clock import Clock
+from .commands import CommandResult
+from .establish import Identity
+from .events import Events, EventSubscription
+from .inbound import Inbound
+from .limits import Limits
+from .names import Names
+from .primaries import Primary, PrimarySubscription
+from .recipes import Recipes
+from .reports import Reports
+from .session import Session
+from .spool import Spool
+from .subscription import Subscription, link_changes
+from .terminal import Terminal
+from .traces import Traces, TraceSubscription
+
+T = TypeVar("T")
+
+
+@attrs.frozen(kw_only=True)
+class Stats:
+    """Counts since `connect`, across reconnects.
+
+    unclaimed: events, alarms and trace messages that no subscription wanted.
+    lost: records that met a full buffer, and events refused for their size.
+    malformed: messages that could not be read.
+    """
+
+    reconnects: int
+    messages_sent: int
+    messages_received: int
+    events: int
+    alarms: int
+    samples: int
+    unclaimed: int
+    lost: int
+    malformed: int
+
+
+class Host:
+    """A connection to one piece of equipment, as `connect` yields it.
+
+    An ID is a number or a name. Requests may run concurrently. Each raises `LinkLostError` at once while
+    the link is down, and may raise `ReplyTimeoutError`, `AbortedError` or `RejectedError`.
+    """
+
+    def __init__(self, session: Session) -> None:
+        context = session.context
+        self._session = session
+        self._variables = Names(context.profile, "variables", context.ids.vid)
+        self._events = Events(session, self._variables)
+        self._alarms = Alarms(session)
+        self._traces = Traces(session, self._variables)
+        self.constants = variables.Constants(session, self._variables)
+        self.reports = Reports(self._events)
+        self.limits = Limits(session, self._variables)
+        self.recipes = Recipes(session)
+        self.spool = Spool(session)
+        self.clock = Clock(session)
+        self.terminal = Terminal(session)
+        self._inbound = Inbound(session, self._events, self._alarms, self._traces, self.terminal, self.spool)
+        session.on_primary = self._inbound
+        session.on_fresh_start = self._events.setup.doubt_everything
+        session.after_first_connect = self.spool._warn_if_active
+        session.after_reconnect = self.spool._recover
+
+    @property
+    def url(self) -> str:
+        """Where the equipment is. For a passive host that was given port 0, it has the real port."""
+        return self._session.context.name
+
+    @property
+    def identity(self) -> Identity:
+        """Model and revision; both are empty until the equipment has named itself."""
+        return self._session.identity
+
+    @property
+    def state(self) -> LinkState:
+        """Where the host stands with the equipment now."""
+        return self._session.state
+
+    @property
+    def stats(self) -> Stats:
+        """Counts of messages, records and losses."""
+        context = self._session.context
+        traffic = context.settings.traffic
+        return Stats(
+            reconnects=context.reconnects,
+            messages_sent=traffic.sent,
+            messages_received=traffic.received,
+            events=context.events,
+            alarms=context.alarms,
+            samples=context.samples,
+            unclaimed=context.unclaimed,
+            lost=context.lost,
+            malformed=traffic.malformed,
+        )
+
+    def __repr__(self) -> str:
+        words = [self.url, self.identity.model, self.identity.revision, self.state]
+        return f"<Host {printable(' '.join(filter(None, words)))}>"
+
+    def _repr_html_(self) -> str:
+        facts = {
+            "url": self.url,
+            **attrs.asdict(self.identity),
+            "state": self.state,
+            **attrs.asdict(self.stats),
+        }
+        return html_table([], facts.items())
+
+    # Subscriptions
+
+    @overload
+    def events(
+        self, *ceids: Id, report: type[T], durable: bool = ..., buffer: int = ..., overflow: Overflow = ...
+    ) -> Subscription[Event[T]]: ...
+    @overload
+    def events(
+        self,
+        *ceids: Id,
+        report: Iterable[Id],
+        durable: bool = ...,
+        buffer: int = ...,
+        overflow: Overflow = ...,
+    ) -> Subscription[Event[dict[Any, Any]]]: ...
+    @overload
+    def events(
+        self,
+        *ceids: Id,
+        report: None = None,
+        durable: bool = ...,
+        buffer: int = ...,
+        overflow: Overflow = ...,
+    ) -> Subscription[Event[None]]: ...
+    def events(
+        self,
+        *ceids: Id,
+        report: Any = None,
+        durable: bool = False,
+        buffer: int = DEFAULT_CAPACITY,
+        overflow: Overflow = "raise",
+    ) -> Subscription[Event[Any]]:
+        """Subscribe to collection events: define `report`, link it and enable them (S2F33, S2F35, S2F37).
+
+        `report` is a class whose fields carry `Vid`, or a list of IDs; None leaves the links alone.
+        With no CEID, nothing is changed and every event comes. `durable` leaves the set-up in place on
+        exit, and begins with the events that came since `connect`. When `buffer` records are waiting,
+        the next are lost and the iterator raises `BufferOverflowError` at that point, unless
+        `overflow` is "drop_oldest". Entering raises `RefusedError` or `UnknownIdError`.
+        """
+        return EventSubscription(self._events, ceids, report, durable, buffer, overflow)
+
+    def alarms(
+        self, *alids: Id, durable: bool = False, buffer: int = DEFAULT_CAPACITY, overflow: Overflow = "raise"
+    ) -> Subscription[Alarm]:
+        """Subscribe to these alarms, or to all (S5F5, S5F3). They stay enabled on exit.
+
+        `durable`, `buffer` and `overflow` are as for `events`.
+        """
+        return AlarmSubscription(self._alarms, alids, durable, buffer, overflow)
+
+    @overload
+    def trace(
+        self,
+        report: type[T],
+        *,
+        period: float | timedelta,
+        samples: int | None = ...,
+        group: int = ...,
+        buffer: int = ...,
+        overflow: Overflow = ...,
+    ) -> Subscription[Sample[T]]: ...
+    @overload
+    def trace(
+        self,
+        report: Iterable[Id],
+        *,
+        period: float | timedelta,
+        samples: int | None = ...,
+        group: int = ...,
+        buffer: int = ...,
+        overflow: Overflow = ...,
+    ) -> Subscription[Sample[dict[Any, Any]]]: ...
+    def trace(
+        self,
+        report: Any,
+        *,
+        period: float | timedelta,
+        samples: int | None = None,
+        group: int = 1,
+        buffer: int = DEFAULT_CAPACITY,
+        overflow: Overflow = "raise",
+    ) -> Subscription[Sample[Any]]:
+        """Have the equipment sample `report` every `period` seconds (S2F23), until `samples` or exit.
+
+        The equipment sends `group` samples at a time; they are yielded one by one. `buffer` and
+        `overflow` are as for `events`. Entering raises `RefusedError` or `UnknownIdError`.
+        """
+        return TraceSubscription(self._traces, report, period, samples, group, buffer, overflow)
+
+    def link_changes(self) -> Subscription[LinkChange]:
+        """Subscribe to the changes of `state`."""
+        return link_changes(self._session)
+
+    def primaries(self, *kinds: tuple[int, int]) -> Subscription[Primary]:
+        """Subscribe to messages by (stream, function), or to all that gemhost does not handle.
+
+        Answer each with `reply`. Those that gemhost does handle can be watched, and come answered.
+        """
+        return PrimarySubscription(self._session, self._inbound.listeners, kinds)
+
+    # Requests
+
+    async def wait_ready(self) -> None:
+        """Wait until `state` is ready. Raises `LinkLostError` if it never will be."""
+        await self._session.wait_ready()
+
+    async def ping(self) -> Identity:
+        """Ask "are you there?" (S1F1), and give the identity in the answer."""
+        talk = self._session.talk()
+        if found := talk.parse(await talk.ask(1, 1), shapes.identity):
+            self._session.identity = Identity(*found)
+        return self.identity
+
+    async def go_online(self) -> None:
+        """Take the equipment on-line (S1F17), now and after each reconnect. Raises `RefusedError`."""
+        await self._session.go_online()
+
+    async def go_offline(self) -> None:
+        """Take the equipment off-line (S1F15), and leave it so after a reconnect. Raises `RefusedError`."""
+        talk = self._session.talk()
+        self._session.wants_online = False
+        talk.check("OFLACK", await talk.code(1, 15), "go off-line")
+
+    async def loopback(self, data: bytes) -> bytes:
+        """Have the equipment echo `data` (S2F25), and give the echo. Raises `DataError` if it differs."""
+        reply = await self._session.talk().ask(2, 25, sent := B(data))
+        if reply.body != sent:
+            raise DataError(f"the echo of {sent!r} differs: it is {reply.body!r}")
+        return bytes(sent)
+
+    @overload
+    async def read(self, report: type[T]) -> T: ...
+    @overload
+    async def read(self, report: Iterable[Id]) -> dict[Any, Any]: ...
+    async def read(self, report: Any) -> Any:
+        """Read variables now (S1F3): a report class gives an instance, a list of IDs a dict keyed as given.
+
+        Raises `UnknownIdError` for a variable that does not exist, and `DataError` for one that does not fit.
+        """
+        spec = ReportSpec[Any](report)
+        return await variables.read(self._session.talk(), self._variables, variables.STATUS, spec)
+
+    async def catalog(self) -> Catalog:
+        """The equipment's variables, constants, events and alarms (S1F11, S1F21, S1F23, S2F29, S5F5).
+
+        Where it has no list, the profile's names stand in.
+        """
+        return await catalog(self._session.talk(), self._events, self._alarms)
+
+    async def list_alarms(self, *alids: Id, enabled: bool = False) -> Table[AlarmInfo]:
+        """These alarms or all (S5F5), or only the `enabled` ones (S5F7). Raises `UnknownIdError`."""
+        return await self._alarms.listing(alids, enabled=enabled)
+
+    async def enable_alarms(self, *alids: Id) -> None:
+        """Enable these alarms, or with no ALID all (S5F3). Raises `RefusedError`."""
+        talk = self._session.talk()
+        if alids:
+            await self._alarms.switch(talk, True, await self._alarms.names.resolve(talk, alids))
+        else:
+            await self._alarms.enable_all(talk)
+
+    async def disable_alarms(self, *alids: Id) -> None:
+        """Disable these alarms (S5F3). With no ALID it does nothing. Raises `RefusedError`."""
+        talk = self._session.talk()
+        await self._alarms.switch(talk, False, await self._alarms.names.resolve(talk, alids))
+
+    async def command(self, name: str, params: Mapping[str, Any] | None = None) -> CommandResult:
+        """Run a remote command (S2F41). Give a parameter as an item where its format matters.
+
+        A `RefusedError` has the CPACK of each faulty parameter in `details`.
+        """
+        return await commands.command(self._session.talk(), name, params)
+
+    async def legacy_command(self, name: str) -> None:
+        """Run a remote command on equipment from before GEM (S2F21). Raises `RefusedError`."""
+        await commands.legacy_command(self._session.talk(), name)
+
+    async def start_lot(self, ppid: str, lot: str) -> None:
+        """Start a lot with the recipe `ppid` (S2F27). Raises `RefusedError`."""
+        await commands.start_lot(self._session.talk(), ppid, lot)
+
+    async def request(self, message: Message | str) -> Message | None:
+        """Send any primary, as a `Message` or in SML, and give the reply; None if it has no W-bit.
+
+        Codes in the reply are not checked. Raises `SmlError` for text that does not parse.
+        """
+        if not isinstance(message, Message):
+            parsed = parse_sml(message, encoding=self._session.context.codec.name)
+            if len(parsed) != 1:
+                raise DataError(f"request() sends one message, and this SML has {len(parsed)}")
+            message = parsed[0]
+        if message.function % 2 == 0:
+            raise DataError(f"{message.name} is a reply: only primaries, with an odd function, can be sent")
+        return await self._session.talk().request(message)

@@ -1,0 +1,139 @@
+"""Desired state: what should be set up on the equipment, and what is still to be taken down.
+
+Only the session's task talks to the equipment about it. Callers add and remove wishes and wait, so
+cancelling a caller can never leave half a set-up behind.
+"""
+
+from collections.abc import Awaitable, Callable
+
+import trio
+
+from .._support import Signal
+from ..errors import GemError, LinkLostError, ReplyTimeoutError
+from .context import log
+from .conversation import Conversation, EquipmentOfflineError
+
+_TRIES_ON_TIMEOUT = 3
+
+
+class Wish:
+    """Something to keep set up. Each step may be cut short, and is then repeated or followed by `_undo`."""
+
+    _needs_equipment = True
+    _awaited = False  # a caller is waiting for the first outcome, and will raise it
+    _pending = True
+
+    async def _prepare(self, talk: Conversation) -> None:
+        """Runs for all wishes before any is activated, so that those that share an event see each other."""
+
+    async def _activate(self, talk: Conversation) -> None:
+        pass
+
+    async def _undo(self, talk: Conversation) -> None:
+        pass
+
+    def _forget(self) -> bool:
+        """Drop the wish. Say whether it may have left something on the equipment for `_undo`."""
+        return False
+
+    def _failed(self, error: GemError) -> None:
+        pass
+
+
+class Plan:
+    def __init__(self) -> None:
+        self.changed = Signal()
+        self.leftovers: list[Wish] = []
+        self.leftovers_since = 0.0
+        self._wishes: dict[Wish, None] = {}
+        self._running: tuple[Wish, trio.CancelScope] | None = None
+
+    def __contains__(self, wish: Wish) -> bool:
+        return wish in self._wishes
+
+    def has_work(self) -> bool:
+        return bool(self.leftovers) or any(wish._pending for wish in self._wishes)
+
+    def has_callers(self) -> bool:
+        return any(wish._pending and wish._awaited for wish in self._wishes)
+
+    def add(self, wish: Wish) -> None:
+        self._wishes[wish] = None
+        self.changed.notify()
+
+    def remove(self, wish: Wish) -> None:
+        if wish not in self._wishes:
+            return
+        del self._wishes[wish]
+        if self._running and self._running[0] is wish:
+            self._running[1].cancel()
+        if wish._forget():
+            if not self.leftovers:
+                self.leftovers_since = trio.current_time()
+            self.leftovers.append(wish)
+        self.changed.notify()
+
+    def remove_all(self) -> None:
+        """Those that set something up; the others may still hear that the host closes."""
+        for wish in [wish for wish in self._wishes if wish._needs_equipment]:
+            self.remove(wish)
+
+    def apply_again(self, *wishes: Wish) -> None:
+        """These wishes, or all."""
+        for wish in wishes or self._wishes:
+            wish._pending = wish._needs_equipment
+        self.changed.notify()
+
+    async def reconcile(self, talk: Conversation) -> None:
+        """Work until all is as wished. Raises if the link is lost or the equipment is off-line."""
+        try:
+            while self.has_work():
+                pending = [wish for wish in self._wishes if wish._pending]
+                for wish in pending:
+                    await self._attempt(talk, wish, wish._prepare)
+                while self.leftovers:
+                    await self._clean(talk, self.leftovers[0])
+                    del self.leftovers[0]
+                    self.changed.notify()
+                for wish in pending:
+                    await self._attempt(talk, wish, wish._activate)
+                    wish._pending = wish not in self._wishes
+                    self.changed.notify()
+        except EquipmentOfflineError as error:
+            for wish in [wish for wish in self._wishes if wish._awaited and wish._pending]:
+                self._fail(wish, error)
+            raise
+
+    async def _attempt(
+        self, talk: Conversation, wish: Wish, step: Callable[[Conversation], Awaitable[None]]
+    ) -> None:
+        for tries_left in reversed(range(_TRIES_ON_TIMEOUT)):
+            if wish not in self._wishes:
+                return
+            try:
+                with trio.CancelScope() as scope:
+                    self._running = wish, scope
+                    await step(talk)
+                return
+            except LinkLostError:
+                raise
+            except GemError as error:
+                await talk.raise_if_offline(error)
+                # Equipment that has just restarted may be too busy to answer.
+                if wish._awaited or not tries_left or not isinstance(error, ReplyTimeoutError):
+                    self._fail(wish, error)
+            finally:
+                self._running = None
+
+    def _fail(self, wish: Wish, error: GemError) -> None:
+        wish._failed(error)
+        self.remove(wish)
+
+    async def _clean(self, talk: Conversation, wish: Wish) -> None:
+        try:
+            await wish._undo(talk)
+        except LinkLostError:
+            raise
+        except GemError as error:
+            await talk.raise_if_offline(error)
+            log.warning("%s: cannot clean up after %r: %s", talk.context.name, wish, error)
