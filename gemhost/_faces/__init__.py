@@ -1,0 +1,1 @@
+"""What `gemhost.blocking` and `gemhost.aio` share."""
