@@ -1,0 +1,150 @@
+"""What the commands share: connection options, signals, and failures as one line and an exit code."""
+
+import contextlib
+import importlib
+import logging
+import signal
+from collections.abc import AsyncIterator, Callable
+from typing import Any, TypeVar
+
+import click
+import trio
+
+import gemhost
+
+from .._support import background, printable
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+REFUSED, BAD_INPUT, NO_LINK, RECORDS_LOST, INTERRUPTED = 1, 2, 3, 4, 130
+
+# Error messages name the library's arguments.
+_AS_OPTIONS = {
+    "device_id=": "--device-id",
+    "connect with online=False to stay off-line": "use probe without --online, or send --no-online",
+    "a profile that has the name, such as siplace.PROFILE": "a --profile that has the name, such as siplace",
+    "(see go_online())": "(S1F17 takes it on-line)",
+    "connect with encoding=": "use --encoding ",
+    "call host.spool.drain()": "run `gemhost watch --durable`",
+}
+
+
+def _worded(text: str) -> str:
+    for argument, option in _AS_OPTIONS.items():
+        text = text.replace(argument, option)
+    return printable(text)
+
+
+def note(text: str) -> None:
+    click.echo(_worded(text), err=True)
+
+
+class Failure(click.ClickException):
+    def __init__(self, text: str, exit_code: int) -> None:
+        super().__init__(_worded(text))
+        self.exit_code = exit_code  # type: ignore[misc]
+
+
+class Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except click.UsageError as error:
+            where = (error.ctx or ctx).command_path
+            raise Failure(f"{error.format_message()} (see '{where} --help')", BAD_INPUT) from None
+        except gemhost.GemError as error:
+            no_link = isinstance(error, gemhost.ConnectError | gemhost.LinkLostError)
+            code = BAD_INPUT if isinstance(error, ValueError) else NO_LINK if no_link else REFUSED
+            raise Failure(str(error), code) from None
+        except KeyboardInterrupt:
+            raise Failure("interrupted", INTERRUPTED) from None
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        note(f"gemhost: {record.getMessage()}")
+
+
+def show_warnings() -> None:
+    logger = logging.getLogger("gemhost")
+    if not any(isinstance(handler, _Notes) for handler in logger.handlers):
+        logger.addHandler(_Notes(logging.WARNING))
+
+
+def _remember(context: click.Context, option: click.Parameter, value: Any) -> None:
+    """These options may stand before the command or after it; `meta` is shared by both levels."""
+    if value is not None:
+        context.meta[f"gemhost.{option.name}"] = value
+
+
+def _setting(name: str) -> Any:
+    return click.get_current_context().meta.get(f"gemhost.{name}")
+
+
+def _shared_option(*names: str, **details: Any) -> Callable[[F], F]:
+    return click.option(*names, callback=_remember, expose_value=False, **details)
+
+
+device_id_option: Callable[[Any], Any] = _shared_option(
+    "--device-id", type=click.IntRange(0, 32767), help="The equipment's device ID.  [default: 0]"
+)
+
+
+def device_id() -> int:
+    return _setting("device_id") or 0
+
+
+def equipment_options(command: F) -> F:
+    options: list[Callable[[F], F]] = [
+        _shared_option(
+            "--profile", metavar="NAME", help="generic, siplace, or MODULE:NAME of your own Profile."
+        ),
+        device_id_option,
+        _shared_option("--encoding", metavar="NAME", help="Of the equipment's text, such as gbk."),
+        _shared_option(
+            "--timeout", type=click.FloatRange(0, min_open=True), help="Seconds for a reply.  [default: 45]"
+        ),
+    ]
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
+def profile(url: str) -> gemhost.Profile:
+    name = _setting("profile") or ("siplace" if url.lower().startswith("sim://") else "generic")
+    if name.lower() in ("generic", "siplace"):
+        return gemhost.siplace.PROFILE if name.lower() == "siplace" else gemhost.Profile()
+    module, _, attribute = name.partition(":")
+    try:
+        found = getattr(importlib.import_module(module), attribute) if attribute else None
+    except (ImportError, AttributeError, ValueError) as error:
+        raise Failure(f"cannot load the profile {name!r}: {error}", BAD_INPUT) from None
+    if not isinstance(found, gemhost.Profile):
+        raise Failure(f"{name!r} is no profile: give generic, siplace, or MODULE:NAME", BAD_INPUT)
+    return found
+
+
+def encoding() -> str | None:
+    return _setting("encoding") or None
+
+
+def connect(url: str, **options: Any) -> contextlib.AbstractAsyncContextManager[gemhost.Host]:
+    timers = gemhost.Timers(t3=_setting("timeout")) if _setting("timeout") else gemhost.Timers()
+    return gemhost.connect(
+        url, device_id=device_id(), profile=profile(url), encoding=encoding(), timers=timers, **options
+    )
+
+
+@contextlib.asynccontextmanager
+async def until_stopped() -> AsyncIterator[trio.CancelScope]:
+    """Ctrl-C and SIGTERM cancel the block, so that it cleans up."""
+    scope = trio.CancelScope()
+    with trio.open_signal_receiver(signal.SIGINT, signal.SIGTERM) as signals:
+
+        async def cancel_on_signal() -> None:
+            async for _ in signals:
+                scope.cancel()
+
+        async with background(cancel_on_signal):
+            with scope:
+                yield scope

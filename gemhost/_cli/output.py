@@ -1,0 +1,55 @@
+"""Records as lines: for a person, or as JSON Lines."""
+
+import collections
+import json
+import os
+import sys
+import threading
+from typing import Any
+
+import gemhost
+
+from .._gem.jsonable import record_fields
+from .._support import printable
+
+Record = gemhost.Event[Any] | gemhost.Alarm | gemhost.Sample[Any]
+
+
+def _kind(record: Record) -> str:
+    return type(record).__name__.lower()
+
+
+def as_json(record: Record) -> str:
+    return json.dumps({"type": _kind(record), **gemhost.to_jsonable(record)}, allow_nan=False)
+
+
+def as_text(record: Record) -> str:
+    if isinstance(record, gemhost.Alarm):
+        text = f"{'SET' if record.is_set else 'cleared'} {record.alid} {record.text or ''}"
+    else:
+        fields = record_fields(record) or {}
+        data = record_fields(fields["data"]) or fields["data"] or record.values
+        data = data or {f"report {rptid}": values for rptid, values in fields.get("reports", {}).items()}
+        title = f"#{record.number}" if isinstance(record, gemhost.Sample) else str(record.name or record.ceid)
+        text = " ".join([title, *(f"{name}={value!r}" for name, value in data.items())])
+    time = record.received_at.astimezone().time().isoformat("milliseconds")
+    return printable(f"{time}  {_kind(record):6}  {text}".rstrip())
+
+
+class Printer:
+    """Writes lines from any thread, so that a slow reader never holds up the link."""
+
+    def __init__(self) -> None:
+        self.lines: collections.deque[str] = collections.deque()
+        self.pipe_is_closed = False
+        self._lock = threading.Lock()
+
+    def flush(self) -> None:
+        with self._lock:
+            text = "".join(self.lines.popleft() + "\n" for _ in range(len(self.lines)))
+            try:
+                sys.stdout.write(text)
+                sys.stdout.flush()
+            except BrokenPipeError:
+                self.pipe_is_closed = True
+                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes again at exit

@@ -1,0 +1,79 @@
+"""`gemhost send`."""
+
+import os
+import re
+from collections.abc import Sequence
+
+import click
+import trio
+
+import gemhost
+
+from ..secs2._sml import MAX_SML_SIZE
+from . import common
+
+
+@click.command()
+@click.argument("url")
+@click.argument("sml", required=False)
+@click.option("-f", "--file", metavar="PATH", help="Read the SML from this file.")
+@click.option("--online/--no-online", default=True, help="Whether to send S1F17 first.  [default: online]")
+@common.equipment_options
+def send(url: str, sml: str | None, file: str | None, online: bool) -> None:
+    """Send SML messages and print the replies.
+
+    SML is the messages themselves, or a file's name; without it, or with "-", they come from standard
+    input. Nothing is sent unless all of them parse.
+
+    \b
+    gemhost send sim://siplace "S1F3 W <L <U4 1002051>>"
+    """
+    if sml is not None and file is not None:
+        raise click.UsageError("give the SML or --file, not both")
+    if sml is not None and not _is_file_name(sml):
+        source, text = "the argument", sml.encode(errors="surrogateescape")
+    else:
+        path = file or sml or "-"
+        source, text = "standard input" if path == "-" else path, _read(path)
+    try:
+        messages = gemhost.parse_sml(text, encoding=common.encoding())
+    except gemhost.SmlError as error:
+        raise common.Failure(f"{source}: {error}", common.BAD_INPUT) from None
+    if not messages:
+        raise common.Failure(f"{source} holds no message", common.BAD_INPUT)
+    if replies := [message.name for message in messages if message.function % 2 == 0]:
+        raise common.Failure(
+            f"{source}: {replies[0]} is a reply; only primaries can be sent", common.BAD_INPUT
+        )
+    trio.run(_send, url, online, messages)
+
+
+def _is_file_name(argument: str) -> bool:
+    return (
+        argument == "-"
+        or os.path.exists(argument)
+        or bool(re.fullmatch(r"[^<>*\n]*\.[a-zA-Z]{2,4}", argument))
+    )
+
+
+def _read(path: str) -> bytes:
+    try:
+        with click.open_file(path, "rb") as stream:
+            if stream.isatty():
+                common.note("Type SML, and end with Ctrl-D (on Windows, Ctrl-Z and Enter).")
+            return bytes(stream.read(MAX_SML_SIZE + 1))
+    except OSError as error:
+        raise common.Failure(f"cannot read {path}: {error.strerror}", common.BAD_INPUT) from None
+
+
+async def _send(url: str, online: bool, messages: Sequence[gemhost.Message]) -> None:
+    async with common.connect(url, online=online, reconnect=False) as host:
+        for index, message in enumerate(messages):
+            try:
+                reply = await host.request(message)
+            except gemhost.GemError:
+                if len(messages) > 1:
+                    common.note(f"Stopped at message {index + 1} of {len(messages)}.")
+                raise
+            if reply is not None:
+                click.echo(reply)

@@ -1,0 +1,35 @@
+"""`gemhost simulate`."""
+
+import click
+import trio
+
+import gemhost
+
+from . import common
+
+
+@click.command()
+@click.argument("url", required=False)
+@click.option("--host", default="127.0.0.1", show_default=True, help="The address to listen on.")
+@click.option(
+    "--port", type=click.IntRange(0, 65535), default=5000, show_default=True, help="0 picks a free one."
+)
+@click.option("--seed", default=0, show_default=True, help="The same seed gives the same boards.")
+@click.option(
+    "--speed", type=click.FloatRange(0, min_open=True), default=1.0, help="Production rate.  [default: 1]"
+)
+@common.device_id_option
+def simulate(url: str | None, host: str, port: int, seed: int, speed: float) -> None:
+    """Serve a simulated SIPLACE for other hosts, until Ctrl-C.
+
+    It listens for HSMS. For another kind of link, give the URL that the host will use.
+    """
+    equipment = gemhost.sim.siplace(seed=seed, speed=speed, device_id=common.device_id())
+
+    async def serve() -> None:
+        address = f"[{host}]" if ":" in host else host
+        async with common.until_stopped(), equipment.serve(url or f"hsms://{address}:{port}") as served:
+            click.echo(f"Simulating a SIPLACE at {served}")
+            await trio.sleep_forever()
+
+    trio.run(serve)

@@ -1,0 +1,151 @@
+"""`gemhost watch`."""
+
+import contextlib
+import math
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+import click
+import trio
+
+import gemhost
+
+from .._host.buffer import EndedError
+from .._support import background, spawn
+from . import common, output
+
+
+@attrs.frozen
+class _Wanted:
+    events: tuple[str, ...]
+    variables: tuple[str, ...]
+    alarm: tuple[str, ...]
+    alarms: bool
+    traced: tuple[str, ...]
+    period: float
+    durable: bool
+    spool: bool
+
+    def subscriptions(self, host: gemhost.Host) -> list[gemhost.Subscription[Any]]:
+        whatever = not (self.events or self.alarm or self.alarms or self.traced)
+        made: list[gemhost.Subscription[Any]] = []
+        if self.events or whatever:
+            made.append(host.events(*self.events, report=self.variables or None, durable=self.durable))
+        if self.alarm or self.alarms or whatever:
+            made.append(host.alarms(*(() if self.alarms else self.alarm), durable=self.durable))
+        if self.traced:
+            made.append(host.trace(self.traced, period=self.period))
+        return made
+
+
+def _ids(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(name.strip() for names in given for name in names.split(",") if name.strip())
+
+
+def _id_option(*names: str, help: str) -> Callable[[Any], Any]:
+    return click.option(*names, multiple=True, metavar="ID", callback=_ids, help=help)
+
+
+@click.command()
+@click.argument("url")
+@_id_option("-e", "--event", "events", help="An event to watch.")
+@_id_option("-v", "--var", "variables", help="A variable to report with each event.")
+@_id_option("--alarm", help="An alarm to watch.")
+@click.option("-a", "--alarms", is_flag=True, help="Watch all alarms.")
+@_id_option("-t", "--trace", "traced", help="A variable to trace.")
+@click.option("--period", default=1.0, show_default=True, help="Seconds between trace samples.")
+@click.option("--durable", is_flag=True, help="Drain the spool, and leave the events set up on exit.")
+@click.option("--spool", is_flag=True, help="Have the equipment spool events and alarms (S2F43).")
+@click.option("-n", "--count", type=click.IntRange(1), help="Stop after this many records.")
+@click.option("--duration", type=click.FloatRange(0, min_open=True), help="Stop after this many seconds.")
+@click.option("--json/--text", "as_json", default=None, help="JSON Lines is the default when piped.")
+@common.equipment_options
+def watch(url: str, count: int | None, duration: float | None, as_json: bool | None, **choices: Any) -> None:
+    """Print events, alarms and trace samples, across reconnects.
+
+    An ID is a number or a name; repeat an option, or separate IDs with commas. With no choice, it
+    prints all alarms and the events that are enabled already.
+
+    \b
+    gemhost watch sim://siplace -e Bcread -v BCININPUTCONVEYOR --alarms
+    """
+    wanted = _Wanted(**choices)
+    if wanted.variables and not wanted.events:
+        raise click.UsageError("--var needs an --event to come with; to sample a variable, use --trace")
+    as_json = not sys.stdout.isatty() if as_json is None else as_json
+    watcher = _Watcher(output.as_json if as_json else output.as_text, count or math.inf)
+    try:
+        trio.run(watcher.run, url, wanted, duration or math.inf)
+    finally:
+        watcher.finish()
+    if watcher.lost:
+        raise common.Failure(f"{watcher.lost:,} records were lost", common.RECORDS_LOST)
+
+
+class _Watcher:
+    def __init__(self, line: Callable[[output.Record], str], count: float) -> None:
+        self.lost = 0
+        self._line = line
+        self._left = count
+        self._printer = output.Printer()
+        self._subscriptions: list[gemhost.Subscription[Any]] = []
+
+    async def run(self, url: str, wanted: _Wanted, duration: float) -> None:
+        async with (
+            common.until_stopped() as stop,
+            common.connect(url) as host,
+            contextlib.AsyncExitStack() as stack,
+        ):
+            changes = await stack.enter_async_context(host.link_changes())
+            if wanted.spool:
+                await host.spool.configure({5: [], 6: []})
+            for subscription in wanted.subscriptions(host):
+                self._subscriptions.append(await stack.enter_async_context(subscription))
+            stop.deadline = trio.current_time() + duration
+
+            async def print_all() -> None:
+                async with trio.open_nursery() as nursery:
+                    for subscription in self._subscriptions:
+                        spawn(nursery, self._print, subscription, stop)
+
+            async with background(print_all):
+                if wanted.durable:
+                    await _drain(host)
+                async for change in changes:
+                    if change.state is gemhost.LinkState.READY:  # the losses are in the log
+                        common.note(f"gemhost: {host.url} is ready again")
+
+    async def _print(self, subscription: gemhost.Subscription[Any], stop: trio.CancelScope) -> None:
+        while self._left and not self._printer.pipe_is_closed:
+            await subscription._buffer.wait()
+            self._collect(subscription)
+            await trio.to_thread.run_sync(self._printer.flush, abandon_on_cancel=True)
+        stop.cancel()
+
+    def _collect(self, subscription: gemhost.Subscription[Any]) -> None:
+        try:
+            records = subscription._buffer.take(int(min(self._left, 1000)))
+        except EndedError:
+            return
+        except gemhost.BufferOverflowError as overflow:
+            self.lost += overflow.lost
+            return
+        self._left -= len(records)
+        self._printer.lines.extend(map(self._line, records))
+
+    def finish(self) -> None:
+        """The equipment counts what was acknowledged as delivered, so print it, or say that it was not."""
+        for subscription in self._subscriptions:
+            while subscription._buffer.entries and self._left and not self._printer.pipe_is_closed:
+                self._collect(subscription)
+        self._printer.flush()
+        unprinted = sum(subscription.buffered for subscription in self._subscriptions)
+        if unprinted and not self._printer.pipe_is_closed:
+            common.note(f"gemhost: {unprinted:,} more records came, past --count")
+
+
+async def _drain(host: gemhost.Host) -> None:
+    with contextlib.suppress(gemhost.LinkLostError):  # a reconnect drains by itself
+        await host.spool._recover(host._session.talk())
