@@ -13,11 +13,15 @@ from .profile import Id, checked_id
 T = TypeVar("T")
 
 
+def _checked_vid(given: int | str) -> Id:
+    return checked_id(given, "VID")
+
+
 @attrs.frozen(repr=False)
 class Vid:
     """Ties a field of a report class to a variable, by number or name: `Annotated[int, Vid(912005)]`."""
 
-    id: int | str = attrs.field(converter=lambda given: checked_id(given, "VID"))
+    id: int | str = attrs.field(converter=_checked_vid)
 
     def __repr__(self) -> str:
         return f"Vid({self.id!r})"

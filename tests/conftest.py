@@ -1,0 +1,14 @@
+import hypothesis
+import pytest
+import trio.testing
+
+hypothesis.settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, max_examples=200
+)
+hypothesis.settings.load_profile("seeded")
+
+
+@pytest.fixture
+def clock():
+    """Jumps to the next deadline once all tasks are idle. The threshold lets loopback bytes arrive first."""
+    return trio.testing.MockClock(autojump_threshold=0.001)
