@@ -1,6 +1,5 @@
 """Answers about reports, events and traces. A request with one bad entry changes nothing."""
 
-import itertools
 import re
 from typing import Any
 
@@ -99,12 +98,13 @@ def _start_trace(machine: Machine, body: Any) -> Item:
     if not group:
         return B(5)
     if not samples:
-        machine.traces.pop(trid, None)
+        machine.end_traces(trid)
         return B(0)
     if not machine.variables.keys() >= set(vids):
         return B(4)
     if len(machine.traces.keys() - {trid}) >= _MAX_TRACES:
         return B(2)
+    machine.end_traces(trid)
     machine.traces[trid] = trace
     machine.start_trace(trid, trace)
     return B(0)
@@ -114,15 +114,12 @@ async def run_trace(machine: Machine, trid: int, trace: Trace) -> None:
     """Until its last sample, or until it is cancelled or replaced."""
     start = trio.current_time()
     values: list[Item] = []
-    for number in itertools.count(1):
-        await trio.sleep_until(start + number * trace.period)
-        if machine.traces.get(trid) is not trace:
-            return
-        values += [machine.variables[vid].item for vid in trace.vids]
-        if number % trace.group == 0 or number == trace.samples:
-            body = L(U4(trid), U4(number), machine.stamp(16), L(*values))
-            machine.post(Message(6, 1, body, bool(machine[Constant.WBITS6])))
-            values = []
-        if number == trace.samples:
-            del machine.traces[trid]
-            return
+    with trace.scope:
+        for number in range(1, trace.samples + 1):
+            await trio.sleep_until(start + number * trace.period)
+            values += [machine.variables[vid].item for vid in trace.vids]
+            if number % trace.group == 0 or number == trace.samples:
+                body = L(U4(trid), U4(number), machine.stamp(16), L(*values))
+                machine.post(Message(6, 1, body, bool(machine[Constant.WBITS6])))
+                values = []
+        machine.end_traces(trid)

@@ -7,6 +7,7 @@ from datetime import datetime, timedelta
 from typing import Any
 
 import attrs
+import trio
 
 from .._gem.profile import Id
 from .._gem.times import format_time
@@ -90,6 +91,7 @@ class Trace:
     samples: int
     group: int
     vids: list[int]
+    scope: trio.CancelScope = attrs.field(factory=trio.CancelScope)
 
 
 @attrs.define
@@ -195,7 +197,7 @@ class Machine:
             self.trigger(Event.GemControlStateLOCAL if state == LOCAL else Event.GemControlStateREMOTE)
 
     def power_up(self, *, forget: bool) -> None:
-        self.traces.clear()
+        self.end_traces(*self.traces)
         self[Variable.ALARMSERIAL] = U4(0)
         for alarm in self.alarms.values():
             alarm.is_set, alarm.enabled = False, alarm.enabled and not forget
@@ -207,6 +209,10 @@ class Machine:
         self[Variable.CONTROLSTATE] = U1(
             self[Constant.ONLINESUBSTATE if online else Constant.OFFLINESUBSTATE]
         )
+
+    def end_traces(self, *trids: int) -> None:
+        for trid in self.traces.keys() & trids:
+            self.traces.pop(trid).scope.cancel()
 
     # Messages
 

@@ -87,14 +87,15 @@ class Outbox:
         while True:
             await self.changed.until(lambda: self.live or self._released)
             if self.live:
-                await self._send(link, self.live[0])
-                self.live.popleft()
+                await self._send(link, message := self.live[0])
+                if self.live and self.live[0] is message:  # unless a fault has spooled it meanwhile
+                    self.live.popleft()
             elif self.spool:
                 entry = self.spool[0]
                 await self._send(link, entry[0])
                 if self.spool and self.spool[0] is entry:  # unless purged or overwritten meanwhile
                     self._bytes -= self.spool.popleft()[1]
-                    self._released -= 1
+                    self._released = max(self._released - 1, 0)
             if self._is_active and not self.spool:
                 self._is_active, self._released = False, 0
                 self._machine.trigger(Event.GemSpoolingDeactivated)

@@ -1,3 +1,4 @@
+import itertools
 import logging
 import random
 
@@ -22,11 +23,7 @@ STREAM = bytes.fromhex("0000000a ffff 0000 0002 00000009  0000000c 0005 810d 000
 @given(st.lists(st.integers(0, len(STREAM))))
 def test_framing_is_the_same_wherever_reads_begin_and_end(cuts):
     deframer, edges = Deframer(100), [0, *sorted(cuts), len(STREAM)]
-    found = [
-        each
-        for start, end in zip(edges, edges[1:], strict=False)
-        for each in deframer.feed(STREAM[start:end])
-    ]
+    found = [each for start, end in itertools.pairwise(edges) for each in deframer.feed(STREAM[start:end])]
     assert found == [Control(2, 9), Frame(5, 1, 13, True, 42, b"\x01\x00")] * 2
 
 
