@@ -54,6 +54,7 @@ class Commands(click.Group):
             raise Failure(f"{error.format_message()} (see '{where} --help')", BAD_INPUT) from None
         except gemhost.GemError as error:
             no_link = isinstance(error, gemhost.ConnectError | gemhost.LinkLostError)
+            no_link |= isinstance(error, gemhost.RejectedError) and error.function == 1  # wrong device ID
             code = BAD_INPUT if isinstance(error, ValueError) else NO_LINK if no_link else REFUSED
             raise Failure(str(error), code) from None
         except KeyboardInterrupt:

@@ -1,0 +1,36 @@
+import inspect
+
+import pytest
+
+import gemhost
+from gemhost import aio, blocking
+
+
+def public(thing):
+    return {name: getattr(thing, name) for name in dir(thing) if not name.startswith("_")}
+
+
+def parameters(function):
+    return list(inspect.signature(function).parameters.values())
+
+
+def compare(original, mirror, face, path):
+    mirrored = public(mirror)
+    for name, member in public(original).items():
+        assert name in mirrored, f"{face.__name__} lacks {path}.{name}"
+        if inspect.ismethod(member):
+            assert parameters(mirrored[name]) == parameters(member), name
+            assert mirrored[name].__doc__ == member.__doc__ is not None, name
+            is_async = inspect.iscoroutinefunction(member) and face is aio
+            assert inspect.iscoroutinefunction(mirrored[name]) == is_async, name
+        elif hasattr(member, "_session"):
+            compare(member, mirrored[name], face, f"{path}.{name}")
+
+
+@pytest.mark.parametrize("face", [blocking, aio])
+async def test_a_face_has_all_of_host(face, clock):
+    async with gemhost.connect("sim://siplace") as host:
+        compare(host, face.Host(host, None), face, "host")
+    assert parameters(face.connect) == parameters(gemhost.connect)
+    for name in ("Subscription", "Primary"):
+        assert public(getattr(gemhost, name)).keys() <= public(getattr(face, name)).keys()

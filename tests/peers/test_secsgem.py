@@ -1,0 +1,90 @@
+"""Against an independent implementation, in its own process."""
+
+import contextlib
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import gemhost
+from gemhost import siplace
+
+from ..kit import free_port
+
+HERE = Path(__file__).parent
+WIDE = range(100, 180)
+TIMERS = gemhost.Timers(t3=3600, t5=0.1, probe=0.5)  # a call that waited for T3 would outlast the test
+
+
+@contextlib.asynccontextmanager
+async def secsgem_equipment(scheme):
+    port = free_port()
+    command = [sys.executable, HERE / "secsgem_equipment.py", scheme, str(port)]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as process:
+        try:
+            async with gemhost.connect(f"{scheme}://127.0.0.1:{port}", timers=TIMERS, wait=False) as host:
+                await host.wait_ready()
+                yield host, lambda order: print(order, file=process.stdin, flush=True)
+        finally:
+            process.kill()
+
+
+@pytest.mark.parametrize("scheme", ["hsms", "secs1+tcp"])
+async def test_the_main_job_and_constants(scheme):
+    async with secsgem_equipment(scheme) as (host, order):
+        assert host.identity.model == "secsgem"
+        async with host.events(50, report=WIDE) as events, host.alarms() as alarms:
+            for number in range(3):
+                order(f"event {number}")
+                assert (await anext(events)).data == {vid: 2 * vid for vid in WIDE} | {100: number}
+            for line, expected in {
+                "set_alarm 7": (7, True, "Jam"),
+                "clear_alarm 8": (8, False, "Door"),
+            }.items():
+                order(line)
+                alarm = await anext(alarms)
+                assert (alarm.alid, alarm.is_set, alarm.text) == expected
+
+        await host.constants.write({"speed": 60})
+        assert await host.constants.read(["Speed"]) == {"Speed": 60}
+        assert (await host.constants.read())[20] == 60
+        with pytest.raises(gemhost.RefusedError, match="EAC 3"):
+            await host.constants.write({20: 101})
+
+
+async def test_commands_the_catalog_and_shared_events():
+    async with secsgem_equipment("hsms") as (host, order):
+        assert await host.command("START") == gemhost.CommandResult(4, finished=False)
+        with pytest.raises(gemhost.RefusedError, match="HCACK 1"):
+            await host.command("FLY")
+        with pytest.raises(gemhost.RefusedError, match="HCACK 3"):
+            await host.command("STOP", {"HOW": "gently"})
+
+        catalog = await host.catalog()
+        assert "V179" in [variable.name for variable in catalog.variables]
+        assert [alarm.text for alarm in catalog.alarms] == ["Jam", "Door"]
+        with pytest.raises(gemhost.UnknownIdError):
+            await host.read([9999])
+
+        async with host.events(50, report=["V100"]) as first:
+            async with host.events(50, report=["V101"]) as second:
+                order("event 1")
+                assert [(await anext(each)).data for each in (first, second)] == [{"V100": 1}, {"V101": 202}]
+            order("event 2")
+            assert (await anext(first)).data == {"V100": 2}
+
+
+def test_secsgems_host_gets_an_event_from_the_simulator():
+    command = [sys.executable, "-m", "gemhost", "simulate", "--port", "0", "--speed", "5"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as simulator:
+        try:
+            port = simulator.stdout.readline().rsplit(":", 1)[1]
+            ids = [str(int(each)) for each in (siplace.Event.Bcread, siplace.Variable.BCININPUTCONVEYOR)]
+            host = subprocess.run(
+                [sys.executable, HERE / "secsgem_host.py", port, *ids], capture_output=True, text=True
+            )
+        finally:
+            simulator.terminate()
+    assert host.stdout.startswith("PCB0000"), host.stderr
+    assert simulator.returncode == 0
