@@ -77,20 +77,36 @@ def spawn(nursery: trio.Nursery, work: Callable[..., Awaitable[object]], *args: 
 class Signal:
     """Wakes the tasks that wait for some state to change."""
 
-    __slots__ = ("_lot",)
+    __slots__ = ("_tasks",)
 
     def __init__(self) -> None:
-        self._lot = trio.lowlevel.ParkingLot()
+        # Trio's ParkingLot would do, but waking nobody takes it a microsecond, and events do that often.
+        self._tasks: dict[trio.lowlevel.Task, None] = {}
 
     def notify(self) -> None:
-        self._lot.unpark_all()
+        if self._tasks:
+            self._wake()
 
+    @trio.lowlevel.enable_ki_protection
+    def _wake(self) -> None:
+        tasks, self._tasks = self._tasks, {}
+        for task in tasks:
+            trio.lowlevel.reschedule(task)
+
+    @trio.lowlevel.enable_ki_protection
     async def wait(self) -> None:
-        await self._lot.park()
+        task = trio.lowlevel.current_task()
+        self._tasks[task] = None
+
+        def abort(_: object) -> trio.lowlevel.Abort:
+            del self._tasks[task]
+            return trio.lowlevel.Abort.SUCCEEDED
+
+        await trio.lowlevel.wait_task_rescheduled(abort)
 
     async def until(self, condition: Callable[[], object], deadline: float = math.inf) -> bool:
         """Wait for `condition`, or for trio's clock to reach `deadline`; say whether it holds."""
         with trio.move_on_at(deadline):
             while not condition():
-                await self._lot.park()
+                await self.wait()
         return bool(condition())

@@ -82,8 +82,9 @@ def event(ids: IdFormats, body: Any, *, annotated: bool) -> tuple[Id, Reports, L
     reports: Reports = {}
     if not annotated:
         for report in listed(body[-1]):
-            rptid, values = fields(report, 2)
-            reports[ids.rptid.read(rptid)] = listed(values)
+            if type(report) is not list or len(report) != 2 or type(report[1]) is not list:
+                raise _misfit(report, "an RPTID and a list of values")
+            reports[ids.rptid.read(report[0])] = report[1]
         return ids.ceid.read(body[-2]), reports, None
     layouts: Layouts = {}
     for report in listed(body[-1]):

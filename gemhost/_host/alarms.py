@@ -2,7 +2,6 @@
 
 import contextlib
 from collections.abc import Iterable
-from datetime import UTC, datetime
 from typing import Any
 
 import attrs
@@ -36,7 +35,7 @@ class Alarms:
         self._listed: dict[Id, AlarmInfo] | None = None
 
     def received(self, frame: Frame, body: Any) -> None:
-        context, now = self._context, datetime.now(UTC)
+        context, now = self._context, frame.received_at
         changes = list(shapes.alarm_changes(context.ids, frame.function, body))
         message = frame.message(context.codec)
         for change in changes:

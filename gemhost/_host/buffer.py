@@ -1,7 +1,8 @@
 """The queue between the reading task and a subscriber. Putting never waits, and no loss is silent.
 
 Records may be taken from any thread: the faces for blocking code and asyncio wait through trio, but
-take in their caller's thread, so that an interrupt finds no record in transit.
+take in their caller's thread, so that an interrupt finds no record in transit. Only trio's thread
+puts, and it needs the lock only when the buffer is full.
 """
 
 import collections
@@ -38,38 +39,39 @@ class Buffer(Generic[T]):
         self.ended = False
         self.error: GemError | None = None
         self.entries: collections.deque[tuple[Any, int]] = collections.deque()
+        self.changed = Signal()
         self._context = context
         self._capacity = capacity
         self._drops_oldest = overflow == "drop_oldest"
         self._gaps = 0
-        self._bytes = 0
+        self._bytes_in = self._bytes_out = 0
         self._lock = threading.Lock()
-        self._changed = Signal()
-        self._waiters = 0
 
     def __len__(self) -> int:
         return len(self.entries) - self._gaps
 
     def put(self, record: T, size: int) -> bool:
         """Say whether the record was taken in."""
-        with self._lock:
-            entries = self.entries
-            full = len(entries) - self._gaps >= self._capacity or self._bytes + size > _MAX_BYTES
-            taken = not self.ended and (not full or self._make_room(size))
-            if taken:
-                entries.append((record, size))
-                self._bytes += size
-        if self._waiters:
-            self._changed.notify()
+        may_be_full = (
+            len(self.entries) >= self._capacity or self._bytes_in - self._bytes_out + size > _MAX_BYTES
+        )
+        taken = not self.ended and (not may_be_full or self._make_room(size))
+        if taken:
+            self._bytes_in += size
+            self.entries.append((record, size))
+        self.changed.notify()
         return taken
 
     def _make_room(self, size: int) -> bool:
-        while len(self) >= self._capacity or (len(self) and self._bytes + size > _MAX_BYTES):
-            if not self._drops_oldest:
+        with self._lock:
+            while len(self) >= self._capacity or (
+                len(self) and self._bytes_in - self._bytes_out + size > _MAX_BYTES
+            ):
+                if not self._drops_oldest:
+                    self.lose(1)
+                    return False
+                self._bytes_out += self.entries.popleft()[1]
                 self.lose(1)
-                return False
-            self._bytes -= self.entries.popleft()[1]
-            self.lose(1)
         return True
 
     def lose(self, count: int) -> None:
@@ -89,19 +91,15 @@ class Buffer(Generic[T]):
         """Nothing more will come. After what is held, the subscriber gets `error` or a plain end."""
         if not self.ended:
             self.error, self.ended = error, True
-            self._changed.notify()
+            self.changed.notify()
 
     def has(self, count: int) -> bool:
         """Whether `count` records are there, or waiting for them would be in vain."""
         return len(self.entries) >= min(count, self._capacity) or self.ended or bool(self._gaps)
 
     async def wait(self, count: int = 1) -> None:
-        self._waiters += 1
-        try:
-            while not self.has(count):
-                await self._changed.wait()
-        finally:
-            self._waiters -= 1
+        while not self.has(count):
+            await self.changed.wait()
 
     def pop(self) -> T:
         """The next record, or `EMPTY`. Raises at a gap and at the end."""
@@ -110,7 +108,7 @@ class Buffer(Generic[T]):
             if self.entries:
                 record, size = self.entries.popleft()
                 if size != _GAP:
-                    self._bytes -= size
+                    self._bytes_out += size
                     return record  # type: ignore[no-any-return]
                 self._gaps -= 1
                 raise BufferOverflowError(
@@ -125,22 +123,25 @@ class Buffer(Generic[T]):
     def take(self, count: int) -> list[T]:
         """Up to `count` records that are there now, as far as the next gap. With none, raises as `pop`."""
         with self._lock:
-            held, size = self.entries, self._bytes
-            taken = list(itertools.takewhile(lambda entry: entry[1] != _GAP, itertools.islice(held, count)))
-            records = [record for record, _ in taken]
-            left = len(held) - len(taken)
+            held, bytes_out = self.entries, self._bytes_out
+            taken: list[tuple[Any, int]] = []
             try:
-                for _, taken_size in taken:
-                    held.popleft()
-                    self._bytes -= taken_size
+                # One call into C, which an interrupt cannot split.
+                taken.extend(itertools.starmap(held.popleft, itertools.repeat((), self._run_length(count))))
+                records = [record for record, _ in taken]
+                self._bytes_out += sum(size for _, size in taken)
             except BaseException:  # Ctrl-C
-                held.extendleft(reversed(taken[: len(taken) + left - len(held)]))
-                self._bytes = size
+                held.extendleft(reversed(taken))
+                self._bytes_out = bytes_out
                 raise
         if records or not count:
             return records
         return [] if (record := self.pop()) is EMPTY else [record]
 
+    def _run_length(self, count: int) -> int:
+        count = min(count, len(self.entries))
+        sizes = (size for _, size in self.entries.copy()) if self._gaps else ()
+        return min(next((at for at, size in enumerate(sizes) if size == _GAP), count), count)
+
     def held(self) -> list[T]:
-        with self._lock:
-            return [record for record, size in self.entries if size != _GAP]
+        return [record for record, size in self.entries.copy() if size != _GAP]

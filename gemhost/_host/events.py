@@ -1,7 +1,6 @@
 """Collection events: from an S6 message to each subscription that wants it."""
 
 from collections.abc import Iterable
-from datetime import UTC, datetime
 from typing import Any, Generic, TypeVar
 
 from .._gem import shapes
@@ -31,24 +30,24 @@ class Events:
         self._context = context = session.context
         self.names = Names(context.profile, "events", context.ids.ceid)
         self.setup = EventSetup(context, session.plan)
-        self.topic = Topic[EventSubscription[Any], tuple[Frame, datetime]]()
+        self.topic = Topic[EventSubscription[Any], Frame]()
 
     def parse(self, function: int, body: Any) -> tuple[Id, shapes.Reports, shapes.Layouts]:
         ceid, reports, layouts = shapes.event(self._context.ids, body, annotated=function in _ANNOTATED)
         return ceid, reports, self.setup.layouts if layouts is None else layouts
 
     def received(self, frame: Frame, body: Any) -> None:
-        context, now = self._context, datetime.now(UTC)
+        context, now = self._context, frame.received_at
         ceid, reports, layouts = self.parse(frame.function, body)
-        name, claimed = self.names.name_of(ceid), False
+        name, size, claimed = self.names.name_of(ceid), len(frame.body), False
         for subscription in self.topic.subscribers(ceid):
             event = Event(ceid, name, reports, now, layouts, subscription._reader, frame, context.codec)
             if subscription._takes_all or subscription._fits(event):
-                subscription._buffer.put(event, len(frame.body))
+                subscription._buffer.put(event, size)
                 claimed = True
         context.events += 1
         context.unclaimed += not claimed
-        self.topic.remember(ceid, (frame, now), len(frame.body), claimed=claimed)
+        self.topic.remember(ceid, frame, size, claimed=claimed)
 
 
 class EventSubscription(Subscription[Event[T]], Generic[T]):
@@ -96,11 +95,10 @@ class EventSubscription(Subscription[Event[T]], Generic[T]):
             lost, backlog = events.topic.backlog(ceids)
             if lost:
                 self._buffer.lose(lost)
-            for frame, at in backlog:
+            for frame in backlog:
                 ceid, reports, layouts = events.parse(frame.function, decode_values(frame.body, codec))
-                event = Event(
-                    ceid, events.names.name_of(ceid), reports, at, layouts, self._reader, frame, codec
-                )
+                name = events.names.name_of(ceid)
+                event = Event(ceid, name, reports, frame.received_at, layouts, self._reader, frame, codec)
                 self._buffer.put(event, len(frame.body))
 
     async def _prepare(self, talk: Conversation) -> None:
@@ -125,11 +123,8 @@ class EventSubscription(Subscription[Event[T]], Generic[T]):
         events = self._events
         events.topic.leave(self)
         if self._durable and self._started:
-            unread: list[tuple[Any, Any]] = [(event, event._source) for event in self._buffer.held()]
-            events.topic.hand_over(
-                self._ceids,
-                [(event.ceid, (frame, event.received_at), len(frame.body)) for event, frame in unread],
-            )
+            unread: list[tuple[Any, Any]] = [(event.ceid, event._source) for event in self._buffer.held()]
+            events.topic.hand_over(self._ceids, [(ceid, frame, len(frame.body)) for ceid, frame in unread])
         if self._claim is not None:
             events.setup.release(self._claim)
         return self._claim is not None and bool(self._ceids)

@@ -8,6 +8,7 @@ from .._link.frame import Frame
 from .._link.link import Link
 from ..errors import DataError
 from ..secs2 import B, L, encode
+from ..secs2._layout import LayoutDecoder
 from ..secs2._values import decode_values
 from .alarms import Alarms
 from .clock import time_item
@@ -40,17 +41,23 @@ class Inbound:
         self._context = session.context
         self._events, self._alarms, self._traces = events, alarms, traces
         self._terminal, self._spool = terminal, spool
+        self._layouts = LayoutDecoder(session.context.codec)
 
     def __call__(self, link: Link, frame: Frame) -> None:
-        handler = _HANDLERS.get((frame.stream, frame.function))
+        kind, data = (frame.stream, frame.function), frame.body
+        handler = _HANDLERS.get(kind)
         try:
-            body = decode_values(frame.body, self._context.codec) if frame.body else None
+            if handler is Inbound._event and len(data) > 4 and frame.function != 9:
+                ceid_at = 4 + data[3]  # past the list's header and DATAID
+                body = self._layouts.decode(data, data[ceid_at : ceid_at + 6])
+            else:
+                body = decode_values(data, self._context.codec) if data else None
             if handler is not None:
                 link.reply(frame, handler(self, frame, body))
         except DataError as error:
             link.malformed(frame, f"{frame.name} is malformed: {error}; body: {frame.hex()}")
             return
-        if frame.stream > 1 and (frame.stream, frame.function) != (6, 5):
+        if frame.stream > 1 and kind != (6, 5):
             self._spool._note_arrival()
         if takers := self.listeners and self._takers(frame, handled=handler is not None):
             primary = Primary(link, frame, frame.message(self._context.codec), answered=handler is not None)

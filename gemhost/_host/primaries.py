@@ -1,7 +1,6 @@
 """`host.primaries`: messages from the equipment that user code answers itself."""
 
 from collections.abc import Iterable
-from datetime import UTC, datetime
 
 import trio
 
@@ -18,7 +17,7 @@ class Primary:
 
     def __init__(self, link: Link, frame: Frame, message: Message, *, answered: bool) -> None:
         self.message = message
-        self.received_at = datetime.now(UTC)
+        self.received_at = frame.received_at
         self._link = link
         self._frame = frame
         self._answered = answered

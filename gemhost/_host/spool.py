@@ -87,8 +87,7 @@ class Spool:
 
     def _note_arrival(self) -> None:
         self._arrivals += 1
-        if self._draining.locked():
-            self._arrived.notify()
+        self._arrived.notify()
 
     async def _request(self, talk: Conversation, action: int, *, needed: bool) -> int:
         """The standard has RSDC as U1, and the SIPLACE manual as B."""

@@ -93,7 +93,7 @@ class Subscription(Wish, Generic[T]):
         buffer = self._buffer
         while True:
             if not buffer.entries and not buffer.ended:
-                await self.__aiter__()._buffer.wait()
+                await self.__aiter__()._buffer.changed.wait()
                 self._slice_ends = time.perf_counter() + TIME_SLICE
             elif time.perf_counter() > self._slice_ends:
                 await trio.lowlevel.checkpoint()

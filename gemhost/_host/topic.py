@@ -2,6 +2,7 @@
 
 import collections
 import itertools
+import math
 from collections.abc import Collection, Iterable
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -14,8 +15,8 @@ P = TypeVar("P")
 
 _MAX_ENTRIES = 10_000
 _MAX_BYTES = 8 * 1024 * 1024
-# What another subscription has received is kept only while a program may still be starting up.
-# Otherwise every busy link would carry a full backlog for months.
+# What another subscription has received is kept only while a program may still be starting up: this
+# long, or until the backlog is full. Otherwise every busy link would carry a full backlog for months.
 _STARTUP = 60.0
 
 
@@ -60,7 +61,7 @@ class Topic(Generic[S, P]):
         self._order = itertools.count()
         self._unclaimed = _Backlog()
         self._claimed: _Backlog | None = _Backlog()
-        self._startup_ends: float | None = None
+        self._startup_ends = math.inf
 
     def __contains__(self, subscriber: S) -> bool:
         return subscriber in self._subscribers
@@ -82,14 +83,14 @@ class Topic(Generic[S, P]):
         return route
 
     def remember(self, key: Id, payload: P, size: int, *, claimed: bool) -> None:
-        if self._claimed is not None:
+        if not claimed:
+            self._unclaimed.add(_Entry(next(self._order), key, size, payload))
+        elif self._claimed is not None:
+            self._claimed.add(_Entry(next(self._order), key, size, payload))
             now = trio.current_time()
-            if self._startup_ends is None:
-                self._startup_ends = now + _STARTUP
-            elif now > self._startup_ends:
+            self._startup_ends = min(self._startup_ends, now + _STARTUP)
+            if self._claimed.dropped or now > self._startup_ends:
                 self._claimed = None
-        if backlog := self._claimed if claimed else self._unclaimed:
-            backlog.add(_Entry(next(self._order), key, size, payload))
 
     def _backlogs(self) -> list[_Backlog]:
         return [self._unclaimed, self._claimed] if self._claimed else [self._unclaimed]

@@ -1,7 +1,7 @@
 """Traces: S2F23 starts and cancels one, and S6F1 brings its samples."""
 
 from collections.abc import Iterable
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from typing import Any, Generic, TypeVar
 
 from .._gem import shapes, times
@@ -115,7 +115,7 @@ class TraceSubscription(Subscription[Sample[T]], Generic[T]):
             self._new_run = False
         self._last = number
 
-        reader, now = self._target[1], datetime.now(UTC)
+        reader, now = self._target[1], frame.received_at
         width = len(reader.vids)
         count, odd = divmod(len(values), width)
         fits = count > 0 and not odd

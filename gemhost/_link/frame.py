@@ -1,5 +1,7 @@
 """A data message as it travels: header fields and an undecoded body."""
 
+from datetime import UTC, datetime
+
 import attrs
 
 from ..errors import DataError
@@ -7,6 +9,7 @@ from ..secs2 import Message, encode
 from ..secs2._codec import decode_with
 from ..secs2._text import DEFAULT_CODEC, TextCodec
 
+_NEVER = datetime.min.replace(tzinfo=UTC)
 _LOGGED_BYTES = 512
 _LOGGED_SML = 64 * 1024
 
@@ -19,6 +22,7 @@ class Frame:
     wait: bool
     system: int  # the "system bytes", which pair a reply with its primary
     body: bytes
+    received_at: datetime = attrs.field(default=_NEVER, eq=False)
 
     @property
     def name(self) -> str:

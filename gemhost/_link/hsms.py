@@ -6,6 +6,7 @@ Deselect, Separate, a broken stream and the timers T6, T7 and T8 all end it.
 
 import itertools
 from collections.abc import Callable
+from datetime import UTC, datetime
 
 import trio
 
@@ -82,13 +83,13 @@ class HsmsLink(Link):
             if not data:
                 self.close("the peer closed the connection")
                 return
-            self.heard_at = trio.current_time()
+            self.heard_at, now = trio.current_time(), datetime.now(UTC)
             self._traffic.bytes_moved += len(data)
             self._corked = True
             try:
                 for message in self._deframer.feed(data):
                     if type(message) is Frame and self._selected:
-                        self._received(message)
+                        self._received(message, now)
                     elif self.lost is None:
                         self._on_control(message)
             except DataError as error:

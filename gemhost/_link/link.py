@@ -10,6 +10,7 @@ import logging
 import math
 import random
 from collections.abc import Callable, Sequence
+from datetime import datetime
 
 import trio
 
@@ -214,7 +215,8 @@ class Link(abc.ABC):
 
     # Receiving
 
-    def _received(self, frame: Frame) -> None:
+    def _received(self, frame: Frame, at: datetime) -> None:
+        frame.received_at = at
         self._traffic.received += 1
         if self._wire_log.isEnabledFor(logging.DEBUG):
             self._wire_log.debug("%s received %s", self.name, frame.sml())

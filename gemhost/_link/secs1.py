@@ -9,6 +9,7 @@ When two ENQs cross, the host is the slave: it receives first and sends afterwar
 import collections
 import contextlib
 from collections.abc import Callable
+from datetime import UTC, datetime
 
 import attrs
 import trio
@@ -146,7 +147,7 @@ class Secs1Link(Link):
         self._traffic.bytes_moved += len(block) - 10
         outcome = self._assembler.add(block, self.heard_at)
         if isinstance(outcome, Frame):
-            self._received(outcome)
+            self._received(outcome, datetime.now(UTC))
         elif outcome is not None:
             self.malformed(outcome.frame, outcome.problem)
         await self._write(ACK)
