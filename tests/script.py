@@ -60,16 +60,15 @@ class Script:
             with contextlib.suppress(trio.BrokenResourceError, trio.ClosedResourceError):
                 await self.stream.send_all(data)
 
-    async def send(self, name, body=b"", patience=1):
+    async def send(self, name, body=b""):
         """Send a primary, and give the host's reply as (name, body), or None if there is none."""
         system, seen = next(self._systems), len(self.log)
         await self.write(hsms(name, body, system))
-        with trio.move_on_after(patience):
-            while True:
-                await trio.sleep(0.001)
-                for message in self.log[seen:]:
-                    if message.system == system:
-                        return message.name, message.body
+        for pause in (0.001, 0.01, 0.1, 1):
+            await trio.sleep(pause)
+            for message in self.log[seen:]:
+                if message.system == system:
+                    return message.name, message.body
         return None
 
     async def reply(self, primary, body):

@@ -1,6 +1,7 @@
 import subprocess
 import sys
 import textwrap
+from pathlib import Path
 
 import pytest
 
@@ -55,7 +56,15 @@ def test_mypy_infers_the_users_class_in_every_face(tmp_path):
     }
     for name, source in sources.items():
         (tmp_path / f"{name}.py").write_text(textwrap.dedent(source))
-    command = [sys.executable, "-m", "mypy", "--strict", "--follow-imports=silent", "."]
+    command = [
+        sys.executable,
+        "-m",
+        "mypy",
+        "--strict",
+        "--cache-dir",
+        Path(__file__).parents[1] / ".mypy_cache",
+        ".",
+    ]
     output = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout
     for name in sources:
         assert output.count(f'Revealed type is "{name}.Board"') == 4, output

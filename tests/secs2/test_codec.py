@@ -29,6 +29,7 @@ from gemhost.secs2 import (
 from gemhost.secs2._text import DEFAULT_CODEC
 from gemhost.secs2._values import decode_values
 
+from ..fuzz.targets import outcome
 from .strategies import items
 
 FORMATS = [
@@ -169,17 +170,10 @@ def test_bytes_round_trip(item):
     assert decode(encode(item)) == item
 
 
-def _outcome(read, data):
-    try:
-        return repr(read(data))
-    except DataError as error:
-        return str(error)
-
-
 @given(items, st.integers(0), st.integers(0, 255), st.booleans())
 def test_the_fast_path_agrees_with_the_plain_one(item, at, byte, damage):
     data = bytearray(encode(item))
     if damage:
         data[at % len(data)] = byte
-    fast = _outcome(lambda each: decode_values(each, DEFAULT_CODEC), bytes(data))
-    assert fast == _outcome(lambda each: decode(each).value, data)
+    fast = outcome(decode_values, bytes(data), DEFAULT_CODEC)
+    assert fast == outcome(lambda: decode(data).value)

@@ -1,0 +1,119 @@
+"""`python -m tests.benchmarks [PART ...]`, on Linux. With no part, all of them run."""
+
+import compileall
+import json
+import os
+import platform
+import statistics
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROUNDS = int(os.environ.get("ROUNDS", 5))
+ROOT = Path(__file__).parents[2]
+
+# Events in lockstep and in a burst, for a second or two each.
+HOSTS = {
+    "secsgem": (1_000, 1_000),
+    "secsgem_driver": (10_000, 20_000),
+    "gemhost_trio": (10_000, 150_000),
+    "gemhost_blocking": (10_000, 150_000),
+    "gemhost_asyncio": (10_000, 150_000),
+    "floor": (10_000, 500_000),
+}
+
+
+def python_for(name):
+    """Both peers install a package named secsgem, so one of them gets an environment of its own."""
+    if name != "secsgem_driver":
+        return sys.executable
+    home = ROOT / ".venv-secsgem-driver"
+    if not (home / "ready").exists():
+        venv.create(home, with_pip=True)
+        subprocess.run([home / "bin/pip", "install", "--quiet", "secsgem-driver==1.0.0"], check=True)
+        (home / "ready").touch()
+    return home / "bin/python"
+
+
+def command(module, *arguments, python=sys.executable):
+    return [python, "-m", f"{__package__}.{module}", *map(str, arguments)]
+
+
+def output(arguments):
+    return subprocess.run(arguments, stdout=subprocess.PIPE, check=True, cwd=ROOT, timeout=600).stdout
+
+
+def rate(name, count, window):
+    python = python_for(name)
+    with subprocess.Popen(command("feeder", count, window), stdout=subprocess.PIPE, cwd=ROOT) as feeder:
+        try:
+            result = float(
+                output(command("hosts", name, int(feeder.stdout.readline()), count, python=python))
+            )
+            assert feeder.wait(60) == 0
+        finally:
+            feeder.kill()
+    return result
+
+
+def events():
+    for index, (mode, window) in enumerate({"lockstep": 1, "burst": 256}.items()):
+        rounds = [{name: rate(name, HOSTS[name][index], window) for name in HOSTS} for _ in range(ROUNDS)]
+        rates = {name: sorted(each[name] for each in rounds) for name in HOSTS}
+        median = {name: statistics.median(each) for name, each in rates.items()}
+        for name, each in rates.items():
+            print(
+                f"{mode:9}{name:17}{median[name]:>9,.0f} events/s ({each[0]:,.0f} to {each[-1]:,.0f}),"
+                f" {median[name] / median['secsgem_driver']:.2f} x secsgem-driver,"
+                f" {median[name] / median['floor']:.0%} of the floor"
+            )
+
+
+def codec():
+    names = "gemhost", "secsgem_driver", "secsgem"
+    rounds = [
+        {name: json.loads(output(command("codec", name, python=python_for(name)))) for name in names}
+        for _ in range(ROUNDS)
+    ]
+    for case in rounds[0]["gemhost"]:
+        times = {name: statistics.median(each[name][case] for each in rounds) for name in names}
+        print(f"{case:28}", ", ".join(f"{name} {seconds * 1e6:,.1f} us" for name, seconds in times.items()))
+
+
+def factory():
+    for arguments in ((10, 60), (100, 60), (1000, 60), (100, 5, "flood")):
+        figures = json.loads(output(command("factory", *arguments)))
+        print(arguments, ", ".join(f"{name}: {round(value, 2):,}" for name, value in figures.items()))
+
+
+def imports():
+    compileall.compile_dir(ROOT / "gemhost", quiet=1)  # as an installation does
+
+    def seconds(modules):
+        code = f"import time; t = time.perf_counter(); import {modules}; print(time.perf_counter() - t)"
+        return float(output([sys.executable, "-c", code]))
+
+    rounds = [(seconds("gemhost"), seconds("trio, attrs, cattrs")) for _ in range(4 * ROUNDS + 1)]
+    ours, theirs = map(statistics.median, zip(*rounds, strict=True))
+    print(
+        f"gemhost {ours * 1000:.0f} ms; trio, attrs and cattrs {theirs * 1000:.0f} ms; x{ours / theirs:.2f}"
+    )
+
+
+def scaling():
+    subprocess.run(command("scaling"), check=True, cwd=ROOT)
+
+
+def soak():
+    subprocess.run(command("soak"), check=True, cwd=ROOT)
+
+
+PARTS = {part.__name__: part for part in (events, codec, imports, factory, scaling, soak)}
+
+if unknown := set(sys.argv[1:]) - PARTS.keys():
+    sys.exit(f"no such part: {', '.join(unknown)}. The parts are {', '.join(PARTS)}")
+print(f"Python {platform.python_version()}, {os.cpu_count()} cores, {ROUNDS} rounds")
+for name in sys.argv[1:] or PARTS:
+    print(f"\n{name}", flush=True)
+    PARTS[name]()

@@ -1,0 +1,141 @@
+"""Many links in one process: `python -m tests.benchmarks.factory LINKS SECONDS [flood]` prints JSON.
+
+A second process plays all the machines, and times each acknowledgement. With `flood`, a third one
+sends events on one more link as fast as the host takes them.
+"""
+
+import json
+import resource
+import selectors
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+from . import feeder, workload
+
+RATE = 2  # events a second on each link
+IDLE = 35  # seconds, so that a Linktest on every link falls within them
+
+
+def resident_kb():
+    return int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize() / 1000
+
+
+def machines(links, seconds):
+    with socket.create_server(("127.0.0.1", 0), backlog=links) as server:
+        print(server.getsockname()[1], flush=True)
+        selector, connections = selectors.DefaultSelector(), []
+        for _ in range(links):
+            connection, _ = server.accept()
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            rptid = feeder.set_up(connection)
+            selector.register(connection, selectors.EVENT_READ, len(connections))
+            connections.append(connection)
+    messages = [*feeder.events(seconds * RATE, rptid)]
+    total, sent_at, delays, started = links * len(messages), [], [], time.perf_counter() + 1
+
+    def listen(patience):
+        for key, _ in selector.select(max(patience, 0)):
+            head = key.fileobj.recv(14, socket.MSG_WAITALL)
+            if not head:
+                sys.exit()
+            if head[9] == 5:  # Linktest
+                key.fileobj.sendall(head[:9] + b"\x06" + head[10:])
+            elif head[6:8] == b"\x06\x0c":
+                key.fileobj.recv(3, socket.MSG_WAITALL)
+                delays.append(time.perf_counter() - sent_at[int.from_bytes(head[10:]) * links + key.data])
+
+    while len(delays) < total:  # the events are spread evenly over time
+        due = started + len(sent_at) / (links * RATE) if len(sent_at) < total else time.perf_counter() + 1
+        listen(due - time.perf_counter())
+        if time.perf_counter() >= due and len(sent_at) < total:
+            number, link = divmod(len(sent_at), links)
+            sent_at.append(time.perf_counter())
+            connections[link].sendall(messages[number])
+    delays.sort()
+    print(json.dumps({"p99 ms": delays[int(0.99 * total)] * 1000, "max ms": delays[-1] * 1000}), flush=True)
+    while True:
+        listen(1)
+
+
+def start(module, *arguments):
+    command = [sys.executable, "-m", f"{__package__}.{module}", *map(str, arguments)]
+    process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True)
+    return process, f"127.0.0.1:{process.stdout.readline().strip()}"
+
+
+async def host(links, seconds, flood):
+    import trio
+
+    import gemhost
+
+    report, count, finished, flooded = workload.report_class(), seconds * RATE, trio.Semaphore(0), 0
+
+    async def collect(url, task_status):
+        async with gemhost.connect(url) as host, host.events(workload.CEID, report=report) as events:
+            task_status.started()
+            for number in range(count):
+                assert (await anext(events)).data.v1 == number
+            finished.release()
+            await trio.sleep_forever()
+
+    async def drink(url, task_status):
+        nonlocal flooded
+        async with gemhost.connect(url) as host, host.events(workload.CEID, report=report) as events:
+            await anext(events)
+            task_status.started()
+            async for event in events:
+                flooded = event.data.v1
+
+    async def cpu_share(wait):
+        wall, cpu = time.perf_counter(), time.process_time()
+        await wait()
+        return 100 * (time.process_time() - cpu) / (time.perf_counter() - wall)
+
+    async def all_events():
+        for _ in range(links):
+            await finished.acquire()
+
+    async def tick(late):
+        while True:
+            await trio.sleep_until(due := trio.current_time() + 0.01)
+            late.append(trio.current_time() - due)
+
+    processes, late, before = [], [], resident_kb()
+    async with trio.open_nursery() as nursery:
+        if flood:
+            processes.append(started := start("feeder", 200_000 * (seconds + 2), 256))
+            await nursery.start(drink, started[1])
+            nursery.start_soon(tick, late)
+        processes.append(
+            started := await trio.to_thread.run_sync(start, "factory", links, seconds, "machines")
+        )
+        for _ in range(links):
+            await nursery.start(collect, started[1])
+        result = {"events": links * count, "CPU %": await cpu_share(all_events)}
+        result |= json.loads(await trio.to_thread.run_sync(started[0].stdout.readline))
+        if flood:
+            result |= {"flood events": flooded, "timer max late ms": max(late) * 1000}
+        else:
+            result["KB a link"] = (resident_kb() - before) / links
+            result["idle CPU %"] = await cpu_share(lambda: trio.sleep(IDLE))
+        print(json.dumps(result), flush=True)
+        for process, _ in processes:
+            process.kill()
+        nursery.cancel_scope.cancel()
+
+
+if __name__ == "__main__":
+    links, seconds, *mode = int(sys.argv[1]), int(sys.argv[2]), *sys.argv[3:]
+    resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
+    if mode == ["machines"]:
+        machines(links, seconds)
+    else:
+        import logging
+
+        import trio
+
+        logging.disable(logging.WARNING)  # the machines end by being killed
+        trio.run(host, links, seconds, mode == ["flood"])

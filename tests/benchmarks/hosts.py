@@ -1,0 +1,148 @@
+"""The contestants: `python -m tests.benchmarks.hosts NAME PORT COUNT` prints events a second.
+
+Each imports what it needs itself, because secsgem-driver lives in an environment of its own.
+"""
+
+import logging
+import os
+import sys
+import time
+
+from ..wire import OK, boolean, control, hsms, ls, u4
+from . import workload
+
+ENABLE = hsms("S2F37", ls(boolean(True), ls(u4(workload.CEID))))  # the feeder's signal to start
+
+
+class Tally:
+    """Checks the order, and times from the first event to the last."""
+
+    def __init__(self, count):
+        self.count, self.next = count, 0
+
+    def saw(self, number):
+        assert number == self.next, f"event {number} came where {self.next} was due"
+        if not number:
+            self.started = time.perf_counter()
+        self.next += 1
+        if self.next == self.count:
+            self.rate = (self.count - 1) / (time.perf_counter() - self.started)
+            return True
+        return False
+
+
+async def consume(connect, port, tally):
+    report = workload.report_class()
+    async with connect(f"127.0.0.1:{port}") as host, host.events(workload.CEID, report=report) as events:
+        async for event in events:
+            if tally.saw(event.data.v1):
+                break
+        assert [getattr(event.data, f"v{vid}") for vid in workload.VIDS][1:] == workload.values(
+            (tally.count - 1) % 4096
+        )[1:]
+
+
+def gemhost_trio(port, tally):
+    import trio
+
+    import gemhost
+
+    trio.run(consume, gemhost.connect, port, tally)
+
+
+def gemhost_asyncio(port, tally):
+    import asyncio
+
+    import gemhost
+
+    asyncio.run(consume(gemhost.aio.connect, port, tally))
+
+
+def gemhost_blocking(port, tally):
+    import gemhost
+
+    with gemhost.blocking.connect(f"127.0.0.1:{port}") as host:
+        for event in host.events(workload.CEID, report=workload.report_class()):
+            if tally.saw(event.data.v1):
+                break
+
+
+def floor(port, tally):
+    """A trio loop that only splits frames and acknowledges."""
+    import trio
+
+    head = hsms("S6F12", OK)[:10]
+
+    async def main():
+        stream = await trio.open_tcp_stream("127.0.0.1", port)
+        await stream.send_all(control(1))
+        await stream.receive_some()
+        await stream.send_all(ENABLE)
+        data, done = b"", False
+        while not done:
+            data, at, acks = data + await stream.receive_some(), 0, []
+            while (after := at + 4 + int.from_bytes(data[at : at + 4])) <= len(data):
+                system = data[at + 10 : at + 14]
+                acks.append(head + system + OK)
+                done, at = tally.saw(int.from_bytes(system)), after
+            data = data[at:]
+            await stream.send_all(b"".join(acks))
+
+    trio.run(main)
+
+
+def secsgem(port, tally):
+    import threading
+
+    from secsgem import common, gem
+    from secsgem.hsms import HsmsConnectMode, HsmsSettings
+
+    done = threading.Event()
+    handler = gem.GemHostHandler(
+        HsmsSettings(
+            address="127.0.0.1",
+            port=port,
+            connect_mode=HsmsConnectMode.ACTIVE,
+            device_type=common.DeviceType.HOST,
+        )
+    )
+    handler.events.collection_event_received += lambda data: (
+        tally.saw(data["values"][0]["value"]) and done.set()
+    )
+    handler.enable()
+    assert handler.waitfor_communicating(30)
+    handler.subscribe_collection_event(workload.CEID, [*workload.VIDS])
+    assert done.wait(120)
+    time.sleep(0.2)  # for the last acknowledgement
+
+
+def secsgem_driver(port, tally):
+    import asyncio
+
+    from secsgem.hsms import HSMSConnection
+    from secsgem.secs2 import decode
+
+    async def main():
+        connection, done = HSMSConnection("127.0.0.1", port, mode="active"), asyncio.Event()
+
+        async def received(header, data):
+            body, _ = decode(data)
+            await connection.send_reply(header, 6, 12, OK)
+            if tally.saw(body[2][0][1][0]):
+                done.set()
+
+        connection.on_message_received = received
+        assert await connection.connect()
+        connection.writer.write(ENABLE)
+        await done.wait()
+
+    asyncio.run(main())
+
+
+if __name__ == "__main__":
+    logging.disable(logging.ERROR)  # the feeder ends by hanging up
+    tally = Tally(int(sys.argv[3]))
+    globals()[sys.argv[1]](int(sys.argv[2]), tally)
+    print(tally.rate, flush=True)
+    if sys.argv[1] == "secsgem":
+        os._exit(0)  # its threads do not stop by themselves
