@@ -22,6 +22,9 @@ class Progress(NamedTuple):
     done: Callable[[], int]
     total: int | None = None
 
+    def so_far(self) -> int:
+        return min(self.done(), self.total or sys.maxsize)
+
 
 def _is_watched() -> bool:
     in_main = threading.current_thread() is threading.main_thread()
@@ -31,7 +34,8 @@ def _is_watched() -> bool:
 def _bar(progress: Progress) -> Any:
     with contextlib.suppress(ModuleNotFoundError):  # a bar is a comfort, not a need
         tqdm = import_extra("tqdm", "notebook").tqdm
-        return tqdm(desc=progress.label, total=progress.total, unit=progress.unit, leave=False)
+        label, unit, _, total = progress
+        return tqdm(desc=label, total=total, unit=unit, initial=progress.so_far(), leave=False)
     return None
 
 
@@ -48,7 +52,7 @@ def wait(
                 bar = _bar(progress) if _is_watched() else None
                 progress = None if bar is None else progress
             if progress is not None and bar is not None:
-                bar.update(min(progress.done(), progress.total or sys.maxsize) - bar.n)
+                bar.update(progress.so_far() - bar.n)
     except BaseException:
         cancel()
         raise
