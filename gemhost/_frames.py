@@ -65,8 +65,9 @@ def _column(pandas: Any, values: list[Any]) -> Any:
     if kind is not None and issubclass(kind, enum.Enum):
         return pandas.Series([None if value is None else value.name for value in values], dtype="category")
     if kind in _NULLABLE and None in values:
-        unsigned = kind is int and any(value is not None and value >= 2**63 for value in values)
-        return pandas.Series(values, dtype="UInt64" if unsigned else _NULLABLE[kind])
+        numbers = [value for value in values if value is not None]
+        wide = "UInt64" if min(numbers) >= 0 else object
+        return pandas.Series(values, dtype=wide if max(numbers) >= 2**63 else _NULLABLE[kind])
     return pandas.Series(
         values, dtype=None if kind in (int, float, bool, str, datetime) or kinds == {int, float} else object
     )
