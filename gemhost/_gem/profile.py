@@ -128,7 +128,7 @@ class IdFormat:
 
         Definitions and spooled reports outlive the host, so this derivation must never change.
         """
-        lowest = _FACTORY_IDS if self.highest > _FACTORY_IDS else 1
+        lowest = _FACTORY_IDS if self.highest > _FACTORY_IDS else self.highest // 2 + 1
         span = self.highest - lowest + 1
         start = zlib.crc32(ascii(content).encode())
         for step in range(span):

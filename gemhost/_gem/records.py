@@ -226,7 +226,7 @@ class LinkState(enum.StrEnum):
     """Where a host stands with its equipment."""
 
     CONNECTING = "connecting"  # not ready yet, for the first time
-    READY = "ready"  # communicating, with every subscription in place
+    READY = "ready"  # communicating, with every subscription in place unless off-line was asked for
     OFFLINE = "offline"  # communicating, but waiting for the equipment to be on-line
     DOWN = "down"  # the link was lost
     CLOSED = "closed"  # the `connect` block has ended

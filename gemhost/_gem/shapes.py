@@ -47,7 +47,7 @@ def number(value: Any) -> int:
         return int(value)
     if isinstance(value, bytes) and len(value) == 1:
         return value[0]
-    if isinstance(value, str) and value.strip().isdecimal() and len(value) <= 20:
+    if isinstance(value, str) and value.strip(" ").isdecimal() and len(value) <= 20:
         return int(value)
     raise _misfit(value, "one number")
 

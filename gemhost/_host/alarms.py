@@ -85,13 +85,12 @@ class Alarms:
             code = await talk.code(5, 3, _switch_body(on, self._context.ids.alid.item(alid)))
             talk.check("ACKC5", code, f"{'enable' if on else 'disable'} ALID {alid!r}")
 
-    async def enable_all(self, talk: Conversation) -> None:
-        """An empty ALID means all. Where the equipment does not take that, they go one by one."""
+    async def try_all(self, talk: Conversation) -> list[Id]:
+        """An empty ALID means all. Where the equipment does not take that, gives those to enable singly."""
         everything = primary(5, 3, _switch_body(True, self._context.ids.alid.form()))
-        if await talk.optional(everything, shapes.number) != 0:
-            await self.switch(
-                talk, True, [entry.alid for entry in await self.whole_list(talk, needed=True) or ()]
-            )
+        if await talk.optional(everything, shapes.number) == 0:
+            return []
+        return [entry.alid for entry in await self.whole_list(talk, needed=True) or ()]
 
     async def enabled_now(self, talk: Conversation) -> list[Id] | None:
         ids = self._context.ids
@@ -121,7 +120,7 @@ class AlarmSubscription(Subscription[Alarm]):
         self._alids = alids
         self._alarms.topic.join(self, alids)
         if self._durable:
-            lost, backlog = self._alarms.topic.backlog(alids)
+            lost, backlog = self._alarms.topic.backlog(alids, self)
             if lost:
                 self._buffer.lose(lost)
             for alarm in backlog:
@@ -135,9 +134,8 @@ class AlarmSubscription(Subscription[Alarm]):
                 self._start(alids)
 
     async def _activate(self, talk: Conversation) -> None:
-        alarms, alids = self._alarms, self._alids or []
-        if not alids:
-            await alarms.enable_all(talk)
+        alarms = self._alarms
+        alids = self._alids or await alarms.try_all(talk)
         # Only S5F7 can tell which of them a failure half-way should disable again.
         before = await alarms.enabled_now(talk) if len(alids) > 1 and not self._was_applied else None
         for alid in alids:
@@ -155,5 +153,6 @@ class AlarmSubscription(Subscription[Alarm]):
 
     async def _undo(self, talk: Conversation) -> None:
         for alid in self._to_roll_back:
-            with contextlib.suppress(RefusedError):
-                await self._alarms.switch(talk, False, [alid])
+            if not self._alarms.topic.subscribers(alid):
+                with contextlib.suppress(RefusedError):
+                    await self._alarms.switch(talk, False, [alid])

@@ -35,14 +35,20 @@ class Conversation:
     def __init__(self, context: Context, link: Link) -> None:
         self.context = context
         self.link = link
+        # How the session's own requests are faring, which bounds the wait for a clean-up.
         self.answered_at = trio.current_time()
+        self.patience = context.timers.probe
+        self._session_task = trio.lowlevel.current_task()
         self.cache: dict[object, Any] = {}
         # Silent transactions stay open here: a late reply shows that the equipment is only slow.
         self._not_known: dict[tuple[object, ...], Transaction] = {}
 
     async def request(self, message: Message) -> Message | None:
         self._size_of(message)
+        asked_at = trio.current_time()
         reply = await self.link.request(message)
+        if trio.lowlevel.current_task() is self._session_task:
+            self.patience = max(self.patience, 2 * (trio.current_time() - asked_at))
         return None if reply is None else self._decoded(reply)
 
     async def ask(self, stream: int, function: int, body: Item | None = None) -> Message:
@@ -51,7 +57,8 @@ class Conversation:
         return reply
 
     def _decoded(self, reply: Frame) -> Message:
-        self.answered_at = trio.current_time()
+        if trio.lowlevel.current_task() is self._session_task:
+            self.answered_at = trio.current_time()
         try:
             return reply.message(self.context.codec)
         except DataError as error:
@@ -106,8 +113,13 @@ class Conversation:
 
         `patient` allows T3 for the reply where a call has no other way.
         """
-        reply = await self.first_answer([message], needed=False, patient=patient)
+        return await self.optional_forms([message], parser, patient=patient)
+
+    async def optional_forms(
+        self, forms: Sequence[Message], parser: Callable[[Any], T], *, patient: bool = False
+    ) -> T | None:
         try:
+            reply = await self.first_answer(forms, needed=False, patient=patient)
             return None if reply is None else self.parse(reply, parser)
         except DataError as error:
             log.warning("%s", error)

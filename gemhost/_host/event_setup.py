@@ -65,6 +65,12 @@ class EventSetup:
         for event in self._events.values():
             event.links_are_sure = event.is_enabled = False
 
+    async def is_forgotten(self, talk: Conversation) -> bool:
+        """Whether a report that should be there is gone, as far as S6F19 can tell."""
+        linked = (rptid for claim in self._claims for rptid in claim.reports.values())
+        rptid = next((rptid for rptid in linked if rptid in self._sure_reports), None)
+        return rptid is not None and await send.is_undefined(talk, rptid) and rptid in self._sure_reports
+
     def _event(self, ceid: Id) -> _Event:
         return self._events.setdefault(ceid, _Event(stays_enabled=self._all_stay_enabled))
 
@@ -103,14 +109,17 @@ class EventSetup:
                 await self._define(talk, rptid, durable=claim.durable)
 
     async def _define(self, talk: Conversation, rptid: Id, *, durable: bool) -> None:
-        vids = self.layouts[rptid]
-        if not durable:  # a durable one may be an earlier run's, which no rollback must touch
+        vids, was_ours = self.layouts[rptid], rptid in self._our_reports
+        if not durable:  # a durable one is likely to be an earlier run's, which no rollback must touch
             self._our_reports.add(rptid)
         code = await send.define(talk, {rptid: vids})
+        if code == _ALREADY_THERE and not was_ours:
+            self._our_reports.discard(rptid)
         if code != _ALREADY_THERE or not await self._is_as_wanted(talk, rptid, durable=durable):
             if code == _ALREADY_THERE:
                 await send.define(talk, {rptid: ()})
                 self._note_gone([rptid])
+                self._our_reports.add(rptid)
                 code = await send.define(talk, {rptid: vids})
             if code:
                 self._our_reports.discard(rptid)
@@ -145,6 +154,8 @@ class EventSetup:
                 event.stays_enabled = True
                 if rptid is not None and rptid not in event.their_links:
                     event.their_links.append(rptid)
+        else:  # a report that an earlier run left is now this one's to take down
+            self._our_reports.update(claim.reports.values())
 
     async def _note_enabled_by_others(self, talk: Conversation, ceids: list[Id]) -> None:
         vid, ids = self._context.profile.enabled_events_vid, self._context.ids
@@ -218,8 +229,8 @@ class EventSetup:
             return
         events = [self._events[ceid] for ceid in ceids]
         before = [event.we_enabled for event in events]
-        for event in events:
-            event.we_enabled = event.we_enabled or not claim.durable
+        for ceid, event in zip(ceids, events, strict=True):
+            event.we_enabled |= not claim.durable or claim.reports.get(ceid) in self._our_reports
         code = await send.switch(talk, True, ceids)
         for event, was in zip(events, before, strict=True):
             event.we_enabled = was or not code

@@ -92,7 +92,7 @@ class EventSubscription(Subscription[Event[T]], Generic[T]):
             events.setup.report_for(self._reader.vids)
         events.topic.join(self, ceids)
         if self._durable:
-            lost, backlog = events.topic.backlog(ceids)
+            lost, backlog = events.topic.backlog(ceids, self)
             if lost:
                 self._buffer.lose(lost)
             for frame in backlog:

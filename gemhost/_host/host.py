@@ -83,6 +83,8 @@ class Host:
         session.on_fresh_start = self._events.setup.doubt_everything
         session.after_first_connect = self.spool._warn_if_active
         session.after_reconnect = self.spool._recover
+        session.has_forgotten = self._events.setup.is_forgotten
+        session.after_heartbeat = self.spool._recover_if_used
 
     @property
     def url(self) -> str:
@@ -285,11 +287,8 @@ class Host:
 
     async def enable_alarms(self, *alids: Id) -> None:
         """Enable these alarms, or with no ALID all (S5F3). Raises `RefusedError`."""
-        talk = self._session.talk()
-        if alids:
-            await self._alarms.switch(talk, True, await self._alarms.names.resolve(talk, alids))
-        else:
-            await self._alarms.enable_all(talk)
+        talk, alarms = self._session.talk(), self._alarms
+        await alarms.switch(talk, True, await alarms.names.resolve(talk, alids) or await alarms.try_all(talk))
 
     async def disable_alarms(self, *alids: Id) -> None:
         """Disable these alarms (S5F3). With no ALID it does nothing. Raises `RefusedError`."""

@@ -72,6 +72,7 @@ class Inbound:
         return [each for each in self.listeners if kind in each._kinds or not (each._kinds or handled)]
 
     def _are_you_there(self, frame: Frame, body: Any) -> bytes:
+        self._session.asked_if_there()
         return _EMPTY_LIST
 
     def _connect_request(self, frame: Frame, body: Any) -> bytes:

@@ -1,6 +1,7 @@
 """The equipment's own lists of variables, constants, events and alarms."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from .._gem import shapes
@@ -65,10 +66,11 @@ async def alarm_list(talk: Conversation, alids: list[Id], *, needed: bool) -> li
     """S5F5: the standard has one array of ALIDs, but some equipment takes only a list."""
     ids = talk.context.ids
     bodies = [ids.alid.array(alids), L(*map(ids.alid.item, alids))]
-    reply = await talk.first_answer(
-        [primary(5, 5, body) for body in bodies if body is not None], needed=needed
-    )
-    return None if reply is None else talk.parse(reply, lambda body: alarms(ids, body))
+    forms, parser = [primary(5, 5, body) for body in bodies if body is not None], partial(alarms, ids)
+    if not needed:
+        return await talk.optional_forms(forms, parser)
+    reply = await talk.first_answer(forms, needed=True)
+    return None if reply is None else talk.parse(reply, parser)
 
 
 async def unknown_variables(talk: Conversation, vids: list[Id]) -> list[Id]:

@@ -4,6 +4,7 @@ Only the session's task talks to the equipment about it. Callers add and remove 
 cancelling a caller can never leave half a set-up behind.
 """
 
+import math
 from collections.abc import Awaitable, Callable
 
 import trio
@@ -13,8 +14,6 @@ from ..errors import GemError, LinkLostError, ReplyTimeoutError
 from .context import log
 from .conversation import Conversation, EquipmentOfflineError
 
-_TRIES_ON_TIMEOUT = 3
-
 
 class Wish:
     """Something to keep set up. Each step may be cut short, and is then repeated or followed by `_undo`."""
@@ -22,6 +21,9 @@ class Wish:
     _needs_equipment = True
     _awaited = False  # a caller is waiting for the first outcome, and will raise it
     _pending = True
+    _doubtful_at = math.inf  # when it is to be applied again, unless it moves this time on
+    _tries_on_timeout = 3  # equipment that has just restarted may be too busy to answer
+    _goes_last = False
 
     async def _prepare(self, talk: Conversation) -> None:
         """Runs for all wishes before any is activated, so that those that share an event see each other."""
@@ -46,7 +48,8 @@ class Plan:
         self.leftovers: list[Wish] = []
         self.leftovers_since = 0.0
         self._wishes: dict[Wish, None] = {}
-        self._running: tuple[Wish, trio.CancelScope] | None = None
+        self._running: tuple[Wish, trio.CancelScope, float] | None = None
+        self.lock = trio.Lock()  # keeps the user's own changes from crossing a round of ours
 
     def __contains__(self, wish: Wish) -> bool:
         return wish in self._wishes
@@ -57,6 +60,15 @@ class Plan:
     def has_callers(self) -> bool:
         return any(wish._pending and wish._awaited for wish in self._wishes)
 
+    def next_doubt(self) -> float:
+        return min((wish._doubtful_at for wish in self._wishes), default=math.inf)
+
+    def renew_doubtful(self, name: str) -> None:
+        for wish in self._wishes:
+            if wish._doubtful_at <= trio.current_time():
+                log.warning("%s: nothing comes for %r; setting it up again", name, wish)
+                wish._doubtful_at, wish._pending = math.inf, True
+
     def add(self, wish: Wish) -> None:
         self._wishes[wish] = None
         self.changed.notify()
@@ -66,7 +78,8 @@ class Plan:
             return
         del self._wishes[wish]
         if self._running and self._running[0] is wish:
-            self._running[1].cancel()
+            _, scope, grace = self._running
+            scope.deadline = trio.current_time() + grace
         if wish._forget():
             if not self.leftovers:
                 self.leftovers_since = trio.current_time()
@@ -88,38 +101,43 @@ class Plan:
         """Work until all is as wished. Raises if the link is lost or the equipment is off-line."""
         try:
             while self.has_work():
-                pending = [wish for wish in self._wishes if wish._pending]
-                for wish in pending:
-                    await self._attempt(talk, wish, wish._prepare)
-                while self.leftovers:
-                    await self._clean(talk, self.leftovers[0])
-                    del self.leftovers[0]
-                    self.changed.notify()
-                for wish in pending:
-                    await self._attempt(talk, wish, wish._activate)
-                    wish._pending = wish not in self._wishes
-                    self.changed.notify()
+                async with self.lock:
+                    await self._round(talk)
         except EquipmentOfflineError as error:
             for wish in [wish for wish in self._wishes if wish._awaited and wish._pending]:
                 self._fail(wish, error)
             raise
 
+    async def _round(self, talk: Conversation) -> None:
+        pending = sorted((wish for wish in self._wishes if wish._pending), key=lambda wish: wish._goes_last)
+        for wish in pending:
+            await self._attempt(talk, wish, wish._prepare, grace=talk.patience / 2)
+        while self.leftovers:
+            wish = min(self.leftovers, key=lambda wish: wish._goes_last)
+            await self._clean(talk, wish)
+            self.leftovers.remove(wish)
+            self.changed.notify()
+        for wish in pending:
+            await self._attempt(talk, wish, wish._activate, grace=0)
+            wish._pending = wish not in self._wishes
+            self.changed.notify()
+
     async def _attempt(
-        self, talk: Conversation, wish: Wish, step: Callable[[Conversation], Awaitable[None]]
+        self, talk: Conversation, wish: Wish, step: Callable[[Conversation], Awaitable[None]], *, grace: float
     ) -> None:
-        for tries_left in reversed(range(_TRIES_ON_TIMEOUT)):
+        """If the wish is removed meanwhile, the step has `grace` seconds to learn what it has done."""
+        for tries_left in reversed(range(wish._tries_on_timeout)):
             if wish not in self._wishes:
                 return
             try:
                 with trio.CancelScope() as scope:
-                    self._running = wish, scope
+                    self._running = wish, scope, grace
                     await step(talk)
                 return
             except LinkLostError:
                 raise
             except GemError as error:
                 await talk.raise_if_offline(error)
-                # Equipment that has just restarted may be too busy to answer.
                 if wish._awaited or not tries_left or not isinstance(error, ReplyTimeoutError):
                     self._fail(wish, error)
             finally:

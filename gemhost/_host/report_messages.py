@@ -1,4 +1,4 @@
-"""S2F33, S2F35 and S2F37, each giving its acknowledge code, and the two ways to look at what is set up."""
+"""S2F33, S2F35 and S2F37, each giving its acknowledge code, and the ways to look at what is set up."""
 
 from collections.abc import Iterable, Mapping
 
@@ -40,3 +40,8 @@ async def defined_variables(talk: Conversation, rptid: Id) -> tuple[Id, ...] | N
     ids = talk.context.ids
     question = primary(6, 21, ids.rptid.item(rptid))
     return await talk.optional(question, lambda body: shapes.annotated_values(ids, body)[0])
+
+
+async def is_undefined(talk: Conversation, rptid: Id) -> bool:
+    question = primary(6, 19, talk.context.ids.rptid.item(rptid))
+    return bool(await talk.optional(question, lambda body: body == []))

@@ -55,8 +55,9 @@ class Reports:
             ceid: self._rptids(_several(given)) for ceid, given in zip(ceids, links.values(), strict=True)
         }
         if table:
-            talk.check("LRACK", await send.link(talk, table), f"link {table}")
-            self._setup.user_linked(table)
+            async with self._session.plan.lock:
+                talk.check("LRACK", await send.link(talk, table), f"link {table}")
+                self._setup.user_linked(table)
 
     async def enable(self, *ceids: Id) -> None:
         """Enable these events, or with no CEID all (S2F37)."""
@@ -78,16 +79,17 @@ class Reports:
         """Delete these reports and their links (S2F33). With no RPTID it does nothing."""
         if doomed := self._rptids(rptids):
             talk = self._session.talk()
-            talk.check(
-                "DRACK", await send.define(talk, dict.fromkeys(doomed, ())), f"delete the reports {doomed}"
-            )
-            self._setup.user_deleted(doomed)
+            async with self._session.plan.lock:
+                code = await send.define(talk, dict.fromkeys(doomed, ()))
+                talk.check("DRACK", code, f"delete the reports {doomed}")
+                self._setup.user_deleted(doomed)
 
     async def clear(self) -> None:
         """Delete every report and link, the factory's too (S2F33). Open subscriptions set theirs up again."""
         talk = self._session.talk()
-        talk.check("DRACK", await send.define(talk, {}), "delete all reports")
-        self._setup.user_deleted(None)
+        async with self._session.plan.lock:
+            talk.check("DRACK", await send.define(talk, {}), "delete all reports")
+            self._setup.user_deleted(None)
 
     async def of_event(self, ceid: Id, annotated: bool = False) -> Event[None]:
         """The reports linked to an event, with the values they have now (S6F15, or annotated S6F17)."""

@@ -2,7 +2,6 @@
 
 import contextlib
 import logging
-import math
 from collections.abc import Awaitable, Callable
 from datetime import UTC, datetime
 from typing import Any
@@ -14,7 +13,7 @@ from .._gem.records import LinkChange, LinkState
 from .._link.endpoint import Endpoint
 from .._link.frame import Frame
 from .._link.link import Link
-from .._support import spawn
+from .._support import Signal, spawn
 from ..errors import AbortedError, ConnectError, GemError, LinkLostError, RejectedError
 from .buffer import Buffer
 from .context import Context, log
@@ -32,6 +31,8 @@ class Session:
     on_fresh_start: Callable[[], None]  # whatever was known about the equipment's set-up is in doubt
     after_first_connect: Callable[[Conversation], Awaitable[None]]
     after_reconnect: Callable[[Conversation], Awaitable[None]]
+    after_heartbeat: Callable[[Conversation], Awaitable[None]]
+    has_forgotten: Callable[[Conversation], Awaitable[bool]]
 
     def __init__(
         self,
@@ -65,6 +66,8 @@ class Session:
         self._round = trio.CancelScope()
         self._stalled = False  # the plan has work, but the equipment is off-line
         self._scope = trio.CancelScope()
+        self._heartbeat = Signal()
+        self.is_draining = False
 
     # For callers
 
@@ -91,11 +94,13 @@ class Session:
             self._start_afresh()
             await self.changed.until(lambda: self._stalled or not self._talk or not self.plan.has_work())
 
-    async def wait_for_cleanup(self, done: Callable[[], bool], patience: float) -> None:
+    async def wait_for_cleanup(self, done: Callable[[], bool], times: int = 1) -> None:
         """Wait while the equipment keeps answering. What is not done by then goes on in the background."""
         with trio.CancelScope(shield=True):
             while self._talk and not done() and not self._stalled:
-                deadline = max(self.plan.leftovers_since, self._talk.answered_at) + patience
+                deadline = (
+                    max(self.plan.leftovers_since, self._talk.answered_at) + times * self._talk.patience
+                )
                 if deadline <= trio.current_time():
                     return
                 await self.changed.until(lambda: done() or self._stalled or not self._talk, deadline)
@@ -103,7 +108,7 @@ class Session:
     async def close(self) -> None:
         """Clean up after the subscriptions, and take leave of the equipment."""
         self.plan.remove_all()
-        await self.wait_for_cleanup(lambda: not self.plan.leftovers, 2 * self.context.timers.probe)
+        await self.wait_for_cleanup(lambda: not self.plan.leftovers, times=2)
         if self.plan.leftovers:
             log.warning("%s: closing before %r could be cleaned up", self.context.name, self.plan.leftovers)
         link = self._link
@@ -122,6 +127,9 @@ class Session:
         if self._handshake.accept(body, self.context.timers.probe):
             log.info("%s has established communication again; restoring its set-up", self.context.name)
             self._start_afresh()
+
+    def asked_if_there(self) -> None:
+        self._heartbeat.notify()
 
     def _start_afresh(self) -> None:
         self._stalled = False
@@ -216,24 +224,46 @@ class Session:
         elif self.state is LinkState.DOWN:
             self.context.reconnects += 1
         self._was_ready = True
-        self._enter(LinkState.READY, "communicating")
+        self._enter(LinkState.READY, self._ready_reason())
         error: GemError | None = None
         async with trio.open_nursery() as nursery:
+            spawn(nursery, self._look_at_heartbeats, talk)
             if not first:
                 spawn(nursery, self.after_reconnect, talk)
             try:
                 while True:
-                    retry_at = trio.current_time() + self.context.timers.t5 if self._stalled else math.inf
-                    await self.changed.until(
-                        self.plan.has_callers if self._stalled else self.plan.has_work, retry_at
-                    )
+                    if self._stalled:
+                        await self.changed.until(
+                            self.plan.has_callers, trio.current_time() + self.context.timers.t5
+                        )
+                    else:
+                        await self.changed.until(self.plan.has_work, self.plan.next_doubt())
+                        self.plan.renew_doubtful(self.context.name)
                     await self._restore(talk, go_on_line=False)
-                    self._enter(LinkState.READY, "the equipment is on-line again")
+                    self._enter(LinkState.READY, self._ready_reason())
             except GemError as raised:
                 error = raised
                 nursery.cancel_scope.cancel()
         if error:
             raise error
+
+    def _ready_reason(self) -> str:
+        return "off-line as asked, so the subscriptions wait" if self._stalled else "communicating"
+
+    async def _look_at_heartbeats(self, talk: Conversation) -> None:
+        """S1F1 is mostly a heartbeat, but legacy equipment also sends it in place of a connect request."""
+        may_restart_unseen = self._endpoint.address.scheme.startswith("secs1")
+        while True:
+            await self._heartbeat.wait()
+            try:
+                restarted = may_restart_unseen and await self.has_forgotten(talk)
+            except GemError as error:
+                restarted = isinstance(error, AbortedError) and self.wants_online and self.is_ready
+            if restarted:
+                log.info("%s seems to have restarted; restoring its set-up", self.context.name)
+                self._start_afresh()
+            else:
+                await self.after_heartbeat(talk)
 
     async def _first_look(self, talk: Conversation) -> None:
         with contextlib.suppress(AbortedError):  # off-line, as the user may want it

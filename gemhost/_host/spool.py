@@ -1,6 +1,5 @@
 """`host.spool`: what the equipment stores while the link is down, and getting it back."""
 
-import contextlib
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
@@ -8,7 +7,7 @@ import trio
 
 from .._gem import codes, shapes
 from .._support import Signal
-from ..errors import DataError, GemError, LinkLostError, RefusalDetail, RejectedError
+from ..errors import DataError, GemError, LinkLostError, RefusalDetail, RefusedError, RejectedError
 from ..secs2 import U1, B, L
 from .context import log
 from .conversation import Conversation, EquipmentOfflineError, primary
@@ -46,6 +45,7 @@ class Spool:
         self._session = session
         self._selection: _Selection | None = None
         self._draining = trio.Lock()
+        self._is_used = False  # the user has chosen what to spool, or there was something to drain
         self._arrivals = 0
         self._arrived = Signal()
 
@@ -65,7 +65,7 @@ class Spool:
         await selection._activate(self._session.talk())
         if self._selection is not None:
             self._session.plan.remove(self._selection)
-        self._selection = selection
+        self._selection, self._is_used = selection, bool(streams)
         self._session.plan.add(selection)
 
     async def drain(self) -> int:
@@ -73,49 +73,53 @@ class Spool:
 
         They go to the subscriptions, so subscribe first. Raises `RefusedError`.
         """
-        return await self._drain(self._session.talk(), needed=True)
+        return await self._drain(self._session.talk())
 
     async def purge(self) -> None:
         """Have the equipment discard its spool (S6F23). Raises `RefusedError`."""
         talk = self._session.talk()
-        code = await self._request(talk, _PURGE, needed=True)
+        code = await self._request(talk, _PURGE)
         for pause in (0.25, 0.5, 1):
             if code == _BUSY:
                 await trio.sleep(pause)
-                code = await self._request(talk, _PURGE, needed=True)
+                code = await self._request(talk, _PURGE)
         talk.check("RSDA", 0 if code == _NOTHING_SPOOLED else code, "purge its spool")
 
     def _note_arrival(self) -> None:
         self._arrivals += 1
         self._arrived.notify()
 
-    async def _request(self, talk: Conversation, action: int, *, needed: bool) -> int:
+    async def _request(self, talk: Conversation, action: int) -> int:
         """The standard has RSDC as U1, and the SIPLACE manual as B."""
-        forms = [primary(6, 23, U1(action)), primary(6, 23, B(action))]
-        reply = await talk.first_answer(forms, needed=needed)
-        return _NOTHING_SPOOLED if reply is None else talk.parse(reply, shapes.number)
+        reply = await talk.first_answer([primary(6, 23, U1(action)), primary(6, 23, B(action))], needed=True)
+        assert reply is not None
+        return talk.parse(reply, shapes.number)
 
-    async def _drain(self, talk: Conversation, *, needed: bool) -> int:
-        timers, start = talk.context.timers, self._arrivals
+    async def _drain(self, talk: Conversation) -> int:
+        start = self._arrivals
         async with self._draining:
-            progress_at, pause = trio.current_time(), _LULL
-            while True:
-                seen = self._arrivals
-                code = await self._request(talk, _TRANSMIT, needed=needed)
-                if code == _NOTHING_SPOOLED:
-                    break
-                needed = True
-                talk.check("RSDA", 0 if code == _BUSY else code, "send its spool")
-                if await self._batch_after(seen, pause):
-                    progress_at, pause = trio.current_time(), _LULL
-                    continue
-                pause = min(2 * pause, _LONGEST_PAUSE)
-                patience = timers.t3 if code == _BUSY else _SILENT_PROBES * timers.probe
-                if trio.current_time() > progress_at + patience:
-                    talk.check("RSDA", code, "send its spool")
-                    log.warning("%s agreed to send its spool, but nothing more comes", talk.context.name)
-                    break
+            self._session.is_draining = True
+            try:
+                await self._ask_until_empty(talk)
+            finally:
+                self._session.is_draining = False
         return self._arrivals - start
+
+    async def _ask_until_empty(self, talk: Conversation) -> None:
+        timers = talk.context.timers
+        progress_at, pause, seen = trio.current_time(), _LULL, self._arrivals
+        while (code := await self._request(talk, _TRANSMIT)) != _NOTHING_SPOOLED:
+            self._is_used = True
+            talk.check("RSDA", 0 if code == _BUSY else code, "send its spool")
+            if await self._batch_after(seen, pause):
+                progress_at, pause, seen = trio.current_time(), _LULL, self._arrivals
+                continue
+            pause = min(2 * pause, _LONGEST_PAUSE)
+            patience = timers.t3 if code == _BUSY else _SILENT_PROBES * timers.probe
+            if trio.current_time() > progress_at + patience:
+                talk.check("RSDA", code, "send its spool")
+                log.warning("%s agreed to send its spool, but nothing more comes", talk.context.name)
+                return
 
     async def _batch_after(self, seen: int, pause: float) -> bool:
         """Wait up to `pause` for messages beyond the first `seen`, and then for a lull."""
@@ -129,23 +133,29 @@ class Spool:
 
     async def _recover(self, talk: Conversation) -> None:
         name, complained = talk.context.name, False
-        with contextlib.suppress(LinkLostError):
-            while True:
-                try:
-                    if count := await self._drain(
-                        talk, needed=bool(self._selection and self._selection.body)
-                    ):
-                        log.info("%s: %d messages came while its spool was drained", name, count)
+        while True:
+            try:
+                if count := await self._drain(talk):
+                    log.info("%s: %d messages came while its spool was drained", name, count)
+                return
+            except LinkLostError:
+                return
+            except EquipmentOfflineError:
+                pass
+            except GemError as error:
+                if not self._is_used and not isinstance(error, RefusedError):
+                    log.info("%s seems to have no spool: %s", name, error)
                     return
-                except LinkLostError:
-                    raise
-                except GemError as error:
-                    if not complained and not isinstance(error, EquipmentOfflineError):
-                        log.error("%s: the spool cannot be drained: %s", name, error)
-                    if isinstance(error, RejectedError):
-                        return
-                    complained = True
-                await trio.sleep(talk.context.timers.t5)
+                if not complained:
+                    log.error("%s: the spool cannot be drained: %s", name, error)
+                if isinstance(error, RejectedError):
+                    return
+                complained = True
+            await trio.sleep(talk.context.timers.t5)
+
+    async def _recover_if_used(self, talk: Conversation) -> None:
+        if self._is_used and not self._draining.locked():
+            await self._recover(talk)
 
     async def _warn_if_active(self, talk: Conversation) -> None:
         if (vid := talk.context.profile.spool_state_vid) is not None:

@@ -77,7 +77,7 @@ class Subscription(Wish, Generic[T]):
         self._buffer.end(None)
         session.buffers.discard(self._buffer)
         session.plan.remove(self)
-        await session.wait_for_cleanup(lambda: self not in session.plan.leftovers, self._context.timers.probe)
+        await session.wait_for_cleanup(lambda: self not in session.plan.leftovers)
 
     def _failed(self, error: GemError) -> None:
         if not self._awaited:

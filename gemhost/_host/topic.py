@@ -9,6 +9,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import trio
 
 from .._gem.profile import Id
+from .context import log
 
 S = TypeVar("S")
 P = TypeVar("P")
@@ -62,6 +63,7 @@ class Topic(Generic[S, P]):
         self._unclaimed = _Backlog()
         self._claimed: _Backlog | None = _Backlog()
         self._startup_ends = math.inf
+        self._claimed_keys: set[Id] = set()
 
     def __contains__(self, subscriber: S) -> bool:
         return subscriber in self._subscribers
@@ -85,7 +87,10 @@ class Topic(Generic[S, P]):
     def remember(self, key: Id, payload: P, size: int, *, claimed: bool) -> None:
         if not claimed:
             self._unclaimed.add(_Entry(next(self._order), key, size, payload))
-        elif self._claimed is not None:
+            return
+        if key not in self._claimed_keys and len(self._claimed_keys) < _MAX_ENTRIES:
+            self._claimed_keys.add(key)
+        if self._claimed is not None:
             self._claimed.add(_Entry(next(self._order), key, size, payload))
             now = trio.current_time()
             self._startup_ends = min(self._startup_ends, now + _STARTUP)
@@ -95,8 +100,10 @@ class Topic(Generic[S, P]):
     def _backlogs(self) -> list[_Backlog]:
         return [self._unclaimed, self._claimed] if self._claimed else [self._unclaimed]
 
-    def backlog(self, keys: Collection[Id]) -> tuple[int, list[P]]:
+    def backlog(self, keys: Collection[Id], subscriber: S) -> tuple[int, list[P]]:
         """How many matching payloads no longer fit, and those that followed."""
+        if self._claimed is None and any(_matches(key, keys) for key in self._claimed_keys):
+            log.warning("%r begins without the earlier records that went to other subscriptions", subscriber)
         lost = sum(n for each in self._backlogs() for key, n in each.dropped.items() if _matches(key, keys))
         entries = [entry for each in self._backlogs() for entry in each.entries if _matches(entry.key, keys)]
         return lost, [entry.payload for entry in sorted(entries, key=lambda entry: entry.order)]
@@ -105,5 +112,6 @@ class Topic(Generic[S, P]):
         """A durable subscription ends. The next one begins with what it left unread, and no more."""
         for backlog in self._backlogs():
             backlog.discard(keys)
+        self._claimed_keys = {key for key in self._claimed_keys if not _matches(key, keys)}
         for key, payload, size in unread:
             self.remember(key, payload, size, claimed=False)

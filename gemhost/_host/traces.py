@@ -1,15 +1,19 @@
 """Traces: S2F23 starts and cancels one, and S6F1 brings its samples."""
 
+import contextlib
+import math
 from collections.abc import Iterable
 from datetime import datetime, timedelta
 from typing import Any, Generic, TypeVar
+
+import trio
 
 from .._gem import shapes, times
 from .._gem.profile import Id
 from .._gem.records import Sample
 from .._gem.report import Reader, ReportSpec
 from .._link.frame import Frame
-from ..errors import DataError
+from ..errors import DataError, RejectedError
 from ..secs2 import A, L
 from . import namelists
 from .buffer import Overflow
@@ -39,6 +43,10 @@ class Traces:
 
 class TraceSubscription(Subscription[Sample[T]], Generic[T]):
     """One trace to the user, but a new run on the equipment after each reconnect, counting from 1 again."""
+
+    # A SIPLACE may never answer a trace too many, and that must not hold up events and alarms.
+    _goes_last = True
+    _tries_on_timeout = 1
 
     def __init__(
         self,
@@ -96,6 +104,14 @@ class TraceSubscription(Subscription[Sample[T]], Generic[T]):
             vids = [*self._target[1].vids]
             unknown = await namelists.unknown_variables(talk, vids) if code > 3 else []
             talk.check("TIAACK", code, f"trace the VIDs {unknown or vids} every {self._hundredths / 100:g} s")
+        self._expect_more()
+
+    def _expect_more(self) -> None:
+        """A run can end unseen, as while the equipment is off-line."""
+        interval = self._group * self._hundredths / 100
+        self._doubtful_at = (
+            math.inf if self._buffer.ended else trio.current_time() + 2 * interval + self._context.timers.t3
+        )
 
     async def _request(self, talk: Conversation, samples: int, group: int) -> int:
         assert self._target is not None
@@ -107,8 +123,10 @@ class TraceSubscription(Subscription[Sample[T]], Generic[T]):
 
     def _received(self, frame: Frame, number: int, stamp: datetime | None, values: list[Any]) -> None:
         assert self._target is not None
-        if self._buffer.ended or (self._pending and not self._last and number > self._group):
-            return  # from a trace that an earlier process left running
+        may_be_old = not self._last and (self._pending or self._session.is_draining)
+        if self._buffer.ended or (may_be_old and number > self._group):
+            self._context.unclaimed += 1  # such as from a trace that an earlier process left running
+            return
         if number < self._last or (self._new_run and number == self._last <= self._group):
             self._before_run += self._last
         if number <= self._group:
@@ -136,6 +154,7 @@ class TraceSubscription(Subscription[Sample[T]], Generic[T]):
             self._buffer.end(None)
         elif run_is_over:  # TOTSMP's format could not say more
             self._session.plan.apply_again(self)
+        self._expect_more()
 
     def _forget(self) -> bool:
         if self._target is not None and not self._may_be_running:
@@ -144,7 +163,8 @@ class TraceSubscription(Subscription[Sample[T]], Generic[T]):
 
     async def _undo(self, talk: Conversation) -> None:
         assert self._target is not None
-        await self._request(talk, 0, 1)
+        with trio.move_on_after(talk.patience), contextlib.suppress(RejectedError, DataError):
+            await self._request(talk, 0, 1)
         del self._traces.running[self._target[0]]
 
 
