@@ -1,5 +1,6 @@
 """How one kind of equipment differs from another."""
 
+import functools
 import operator
 import zlib
 from collections.abc import Iterator, Mapping
@@ -25,7 +26,9 @@ def checked_id(given: object, kind: str) -> Id:
     if hasattr(given, "__index__") and not isinstance(given, bool):
         return operator.index(given)
     hint = ": pass several one by one, as in f(*ids)" if isinstance(given, list | tuple | set) else ""
-    raise DataError(f"a {kind} is a number or a name, not {given!r}{hint}")
+    if kind == "CEID" and (hint or isinstance(given, type)):
+        hint += "; an event's variables go in report="
+    raise DataError(f"each {kind} is a number or a name, not {given!r}{hint}")
 
 
 def _frozen(mapping: Mapping[Any, Any]) -> Mapping[Any, Any]:
@@ -83,6 +86,12 @@ class Profile:
                 raise DataError(f"an ID format is secs2.A or an integer format like secs2.U2, not {form!r}")
         if self.clock_digits not in (None, 12, 16):
             raise DataError(f"clock_digits is 12, 16 or None, not {self.clock_digits!r}")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        def thawed(value: Any) -> Any:
+            return {key: thawed(each) for key, each in value.items()} if isinstance(value, Mapping) else value
+
+        return functools.partial(Profile, **thawed(attrs.asdict(self, recurse=False))), ()
 
     def __repr__(self) -> str:
         return f"<Profile {self.name}: {len(self.variables)} variables, {len(self.events)} events>"

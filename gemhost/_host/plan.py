@@ -18,6 +18,7 @@ from .conversation import Conversation, EquipmentOfflineError
 class Wish:
     """Something to keep set up. Each step may be cut short, and is then repeated or followed by `_undo`."""
 
+    _title = ""
     _needs_equipment = True
     _awaited = False  # a caller is waiting for the first outcome, and will raise it
     _pending = True
@@ -66,7 +67,7 @@ class Plan:
     def renew_doubtful(self, name: str) -> None:
         for wish in self._wishes:
             if wish._doubtful_at <= trio.current_time():
-                log.warning("%s: nothing comes for %r; setting it up again", name, wish)
+                log.warning("%s: nothing comes for %s; setting it up again", name, wish._title)
                 wish._doubtful_at, wish._pending = math.inf, True
 
     def add(self, wish: Wish) -> None:
@@ -154,4 +155,4 @@ class Plan:
             raise
         except GemError as error:
             await talk.raise_if_offline(error)
-            log.warning("%s: cannot clean up after %r: %s", talk.context.name, wish, error)
+            log.warning("%s: cannot clean up after %s: %s", talk.context.name, wish._title, error)

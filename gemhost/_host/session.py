@@ -110,7 +110,8 @@ class Session:
         self.plan.remove_all()
         await self.wait_for_cleanup(lambda: not self.plan.leftovers, times=2)
         if self.plan.leftovers:
-            log.warning("%s: closing before %r could be cleaned up", self.context.name, self.plan.leftovers)
+            left = ", ".join(wish._title for wish in self.plan.leftovers)
+            log.warning("%s: closing before the set-up of %.300s could be undone", self.context.name, left)
         link = self._link
         self._enter(
             LinkState.CLOSED,

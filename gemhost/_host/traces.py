@@ -163,7 +163,8 @@ class TraceSubscription(Subscription[Sample[T]], Generic[T]):
 
     async def _undo(self, talk: Conversation) -> None:
         assert self._target is not None
-        with trio.move_on_after(talk.patience), contextlib.suppress(RejectedError, DataError):
+        # The answer changes nothing, and other clean-ups may be waiting.
+        with trio.move_on_after(talk.patience / 2), contextlib.suppress(RejectedError, DataError):
             await self._request(talk, 0, 1)
         del self._traces.running[self._target[0]]
 

@@ -88,3 +88,17 @@ async def test_an_unknown_alid_is_rolled_back(clock):
             async with host.alarms(JAM, DOOR, 99):
                 pass
         assert equipment.enabled_alarms == {DOOR}
+
+
+async def test_a_rollback_spares_an_alarm_that_another_subscription_wants(clock):
+    async with simulated(wait=False) as (host, equipment), host.alarms(JAM, 99) as refused, host.alarms(JAM):
+        with pytest.raises(gemhost.RefusedError):
+            await anext(refused)
+        await trio.sleep(1)
+        assert equipment.enabled_alarms == {JAM}
+
+
+async def test_an_unreadable_alarm_list_costs_only_the_texts(clock):
+    script = Script(S5F5=a("?"))
+    async with script.host() as host, host.alarms(7):
+        assert script.bodies("S5F3") == [ls(b(0x80), u4(7))]

@@ -117,3 +117,12 @@ async def test_a_cancelled_wait_loses_nothing(clock):
             await anext(events)
         assert scope.cancelled_caught
         assert await counts(events, 2) == [0, 1]
+
+
+async def test_a_late_durable_subscription_warns_of_what_others_took(caplog, clock):
+    async with simulated() as (host, equipment), host.events(MADE):
+        for _ in range(2):
+            await make(equipment, [1])
+            await trio.sleep(61)
+        async with host.events(MADE, durable=True):
+            assert "without the earlier records" in caplog.text

@@ -134,14 +134,6 @@ async def test_leftovers_on_equipment_that_cannot_show_its_set_up(clock):
         assert script.names()[-1] == "S2F37"
 
 
-async def test_clearing_by_hand_does_not_end_a_subscription(clock):
-    async with simulated() as (host, equipment), host.events(MADE, report=Part) as events:
-        await host.reports.clear()
-        await trio.sleep(1)
-        equipment.trigger(MADE, {COUNT: 8})
-        assert (await anext(events)).data.count == 8
-
-
 async def test_a_request_inside_the_loop_works_and_acknowledging_never_waits(clock):
     async with simulated() as (host, equipment), host.events(MADE, report=Part) as events:
         for count in range(50):
@@ -181,3 +173,30 @@ async def test_subscribing_off_line_says_so(clock):
         async with host.events(MADE, report=Part):
             assert equipment.enabled_events == {MADE}
         assert setup_of(equipment) == NOTHING
+
+
+async def test_a_refused_subscription_leaves_a_durable_set_up_as_it_was(clock):
+    equipment = machine()
+    async with simulated(equipment) as (host, _), host.events(MADE, report=Part, durable=True):
+        before = setup_of(equipment)
+    async with simulated(equipment) as (host, _):
+        with pytest.raises(gemhost.UnknownIdError):
+            await host.events(999, report=Part).__aenter__()
+    assert setup_of(equipment) == before
+
+
+async def test_clearing_by_hand_ends_no_subscription_even_while_it_is_set_up_again(clock):
+    async with simulated() as (host, equipment), host.events(MADE, report=Part) as events:
+        for _ in range(3):
+            await host.reports.clear()
+        await trio.sleep(1)
+        equipment.trigger(MADE, {COUNT: 8})
+        assert (await anext(events)).data.count == 8
+
+
+async def test_slow_equipment_is_still_cleaned_up(clock):
+    async with simulated() as (host, equipment):
+        equipment.faults.delay = 10
+        async with host.events(MADE, report=Part):
+            pass
+    assert setup_of(equipment) == NOTHING

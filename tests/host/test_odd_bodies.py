@@ -14,7 +14,21 @@ from ..script import IDENTITY, Script
 from ..wire import a, b, boolean, hsms, ls, s6f11, u1, u4
 from .test_requests import CALLS
 
-ODD = [L(), L(L()), L(A("x"), A("y")), A(), A("²"), A(b"\xff"), W("9"), B(), B(1, 2), U4(), U4(1, 2), U4(0)]
+ODD = [
+    L(),
+    L(L()),
+    L(A("x"), A("y")),
+    A(),
+    A("²"),
+    A("\x1c5"),
+    A(b"\xff"),
+    W("9"),
+    B(),
+    B(1, 2),
+    U4(),
+    U4(1, 2),
+    U4(0),
+]
 ODD += [I1(-1), U8(2**64 - 1), F8(float("nan")), BOOLEAN(True), A("9" * 5000), A("00000101000000")]
 
 

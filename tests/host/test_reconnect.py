@@ -231,3 +231,55 @@ async def test_a_first_connect_warns_of_a_siplaces_active_spool(caplog, clock):
             assert "host.spool.drain()" in caplog.text
             await host.spool.purge()
             assert equipment.spooled == 0
+
+
+@pytest.mark.parametrize("offline", [False, True])
+async def test_a_restart_that_only_s1f1_announces_is_noticed_on_secs1(offline, clock):
+    equipment = machine()
+    equipment["InitControlState"] = 1 if offline else 2
+    async with equipment.serve("secs1+tcp://127.0.0.1:0") as url, gemhost.connect(url) as host:
+        async with host.events(MADE, report=Part):
+            await equipment.request("S1F1 W")
+            await trio.sleep(1)
+            assert [message.name for message in equipment.received[-2:]] == ["S2F37", "S6F19"]
+            equipment._machine.power_up(forget=True)
+            await equipment.request("S1F1 W")
+            await until(lambda: equipment.enabled_events, patience=5)
+
+
+async def test_a_spool_that_starts_while_the_link_stays_up_is_drained(clock):
+    equipment = machine(timers=Timers(t3=1))
+    equipment["ConfigConnect"] = 0
+    async with simulated(equipment) as (host, _), host.events(MADE, report=Part) as events:
+        await host.spool.configure({6: []})
+        equipment.faults.silent = True
+        equipment.trigger(MADE, {COUNT: 1})
+        await until(lambda: equipment.spooled)
+        equipment.faults.silent = False
+        assert (counts(await take(events, 1)), host.stats.reconnects) == ([1], 0)
+
+
+async def test_a_slow_s6f24_is_not_taken_for_an_empty_spool(clock):
+    equipment = machine()
+    equipment["MaxSpoolTransmit"] = 2
+    async with equipment.serve() as url:
+        async with gemhost.connect(url) as earlier:
+            await earlier.spool.configure({6: []})
+        async with gemhost.connect(url) as host, host.events(MADE, report=Part) as events:
+            await outage(host, equipment)
+            for count in range(6):
+                equipment.trigger(MADE, {COUNT: count})
+            await host.wait_ready()
+            equipment.faults.delay = 5
+            assert counts(await take(events, 6)) == [*range(6)]
+
+
+async def test_a_trace_that_goes_unanswered_holds_up_no_event(clock):
+    async with simulated() as (host, equipment), host.trace([HEAT], period=1) as samples:
+        async with host.events(MADE, report=Part):
+            equipment.faults.ignore.add((2, 23))
+            await outage(host, equipment, forget=True)
+            await until(lambda: equipment.enabled_events, patience=25)
+            with pytest.raises(gemhost.ReplyTimeoutError):
+                await anext(samples)
+        assert setup_of(equipment) == NOTHING

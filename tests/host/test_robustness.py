@@ -7,7 +7,7 @@ import trio
 import gemhost
 
 from .. import chaos
-from ..kit import HEAT, MADE, NOTHING, OTHER, Part, living_tasks, machine, open_files, setup_of
+from ..kit import HEAT, MADE, NOTHING, OTHER, Part, living_tasks, machine, open_files, setup_of, simulated
 
 
 @pytest.mark.parametrize("url", ["hsms://127.0.0.1:0", "secs1+tcp://127.0.0.1:0"])
@@ -78,3 +78,12 @@ async def test_cancelling_subscribe_or_unsubscribe_at_any_step_leaks_nothing(clo
             if not was_cancelled:
                 break
         assert (step > 30, host.stats.reconnects) == (True, 0)
+
+
+async def test_a_cancelled_durable_subscription_is_set_up_whole_or_not_at_all(clock):
+    outcomes = set()
+    for step in range(1, 40):
+        async with simulated() as (host, equipment):
+            await cancelled_at(step, host.events(MADE, report=Part, durable=True).__aenter__)
+        outcomes.add(tuple(map(bool, setup_of(equipment)[:3])))
+    assert outcomes == {(False, False, False), (True, True, True)}

@@ -7,7 +7,7 @@ import gemhost
 from gemhost import Profile
 from gemhost.secs2 import U1
 
-from ..kit import COUNT, HEAT, NOTHING, Part, setup_of, simulated, take
+from ..kit import COUNT, HEAT, NOTHING, Part, machine, setup_of, simulated, take
 from ..script import Script
 from ..wire import OK, a, ls, u4
 
@@ -91,3 +91,26 @@ async def test_a_trace_goes_on_counting_after_a_reboot(clock):
         equipment.faults.reboot(downtime=20)
         assert [sample.number async for sample in samples] == [3, 4, 5, 6]
         assert trio.current_time() > 20
+
+
+async def test_a_run_that_ended_off_line_is_made_up_for(clock):
+    async with simulated() as (host, _), host.trace([COUNT], period=1, samples=5) as samples:
+        await take(samples, 2)
+        await host.go_offline()
+        await trio.sleep(10)
+        await host.go_online()
+        assert [sample.number for sample in await take(samples, 3)] == [3, 4, 5]
+
+
+async def test_an_earlier_runs_spooled_samples_are_not_taken_for_ours(clock):
+    equipment = machine()
+    async with equipment.serve() as url:
+        async with gemhost.connect(url, reconnect=False) as host, host.trace([COUNT], period=1) as samples:
+            await host.spool.configure({6: []})
+            await take(samples, 9)
+            equipment.faults.drop_link()
+            await trio.sleep(5)
+        equipment[COUNT] = 1
+        async with gemhost.connect(url) as host, host.trace([COUNT], period=1, samples=2) as samples:
+            await host.spool.drain()
+            assert [(sample.number, sample.data[COUNT]) async for sample in samples] == [(1, 1), (2, 1)]
