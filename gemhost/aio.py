@@ -1,23 +1,21 @@
 """gemhost for asyncio programs: the same calls as `gemhost.Host`.
 
 A background thread keeps the link up and acknowledges, even while the event loop is busy.
+Editors and type checkers read aio.pyi.
 """
 
 import asyncio
 import concurrent.futures
 import contextlib
 import time
-from collections.abc import AsyncIterator, Callable, Coroutine, Iterable
-from datetime import timedelta
-from typing import TYPE_CHECKING, Any, Concatenate, Generic, ParamSpec, Self, TypeVar, overload
+from collections.abc import AsyncIterator, Callable, Coroutine
+from typing import Any, Concatenate, Generic, ParamSpec, Self, TypeVar
 
 from . import _connect
 from ._faces.mirror import HostMirror, Mirror, PrimaryMirror, SubscriptionMirror, connect_like, like
 from ._faces.portal import Job, Lease
-from ._gem.profile import Id
-from ._gem.records import Event, Sample
 from ._host import clock, host, limits, primaries, recipes, reports, spool, subscription, terminal, variables
-from ._host.buffer import EMPTY, EndedError, Overflow
+from ._host.buffer import EMPTY, EndedError
 
 __all__ = ["Host", "Primary", "Subscription", "connect"]
 
@@ -106,17 +104,7 @@ class Primary(PrimaryMirror):
 class _Constants(Mirror[variables.Constants]):
     write = _call(variables.Constants.write)
     describe = _call(variables.Constants.describe)
-    if TYPE_CHECKING:
-
-        @overload
-        async def read(self, report: type[T]) -> T:
-            """Read a report class or a list of IDs (S2F13); with None, every constant by VID."""
-
-        @overload
-        async def read(self, report: Iterable[Id] | None = None) -> dict[Any, Any]: ...
-        async def read(self, report: Any = None) -> Any: ...
-    else:
-        read = _call(variables.Constants.read)
+    read = _call(variables.Constants.read)
 
 
 class _Reports(Mirror[reports.Reports]):
@@ -189,81 +177,10 @@ class Host(HostMirror):
     legacy_command = _call(host.Host.legacy_command)
     start_lot = _call(host.Host.start_lot)
     request = _call(host.Host.request)
-
-    if TYPE_CHECKING:  # `_call` and `_subscribe` cannot carry overloads over
-
-        @overload
-        def events(
-            self,
-            *ceids: Id,
-            report: type[T],
-            durable: bool = ...,
-            buffer: int = ...,
-            overflow: Overflow = ...,
-        ) -> Subscription[Event[T]]:
-            """Subscribe to collection events, each with `report` as its data (S2F33, S2F35, S2F37)."""
-
-        @overload
-        def events(
-            self,
-            *ceids: Id,
-            report: Iterable[Id],
-            durable: bool = ...,
-            buffer: int = ...,
-            overflow: Overflow = ...,
-        ) -> Subscription[Event[dict[Any, Any]]]: ...
-        @overload
-        def events(
-            self,
-            *ceids: Id,
-            report: None = None,
-            durable: bool = ...,
-            buffer: int = ...,
-            overflow: Overflow = ...,
-        ) -> Subscription[Event[None]]: ...
-        def events(self, *ceids: Id, **options: Any) -> Any: ...
-
-        @overload
-        def trace(
-            self,
-            report: type[T],
-            *,
-            period: float | timedelta,
-            samples: int | None = ...,
-            group: int = ...,
-            buffer: int = ...,
-            overflow: Overflow = ...,
-        ) -> Subscription[Sample[T]]:
-            """Have the equipment sample `report` every `period` seconds (S2F23)."""
-
-        @overload
-        def trace(
-            self,
-            report: Iterable[Id],
-            *,
-            period: float | timedelta,
-            samples: int | None = ...,
-            group: int = ...,
-            buffer: int = ...,
-            overflow: Overflow = ...,
-        ) -> Subscription[Sample[dict[Any, Any]]]: ...
-        def trace(self, report: Any, **options: Any) -> Any: ...
-
-        @overload
-        async def read(self, report: type[T]) -> T:
-            """Read variables now (S1F3): a report class gives an instance, a list of IDs a dict."""
-
-        @overload
-        async def read(self, report: Iterable[Id]) -> dict[Any, Any]: ...
-        async def read(self, report: Any) -> Any: ...
-
-        def primaries(self, *kinds: tuple[int, int]) -> Subscription[Primary]:
-            """Subscribe to messages by (stream, function), or to all that gemhost does not handle."""
-    else:
-        events = _subscribe(host.Host.events)
-        trace = _subscribe(host.Host.trace)
-        read = _call(host.Host.read)
-        primaries = _subscribe(host.Host.primaries)
+    events = _subscribe(host.Host.events)
+    trace = _subscribe(host.Host.trace)
+    read = _call(host.Host.read)
+    primaries = _subscribe(host.Host.primaries)
 
 
 def _for_asyncio(

@@ -1,14 +1,15 @@
 """gemhost for plain scripts and notebooks: the same calls as `gemhost.Host`, without `await`.
 
 A background thread keeps the link up and acknowledges, whatever the caller is doing.
+Editors and type checkers read blocking.pyi.
 """
 
 import contextlib
 import sys
 import weakref
-from collections.abc import Callable, Coroutine, Iterable
+from collections.abc import Callable, Coroutine
 from datetime import timedelta
-from typing import TYPE_CHECKING, Any, Concatenate, Generic, ParamSpec, Self, TypeVar, overload
+from typing import Any, Concatenate, Generic, ParamSpec, Self, TypeVar
 
 import trio
 
@@ -16,10 +17,8 @@ from . import _connect
 from ._faces.mirror import HostMirror, Mirror, PrimaryMirror, SubscriptionMirror, connect_like, like
 from ._faces.portal import Job, Lease
 from ._faces.waiting import Progress, wait
-from ._gem.profile import Id
-from ._gem.records import Event, Sample
 from ._host import clock, host, limits, primaries, recipes, reports, spool, subscription, terminal, variables
-from ._host.buffer import EMPTY, EndedError, Overflow
+from ._host.buffer import EMPTY, EndedError
 from ._host.traces import TraceSubscription
 from ._link.address import parse_url
 from ._link.settings import Traffic
@@ -71,15 +70,20 @@ class Subscription(SubscriptionMirror, Generic[T]):
     def _wrapped(self, record: Any) -> Any:
         return Primary(record, self._connection) if self._yields_primaries else record
 
-    def take(self, n: int, timeout: float | None = None) -> list[T]:
+    def take(self, n: int, timeout: float | timedelta | None = None) -> list[T]:
         """Wait for `n` records, or for `timeout` seconds, and give what has come, up to `n`.
 
         The list also stops short at the subscription's end and before a loss, which the next call raises.
         """
         if not isinstance(n, int) or n < 0:
             raise DataError(f"n is a number of records, not {n!r}")
-        self._wait_for(n, timeout)
-        return self._take(n)
+        while True:
+            self._wait_for(n, timeout.total_seconds() if isinstance(timeout, timedelta) else timeout)
+            records = self._take(n)
+            if (
+                records or not n or timeout is not None or self._buffer.ended
+            ):  # else another thread was quicker
+                return records
 
     def drain(self) -> list[T]:
         """What is buffered now, without waiting. Otherwise as `take`."""
@@ -151,7 +155,10 @@ def _subscribe(
         try:
             made = Subscription[T](inner, self._connection)
         except RefusedError as refusal:
-            if refusal.code != _NO_MORE_TRACES or not _close_earlier_trace(inner):
+            if not isinstance(inner, TraceSubscription) or refusal.code != _NO_MORE_TRACES:
+                raise
+            if not _close_earlier_trace(inner):
+                refusal.add_note("Close an earlier trace, or connect again, which ends all of this host's.")
                 raise
             return subscribe(self, *args, **kwargs)
         if isinstance(inner, TraceSubscription):
@@ -180,17 +187,7 @@ class Primary(PrimaryMirror):
 class _Constants(Mirror[variables.Constants]):
     write = _call(variables.Constants.write)
     describe = _call(variables.Constants.describe)
-    if TYPE_CHECKING:
-
-        @overload
-        def read(self, report: type[T]) -> T:
-            """Read a report class or a list of IDs (S2F13); with None, every constant by VID."""
-
-        @overload
-        def read(self, report: Iterable[Id] | None = None) -> dict[Any, Any]: ...
-        def read(self, report: Any = None) -> Any: ...
-    else:
-        read = _call(variables.Constants.read)
+    read = _call(variables.Constants.read)
 
 
 class _Reports(Mirror[reports.Reports]):
@@ -273,81 +270,10 @@ class Host(HostMirror):
     legacy_command = _call(host.Host.legacy_command)
     start_lot = _call(host.Host.start_lot)
     request = _call(host.Host.request)
-
-    if TYPE_CHECKING:  # `_call` and `_subscribe` cannot carry overloads over
-
-        @overload
-        def events(
-            self,
-            *ceids: Id,
-            report: type[T],
-            durable: bool = ...,
-            buffer: int = ...,
-            overflow: Overflow = ...,
-        ) -> Subscription[Event[T]]:
-            """Subscribe to collection events, each with `report` as its data (S2F33, S2F35, S2F37)."""
-
-        @overload
-        def events(
-            self,
-            *ceids: Id,
-            report: Iterable[Id],
-            durable: bool = ...,
-            buffer: int = ...,
-            overflow: Overflow = ...,
-        ) -> Subscription[Event[dict[Any, Any]]]: ...
-        @overload
-        def events(
-            self,
-            *ceids: Id,
-            report: None = None,
-            durable: bool = ...,
-            buffer: int = ...,
-            overflow: Overflow = ...,
-        ) -> Subscription[Event[None]]: ...
-        def events(self, *ceids: Id, **options: Any) -> Any: ...
-
-        @overload
-        def trace(
-            self,
-            report: type[T],
-            *,
-            period: float | timedelta,
-            samples: int | None = ...,
-            group: int = ...,
-            buffer: int = ...,
-            overflow: Overflow = ...,
-        ) -> Subscription[Sample[T]]:
-            """Have the equipment sample `report` every `period` seconds (S2F23)."""
-
-        @overload
-        def trace(
-            self,
-            report: Iterable[Id],
-            *,
-            period: float | timedelta,
-            samples: int | None = ...,
-            group: int = ...,
-            buffer: int = ...,
-            overflow: Overflow = ...,
-        ) -> Subscription[Sample[dict[Any, Any]]]: ...
-        def trace(self, report: Any, **options: Any) -> Any: ...
-
-        @overload
-        def read(self, report: type[T]) -> T:
-            """Read variables now (S1F3): a report class gives an instance, a list of IDs a dict."""
-
-        @overload
-        def read(self, report: Iterable[Id]) -> dict[Any, Any]: ...
-        def read(self, report: Any) -> Any: ...
-
-        def primaries(self, *kinds: tuple[int, int]) -> Subscription[Primary]:
-            """Subscribe to messages by (stream, function), or to all that gemhost does not handle."""
-    else:
-        events = _subscribe(host.Host.events)
-        trace = _subscribe(host.Host.trace)
-        read = _call(host.Host.read)
-        primaries = _subscribe(host.Host.primaries)
+    events = _subscribe(host.Host.events)
+    trace = _subscribe(host.Host.trace)
+    read = _call(host.Host.read)
+    primaries = _subscribe(host.Host.primaries)
 
 
 def _blocking(
@@ -360,9 +286,10 @@ def _blocking(
         """
         address = parse_url(url)
         if (earlier := _connections.get(str(address))) is not None:
-            if earlier.opened.done() and not earlier.closed.done():
-                earlier.opened.result()._session.was_replaced = True
-            _release(earlier)
+            with contextlib.suppress(Exception):  # its failure has been raised to its own caller
+                if earlier.opened.done() and not earlier.closed.done():
+                    earlier.opened.result()._session.was_replaced = True
+                _release(earlier)
         connection = Lease(_connect.connect(url, **options))
         if address.scheme != "sim" and address.port != 0:
             _connections[str(address)] = connection

@@ -12,7 +12,7 @@ from gemhost import blocking
 from gemhost._faces import waiting
 from gemhost.secs2 import U4, Message
 
-from ..kit import COUNT, HEAT, MADE, NOTHING, Part, free_port, setup_of
+from ..kit import COUNT, HEAT, MADE, NOTHING, Part, free_port, machine, setup_of
 from ..script import Script
 from ..wire import boolean, ls, u4
 
@@ -49,6 +49,14 @@ def test_errors_come_out_as_themselves(running):
         blocking.connect(f"127.0.0.1:{free_port()}")
     with blocking.connect(running.url) as host, pytest.raises(gemhost.UnknownIdError):
         host.events("Nothing")
+
+
+def test_connecting_works_again_after_a_failure():
+    url = f"hsms://127.0.0.1:{free_port()}"
+    with pytest.raises(gemhost.ConnectError) as kept:  # as a notebook keeps its last traceback
+        blocking.connect(url)
+    with gemhost.sim.in_thread(machine(), url), blocking.connect(url) as host:
+        assert (kept.value.step, host.state) == ("TCP", "ready")
 
 
 def test_take_stops_before_a_loss_and_the_next_call_raises(running):

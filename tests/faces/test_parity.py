@@ -1,9 +1,12 @@
+import ast
 import inspect
 
 import pytest
 
 import gemhost
 from gemhost import aio, blocking
+
+from . import stubs
 
 
 def public(thing):
@@ -34,3 +37,14 @@ async def test_a_face_has_all_of_host(face, clock):
     assert parameters(face.connect) == parameters(gemhost.connect)
     for name in ("Subscription", "Primary"):
         assert public(getattr(gemhost, name)).keys() <= public(getattr(face, name)).keys()
+
+
+def outline(source):
+    nodes = [node for node in ast.parse(source).body if isinstance(node, ast.ClassDef | ast.FunctionDef)]
+    return " ".join(ast.unparse(ast.Module(nodes, [])).split())
+
+
+@pytest.mark.parametrize("face", stubs.FACES)
+def test_the_stubs_are_current(face):
+    written = stubs.path_of(face).read_text("utf-8")
+    assert outline(written) == outline(stubs.declarations(face)), "run: python -m tests.faces.stubs"
