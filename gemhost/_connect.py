@@ -4,6 +4,8 @@ import contextlib
 from collections.abc import AsyncIterator
 from typing import Literal
 
+import trio
+
 from ._gem.profile import Profile
 from ._host.context import Context
 from ._host.host import Host
@@ -44,6 +46,13 @@ async def connect(
 
     Raises `ConnectError`, or `RefusedError` if the equipment will not go on-line.
     """
+    try:
+        trio.lowlevel.current_task()
+    except RuntimeError:
+        raise RuntimeError(
+            "gemhost.connect runs under trio: use gemhost.aio.connect with asyncio, "
+            "and gemhost.blocking.connect in Jupyter or a plain script"
+        ) from None
     address = parse_url(url)
     settings = Settings(timers, device_id, max_message_size)
     context = Context(str(address), settings, profile, encoding)

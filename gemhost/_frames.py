@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 # For a column with gaps, where pandas would turn whole numbers into floats and truth values into objects.
 _NULLABLE = {bool: "boolean", int: "Int64"}
+# Fields of an alarm that some message forms never fill.
+_WHEN_EMPTY = {"time": "datetime64[us]", "serial": "Int64", "category": "Int64"}
 
 
 def to_frame(records: Iterable[object]) -> "pandas.DataFrame":
@@ -27,9 +29,10 @@ def to_frame(records: Iterable[object]) -> "pandas.DataFrame":
     pandas = import_extra("pandas", "notebook")
     if hasattr(records, "__aiter__") or hasattr(records, "drain"):
         raise DataError("to_frame takes a list of records, such as subscription.take(100) or .drain()")
-    rows = [_row(record) for record in records]
+    is_one = isinstance(records, Mapping) or not isinstance(records, Iterable)
+    rows = [_row(record) for record in ([records] if is_one else records)]
     names = dict.fromkeys(name for row in rows for name in row)
-    frame = pandas.DataFrame({name: _column(pandas, [row.get(name) for row in rows]) for name in names})
+    frame = pandas.DataFrame({name: _column(pandas, name, [row.get(name) for row in rows]) for name in names})
     return frame  # type: ignore[no-any-return]
 
 
@@ -59,8 +62,10 @@ def _flat(record: Any, prefix: str = "") -> dict[str, Any]:
     return columns
 
 
-def _column(pandas: Any, values: list[Any]) -> Any:
+def _column(pandas: Any, name: str, values: list[Any]) -> Any:
     kinds = {type(value) for value in values if value is not None}
+    if not kinds:
+        return pandas.Series(values, dtype=_WHEN_EMPTY.get(name, object))
     kind = kinds.pop() if len(kinds) == 1 else None
     if kind is not None and issubclass(kind, enum.Enum):
         return pandas.Series([None if value is None else value.name for value in values], dtype="category")

@@ -1,9 +1,13 @@
 """What the commands share: connection options, signals, and failures as one line and an exit code."""
 
 import contextlib
+import errno
 import importlib
 import logging
+import math
+import os
 import signal
+import sys
 from collections.abc import AsyncIterator, Callable
 from typing import Any, TypeVar
 
@@ -13,6 +17,7 @@ import trio
 import gemhost
 
 from .._support import background, printable
+from . import output
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -25,6 +30,7 @@ _AS_OPTIONS = {
     "a profile that has the name, such as siplace.PROFILE": "a --profile that has the name, such as siplace",
     "(see go_online())": "(S1F17 takes it on-line)",
     "connect with encoding=": "use --encoding ",
+    "encoding=": "--encoding ",
     "call host.spool.drain()": "run `gemhost watch --durable`",
 }
 
@@ -45,6 +51,16 @@ class Failure(click.ClickException):
         self.exit_code = exit_code  # type: ignore[misc]
 
 
+class _Positive(click.FloatRange):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if math.isnan(number := super().convert(value, param, ctx)):
+            self.fail(f"{value!r} is not a number.", param, ctx)
+        return number
+
+
+POSITIVE = _Positive(0, min_open=True)
+
+
 class Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         try:
@@ -57,6 +73,11 @@ class Commands(click.Group):
             no_link |= isinstance(error, gemhost.RejectedError) and error.function == 1  # wrong device ID
             code = BAD_INPUT if isinstance(error, ValueError) else NO_LINK if no_link else REFUSED
             raise Failure(str(error), code) from None
+        except OSError as error:
+            if error.errno == errno.EPIPE:
+                raise  # click leaves quietly
+            output.discard()
+            raise Failure(f"cannot write the output: {error.strerror or error}", RECORDS_LOST) from None
         except KeyboardInterrupt:
             raise Failure("interrupted", INTERRUPTED) from None
 
@@ -102,9 +123,7 @@ def equipment_options(command: F) -> F:
         ),
         device_id_option,
         _shared_option("--encoding", metavar="NAME", help="Of the equipment's text, such as gbk."),
-        _shared_option(
-            "--timeout", type=click.FloatRange(0, min_open=True), help="Seconds for a reply.  [default: 45]"
-        ),
+        _shared_option("--timeout", type=POSITIVE, help="Seconds for a reply.  [default: 45]"),
     ]
     for option in reversed(options):
         command = option(command)
@@ -116,10 +135,11 @@ def profile(url: str) -> gemhost.Profile:
     if name.lower() in ("generic", "siplace"):
         return gemhost.siplace.PROFILE if name.lower() == "siplace" else gemhost.Profile()
     module, _, attribute = name.partition(":")
+    sys.path.append(os.getcwd())
     try:
         found = getattr(importlib.import_module(module), attribute) if attribute else None
-    except (ImportError, AttributeError, ValueError) as error:
-        raise Failure(f"cannot load the profile {name!r}: {error}", BAD_INPUT) from None
+    except Exception as error:  # the user's module may raise anything
+        raise Failure(f"cannot load the profile {name!r} (MODULE:NAME): {error}", BAD_INPUT) from None
     if not isinstance(found, gemhost.Profile):
         raise Failure(f"{name!r} is no profile: give generic, siplace, or MODULE:NAME", BAD_INPUT)
     return found
@@ -131,9 +151,8 @@ def encoding() -> str | None:
 
 def connect(url: str, **options: Any) -> contextlib.AbstractAsyncContextManager[gemhost.Host]:
     timers = gemhost.Timers(t3=_setting("timeout")) if _setting("timeout") else gemhost.Timers()
-    return gemhost.connect(
-        url, device_id=device_id(), profile=profile(url), encoding=encoding(), timers=timers, **options
-    )
+    options.setdefault("profile", profile(url))
+    return gemhost.connect(url, device_id=device_id(), encoding=encoding(), timers=timers, **options)
 
 
 @contextlib.asynccontextmanager

@@ -36,20 +36,29 @@ def as_text(record: Record) -> str:
     return printable(f"{time}  {_kind(record):6}  {text}".rstrip())
 
 
+def discard() -> None:
+    """Python flushes once more at exit, and would complain again of output that cannot be written."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 class Printer:
     """Writes lines from any thread, so that a slow reader never holds up the link."""
 
     def __init__(self) -> None:
         self.lines: collections.deque[str] = collections.deque()
-        self.pipe_is_closed = False
+        self.failure: OSError | None = None
+        self.unwritten = 0
         self._lock = threading.Lock()
 
     def flush(self) -> None:
         with self._lock:
-            text = "".join(self.lines.popleft() + "\n" for _ in range(len(self.lines)))
+            lines = [self.lines.popleft() + "\n" for _ in range(len(self.lines))]
             try:
-                sys.stdout.write(text)
-                sys.stdout.flush()
-            except BrokenPipeError:
-                self.pipe_is_closed = True
-                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes again at exit
+                if self.failure is None:
+                    sys.stdout.write("".join(lines))
+                    sys.stdout.flush()
+            except OSError as error:
+                self.failure = error
+                discard()
+            if self.failure:
+                self.unwritten += len(lines)

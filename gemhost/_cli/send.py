@@ -9,6 +9,7 @@ import trio
 
 import gemhost
 
+from .._link.address import parse_url
 from ..secs2._sml import MAX_SML_SIZE
 from . import common
 
@@ -28,6 +29,7 @@ def send(url: str, sml: str | None, file: str | None, online: bool) -> None:
     \b
     gemhost send sim://siplace "S1F3 W <L <U4 1002051>>"
     """
+    parse_url(url)  # before waiting for standard input
     if sml is not None and file is not None:
         raise click.UsageError("give the SML or --file, not both")
     if sml is not None and not _is_file_name(sml):
@@ -52,7 +54,7 @@ def _is_file_name(argument: str) -> bool:
     return (
         argument == "-"
         or os.path.exists(argument)
-        or bool(re.fullmatch(r"[^<>*\n]*\.[a-zA-Z]{2,4}", argument))
+        or bool(re.fullmatch(r"(?![sS]\d+[fF]\d+\s)[^<>*\n]*\.[a-zA-Z]{2,4}", argument))
     )
 
 
@@ -75,5 +77,7 @@ async def _send(url: str, online: bool, messages: Sequence[gemhost.Message]) -> 
                 if len(messages) > 1:
                     common.note(f"Stopped at message {index + 1} of {len(messages)}.")
                 raise
-            if reply is not None:
+            if reply is None:
+                common.note(f"Sent {message.name}. It has no W, so it asks for no reply.")
+            else:
                 click.echo(reply)

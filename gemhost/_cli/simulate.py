@@ -15,9 +15,7 @@ from . import common
     "--port", type=click.IntRange(0, 65535), default=5000, show_default=True, help="0 picks a free one."
 )
 @click.option("--seed", default=0, show_default=True, help="The same seed gives the same boards.")
-@click.option(
-    "--speed", type=click.FloatRange(0, min_open=True), default=1.0, help="Production rate.  [default: 1]"
-)
+@click.option("--speed", type=common.POSITIVE, default=1.0, help="Production rate.  [default: 1]")
 @common.device_id_option
 def simulate(url: str | None, host: str, port: int, seed: int, speed: float) -> None:
     """Serve a simulated SIPLACE for other hosts, until Ctrl-C.

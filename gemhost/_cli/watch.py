@@ -13,6 +13,7 @@ import trio
 import gemhost
 
 from .._host.buffer import EndedError
+from .._link.address import parse_url
 from .._support import background, spawn
 from . import common, output
 
@@ -59,7 +60,7 @@ def _id_option(*names: str, help: str) -> Callable[[Any], Any]:
 @click.option("--durable", is_flag=True, help="Drain the spool, and leave the events set up on exit.")
 @click.option("--spool", is_flag=True, help="Have the equipment spool events and alarms (S2F43).")
 @click.option("-n", "--count", type=click.IntRange(1), help="Stop after this many records.")
-@click.option("--duration", type=click.FloatRange(0, min_open=True), help="Stop after this many seconds.")
+@click.option("--duration", type=common.POSITIVE, help="Stop after this many seconds.")
 @click.option("--json/--text", "as_json", default=None, help="JSON Lines is the default when piped.")
 @common.equipment_options
 def watch(url: str, count: int | None, duration: float | None, as_json: bool | None, **choices: Any) -> None:
@@ -79,7 +80,7 @@ def watch(url: str, count: int | None, duration: float | None, as_json: bool | N
     try:
         trio.run(watcher.run, url, wanted, duration or math.inf)
     finally:
-        watcher.finish()
+        watcher.finish(wanted.durable)
     if watcher.lost:
         raise common.Failure(f"{watcher.lost:,} records were lost", common.RECORDS_LOST)
 
@@ -93,11 +94,14 @@ class _Watcher:
         self._subscriptions: list[gemhost.Subscription[Any]] = []
 
     async def run(self, url: str, wanted: _Wanted, duration: float) -> None:
-        async with (
-            common.until_stopped() as stop,
-            common.connect(url) as host,
-            contextlib.AsyncExitStack() as stack,
-        ):
+        profile = common.profile(url)
+        if wanted.durable:  # no warning of a spool that is about to be drained
+            profile = attrs.evolve(profile, spool_state_vid=None)
+        async with common.until_stopped() as stop, contextlib.AsyncExitStack() as stack:
+            if parse_url(url).scheme == "hsms+passive":  # the one way of connecting that has no deadline
+                stop.deadline = trio.current_time() + duration
+            host = await stack.enter_async_context(common.connect(url, profile=profile))
+            stop.deadline = math.inf
             changes = await stack.enter_async_context(host.link_changes())
             if wanted.spool:
                 await host.spool.configure({5: [], 6: []})
@@ -112,13 +116,16 @@ class _Watcher:
 
             async with background(print_all):
                 if wanted.durable:
-                    await _drain(host)
+                    with contextlib.suppress(gemhost.LinkLostError):  # a reconnect drains by itself
+                        await host.spool._recover(host._session.talk())
                 async for change in changes:
                     if change.state is gemhost.LinkState.READY:  # the losses are in the log
                         common.note(f"gemhost: {host.url} is ready again")
+        if not self._subscriptions and trio.current_time() >= stop.deadline:
+            raise common.Failure(f"no equipment dialled {url} within {duration:g} s", common.NO_LINK)
 
     async def _print(self, subscription: gemhost.Subscription[Any], stop: trio.CancelScope) -> None:
-        while self._left and not self._printer.pipe_is_closed:
+        while self._left and not self._printer.failure:
             await subscription._buffer.wait()
             self._collect(subscription)
             await trio.to_thread.run_sync(self._printer.flush, abandon_on_cancel=True)
@@ -135,17 +142,18 @@ class _Watcher:
         self._left -= len(records)
         self._printer.lines.extend(map(self._line, records))
 
-    def finish(self) -> None:
+    def finish(self, durable: bool) -> None:
         """The equipment counts what was acknowledged as delivered, so print it, or say that it was not."""
+        printer = self._printer
         for subscription in self._subscriptions:
-            while subscription._buffer.entries and self._left and not self._printer.pipe_is_closed:
+            while subscription._buffer.entries and self._left:
                 self._collect(subscription)
-        self._printer.flush()
-        unprinted = sum(subscription.buffered for subscription in self._subscriptions)
-        if unprinted and not self._printer.pipe_is_closed:
-            common.note(f"gemhost: {unprinted:,} more records came, past --count")
-
-
-async def _drain(host: gemhost.Host) -> None:
-    with contextlib.suppress(gemhost.LinkLostError):  # a reconnect drains by itself
-        await host.spool._recover(host._session.talk())
+        printer.flush()
+        unprinted = printer.unwritten + sum(subscription.buffered for subscription in self._subscriptions)
+        text = f"{unprinted:,} records were received but not printed"
+        if printer.failure and not isinstance(printer.failure, BrokenPipeError):
+            raise common.Failure(
+                f"cannot write the output: {printer.failure.strerror}; {text}", common.RECORDS_LOST
+            )
+        if unprinted and (durable or not printer.failure):
+            common.note(f"gemhost: {text}")

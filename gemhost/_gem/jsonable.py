@@ -3,7 +3,7 @@
 import dataclasses
 import enum
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from datetime import datetime
 from typing import Any
 
@@ -60,6 +60,8 @@ def to_jsonable(record: object) -> Any:
             return {str(to_jsonable(key)): to_jsonable(value) for key, value in record.items()}
     if (fields := record_fields(record)) is not None:
         return to_jsonable({name: value for name, value in fields.items() if not name.startswith("_")})
-    if isinstance(record, Sequence | set | frozenset):
+    if hasattr(record, "buffered"):
+        raise DataError("to_jsonable takes records, such as subscription.take(100), and not a subscription")
+    if isinstance(record, Iterable):
         return [to_jsonable(each) for each in record]
     return str(record)  # whatever a converter of the user's made, such as a Decimal

@@ -19,7 +19,7 @@ from .shapes import Layouts, Reports
 
 T = TypeVar("T", covariant=True)
 
-_UNSET: Any = object()
+_UNSET: Any = ...  # stays itself when a record is pickled
 _REPR_WIDTH = 200
 
 

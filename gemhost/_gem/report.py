@@ -45,6 +45,7 @@ class ReportSpec(Generic[T]):
         self.name = getattr(report, "__name__", "the report")
         self.ids: list[Id] = []
         self.build: Callable[[list[Any]], T]
+        self._report = report
         if convert.is_record_class(report):
             for field in convert.fields_of(report):
                 vid = _vid_in(field.type)
@@ -58,14 +59,18 @@ class ReportSpec(Generic[T]):
                 raise DataError(f"{self.name} has no fields with a Vid")
             self.build = convert.builder(report)
         elif isinstance(report, Iterable) and not isinstance(report, str | bytes):
-            keys = list(report)
+            self._report = keys = list(report)
             self.ids = [checked_id(key, "VID") for key in keys]
             self.build = lambda values: dict(zip(keys, values, strict=True))  # type: ignore[assignment,return-value]
         else:
+            example = f" such as [{report!r:.80}]" if isinstance(report, int | str) else ""
             raise DataError(
                 "a report is an attrs class or dataclass whose fields carry Vid, "
-                f"or a list of IDs, not {report!r:.80}"
+                f"or a list of IDs{example}, not {report!r:.80}"
             )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ReportSpec, (self._report,)
 
 
 class Reader(Generic[T]):
@@ -80,6 +85,9 @@ class Reader(Generic[T]):
         if len(self.vids) < len(field_vids):
             places = [self.vids.index(vid) for vid in field_vids]
             self.build = lambda values: spec.build([values[place] for place in places])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Reader, (self._spec, self._field_vids)
 
     def read(self, values: Mapping[Id, Any], where: str, items: Callable[[], Mapping[Id, Item]]) -> T:
         """From values by VID, or a `DataError` that says what does not fit."""

@@ -28,6 +28,7 @@ _WORD = re.compile(rf"[^{_BLANKS}<>\[\]*/#{_QUOTES}]++")
 _INTEGER = re.compile(r"[+-]?(?:(0[xX])[0-9a-fA-F]{1,64}|[0-9]{1,64})")
 _FLOAT = re.compile(r"[+-]?(?:(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:e[+-]?[0-9]++)?|(inf|infinity|nan))", re.I)
 _NAN_BITS = re.compile(r"nan\(0x([0-9a-f]++)\)", re.IGNORECASE)
+_COMMA_IN_NUMBER = re.compile(r"(?<![xX][0-9a-fA-F])[0-9],[0-9]")
 _PLACEHOLDER = re.compile(r"[A-Za-z_]\w*+|\.\.\.|\u2026")
 _STRING = re.compile(
     rf"""
@@ -109,8 +110,8 @@ class _Parser:
         line, column = before.count("\n") + 1, len(before) - before.rfind("\n")
         raise SmlError(f"line {line}, column {column}: {problem}", line=line, column=column)
 
-    def _placeholder(self, word: str, at: int) -> NoReturn:
-        self._fail(f"{word[:40]!r} is a placeholder: put a real value in its place", at)
+    def _placeholder(self, word: str, at: int, hint: str = "") -> NoReturn:
+        self._fail(f"{word[:40]!r} is a placeholder: put a real value in its place{hint}", at)
 
     def expected(self, what: str) -> NoReturn:
         self.peek()
@@ -188,6 +189,12 @@ class _Parser:
                     data += self._quoted(kind, first=not data)
                 elif word := _WORD.match(self._text, start):
                     self._at = word.end()
+                    if _COMMA_IN_NUMBER.match(self._text, self._at - 1):
+                        raise DataError(
+                            "a comma between digits is ambiguous: write 1000, 1.5, or 1, 5 for two"
+                        )
+                    if issubclass(kind, Text) and not data and word[0].isdecimal():
+                        raise DataError("text goes in quotes, and a byte of it is written 0xNN")
                     data += self._value(kind, word[0], start)
                 else:
                     break
@@ -226,5 +233,5 @@ class _Parser:
             number = int(word, 16 if found[1] else 10)
             return numeric._pack((number,)) if numeric else bytes(B(number))
         if _PLACEHOLDER.fullmatch(word):
-            self._placeholder(word, start)
+            self._placeholder(word, start, " (text goes in quotes, and hexadecimal after 0x)")
         raise DataError(f"{word[:40]!r} is not a value for {kind.__name__}")

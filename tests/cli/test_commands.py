@@ -1,4 +1,5 @@
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -59,6 +60,10 @@ def test_the_demo_shows_each_kind_of_record_and_ends():
         (["probe", "URL", "--device-id", 5], 3, "--device-id"),
         (["probe", "URL", "--profile", "nobody:x"], 2, "cannot load the profile"),
         (["probe", "URL", "--encoding", "klingon"], 2, "klingon"),
+        (["probe", "URL", "--profile", "./mine.py:P"], 2, "cannot load the profile"),
+        (["watch", "URL", "--duration", "nan"], 2, "not a number"),
+        (["watch", "hsms+passive://127.0.0.1:0", "--duration", 0.01], 3, "no equipment dialled"),
+        (["send", "S1F1 W"], 2, "cannot use the URL"),
         (["probe"], 2, "Missing argument"),
         (["watch", "URL", "-e", "Mad"], 1, "did you mean 'Made'"),
         (["watch", "URL", "-v", "Count"], 2, "needs an --event"),
@@ -128,6 +133,15 @@ def test_a_durable_watch_gets_what_was_spooled_since_the_last_one(running):
         running.call(running.equipment.trigger, MADE, {COUNT: number})
     lines = run(*arguments, "--count", 3).stdout.splitlines()
     assert [json.loads(line)["data"]["Count"] for line in lines] == [0, 1, 2]
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+@pytest.mark.parametrize("arguments", [["probe", FAST], ["watch", FAST, "-e", "Bcread"]])
+def test_a_full_disk_is_one_line(arguments):
+    with open("/dev/full", "w") as full:
+        command = [sys.executable, "-m", "gemhost", *arguments]
+        done = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert (done.returncode, done.stderr.count("\n"), "No space" in done.stderr) == (4, 1, True)
 
 
 SML = "* Größe\r\nS10F9 W <A “Grüße”> .\r\nS1F3 W <L <U4 1>> .\r\n"

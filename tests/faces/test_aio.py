@@ -66,3 +66,8 @@ def test_errors_come_out_as_themselves(running):
         asyncio.run(connect(f"127.0.0.1:{free_port()}"))
     with pytest.raises(KeyError):
         asyncio.run(connect(running.url))
+
+
+def test_the_trio_connect_points_to_the_other_faces():
+    with pytest.raises(RuntimeError, match="gemhost.aio.connect"):
+        asyncio.run(gemhost.connect("sim://siplace").__aenter__())

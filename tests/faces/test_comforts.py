@@ -1,5 +1,6 @@
 import enum
 import json
+import pickle
 import sys
 from typing import Annotated
 
@@ -58,7 +59,7 @@ async def test_frames_have_a_typed_column_for_each_field(clock):
     assert str(events.received_at.dt.tz) == "UTC"
     assert (events["data.name"][0], events["count"].isna().tolist()) == ("x", [False, True, True])
     assert "Reading.heat" in events.error[2]
-    assert (alarms.text[0], alarms.is_set.dtype) == ("Jam", bool)
+    assert (alarms.text[0], alarms.is_set.dtype, alarms.time.dtype.kind) == ("Jam", bool, "M")
     assert (samples.Heat.tolist(), samples.time.dtype.kind) == ([21, 21], "M")
     assert gemhost.to_frame([]).empty
 
@@ -82,6 +83,14 @@ async def test_any_record_becomes_valid_json(clock):
     }
     assert (events[2]["data"], events[2]["values"]["3"]) == (None, "hot")
     assert (alarms[0]["text"], samples[1]["number"]) == ("Jam", 2)
+
+
+async def test_records_and_profiles_can_be_pickled(clock):
+    originals = await records()
+    copies = pickle.loads(pickle.dumps(originals))
+    assert copies[0][0].data == originals[0][0].data
+    assert gemhost.to_jsonable(copies) == gemhost.to_jsonable(originals)
+    assert pickle.loads(pickle.dumps(gemhost.siplace.PROFILE)) == gemhost.siplace.PROFILE
 
 
 async def test_reprs_are_short_and_html_is_escaped(clock):

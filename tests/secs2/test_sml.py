@@ -118,3 +118,11 @@ def test_messages_round_trip_in_printable_ascii(message):
 def test_items_round_trip_and_have_short_reprs(item):
     assert parse_item(str(item)) == item
     assert len(repr(item)) <= 200
+
+
+@pytest.mark.parametrize(
+    ("item", "complaint"), [("<U2 1,000>", "comma"), ("<F4 1,5>", "comma"), ("<A 123>", "quotes")]
+)
+def test_what_could_be_misread_is_refused(item, complaint):
+    with pytest.raises(SmlError, match=complaint):
+        parse_sml(f"S1F3 W {item}")
