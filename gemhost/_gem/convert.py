@@ -84,6 +84,7 @@ def _has_default(field: "dataclasses.Field[Any]") -> bool:
     return not (field.default is field.default_factory is dataclasses.MISSING)
 
 
+@functools.lru_cache(maxsize=256)
 def builder(cls: Any) -> Callable[[list[Any]], Any]:
     """What makes an instance of `cls` from a list of plain values in the order of its fields."""
     fields = fields_of(cls)

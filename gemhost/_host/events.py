@@ -30,7 +30,7 @@ class Events:
         self._context = context = session.context
         self.names = Names(context.profile, "events", context.ids.ceid)
         self.setup = EventSetup(context, session.plan)
-        self.topic = Topic[EventSubscription[Any], Frame]()
+        self.topic = Topic[EventSubscription[Any], Frame](Frame.packed, Frame.unpacked)
 
     def parse(self, function: int, body: Any) -> tuple[Id, shapes.Reports, shapes.Layouts]:
         ceid, reports, layouts = shapes.event(self._context.ids, body, annotated=function in _ANNOTATED)

@@ -3,8 +3,8 @@
 import collections
 import itertools
 import math
-from collections.abc import Collection, Iterable
-from typing import Any, Generic, NamedTuple, TypeVar
+from collections.abc import Callable, Collection, Iterable
+from typing import Any, Generic, TypeVar
 
 import trio
 
@@ -21,32 +21,45 @@ _MAX_BYTES = 8 * 1024 * 1024
 _STARTUP = 60.0
 
 
-class _Entry(NamedTuple):
-    order: int
-    key: Id
-    size: int
-    payload: Any
-
-
 class _Backlog:
+    """Kept in columns. An object for each entry would set off Python's garbage collector again and again
+    while the backlogs fill, and with a thousand links each of its full runs stops them for 0.3 s.
+    """
+
     def __init__(self) -> None:
-        self.entries: collections.deque[_Entry] = collections.deque()
         self.dropped: collections.Counter[Id] = collections.Counter()
+        self._orders: collections.deque[int] = collections.deque()
+        self._keys: collections.deque[Id] = collections.deque()
+        self._sizes: collections.deque[int] = collections.deque()
+        self._payloads: collections.deque[Any] = collections.deque()
         self._bytes = 0
 
-    def add(self, entry: _Entry) -> None:
-        self.entries.append(entry)
-        self._bytes += entry.size
-        while len(self.entries) > _MAX_ENTRIES or (self._bytes > _MAX_BYTES and len(self.entries) > 1):
-            oldest = self.entries.popleft()
-            self._bytes -= oldest.size
-            self.dropped[oldest.key] += 1
+    def add(self, order: int, key: Id, size: int, payload: Any) -> None:
+        self._orders.append(order)
+        self._keys.append(key)
+        self._sizes.append(size)
+        self._payloads.append(payload)
+        self._bytes += size
+        while len(self._keys) > _MAX_ENTRIES or (self._bytes > _MAX_BYTES and len(self._keys) > 1):
+            self._orders.popleft()
+            self.dropped[self._keys.popleft()] += 1
+            self._bytes -= self._sizes.popleft()
+            self._payloads.popleft()
 
-    def discard(self, keys: Collection[Id]) -> None:
-        self.entries = collections.deque(entry for entry in self.entries if not _matches(entry.key, keys))
-        self._bytes = sum(entry.size for entry in self.entries)
-        for key in [key for key in self.dropped if _matches(key, keys)]:
-            del self.dropped[key]
+    def entries(self) -> list[tuple[int, Id, int, Any]]:
+        return [*zip(self._orders, self._keys, self._sizes, self._payloads, strict=True)]
+
+    def without(self, keys: Collection[Id]) -> "_Backlog":
+        rest = _Backlog()
+        rest.dropped.update({key: count for key, count in self.dropped.items() if not _matches(key, keys)})
+        for entry in self.entries():
+            if not _matches(entry[1], keys):
+                rest.add(*entry)
+        return rest
+
+
+def _same(record: Any) -> Any:
+    return record
 
 
 def _matches(key: Id, keys: Collection[Id]) -> bool:
@@ -54,9 +67,10 @@ def _matches(key: Id, keys: Collection[Id]) -> bool:
 
 
 class Topic(Generic[S, P]):
-    """Routes by ID to subscribers `S`, where no IDs means all. The backlog holds payloads `P`."""
+    """Routes by ID to subscribers `S`, where no IDs means all. The backlog holds records `P`, packed."""
 
-    def __init__(self) -> None:
+    def __init__(self, pack: Callable[[P], Any] = _same, unpack: Callable[[Any], P] = _same) -> None:
+        self._pack, self._unpack = pack, unpack
         self._subscribers: dict[S, Collection[Id]] = {}
         self._routes: dict[Id, list[S]] = {}
         self._order = itertools.count()
@@ -84,14 +98,14 @@ class Topic(Generic[S, P]):
                 self._routes[key] = route
         return route
 
-    def remember(self, key: Id, payload: P, size: int, *, claimed: bool) -> None:
+    def remember(self, key: Id, record: P, size: int, *, claimed: bool) -> None:
         if not claimed:
-            self._unclaimed.add(_Entry(next(self._order), key, size, payload))
+            self._unclaimed.add(next(self._order), key, size, self._pack(record))
             return
         if key not in self._claimed_keys and len(self._claimed_keys) < _MAX_ENTRIES:
             self._claimed_keys.add(key)
         if self._claimed is not None:
-            self._claimed.add(_Entry(next(self._order), key, size, payload))
+            self._claimed.add(next(self._order), key, size, self._pack(record))
             now = trio.current_time()
             self._startup_ends = min(self._startup_ends, now + _STARTUP)
             if self._claimed.dropped or now > self._startup_ends:
@@ -101,17 +115,17 @@ class Topic(Generic[S, P]):
         return [self._unclaimed, self._claimed] if self._claimed else [self._unclaimed]
 
     def backlog(self, keys: Collection[Id], subscriber: S) -> tuple[int, list[P]]:
-        """How many matching payloads no longer fit, and those that followed."""
+        """How many matching records no longer fit, and those that followed."""
         if self._claimed is None and any(_matches(key, keys) for key in self._claimed_keys):
             log.warning("%r begins without the earlier records that went to other subscriptions", subscriber)
         lost = sum(n for each in self._backlogs() for key, n in each.dropped.items() if _matches(key, keys))
-        entries = [entry for each in self._backlogs() for entry in each.entries if _matches(entry.key, keys)]
-        return lost, [entry.payload for entry in sorted(entries, key=lambda entry: entry.order)]
+        entries = sorted(entry for each in self._backlogs() for entry in each.entries())
+        return lost, [self._unpack(payload) for _, key, _, payload in entries if _matches(key, keys)]
 
     def hand_over(self, keys: Collection[Id], unread: Iterable[tuple[Id, P, int]]) -> None:
         """A durable subscription ends. The next one begins with what it left unread, and no more."""
-        for backlog in self._backlogs():
-            backlog.discard(keys)
+        self._unclaimed = self._unclaimed.without(keys)
+        self._claimed = self._claimed and self._claimed.without(keys)
         self._claimed_keys = {key for key in self._claimed_keys if not _matches(key, keys)}
-        for key, payload, size in unread:
-            self.remember(key, payload, size, claimed=False)
+        for key, record, size in unread:
+            self.remember(key, record, size, claimed=False)

@@ -1,5 +1,6 @@
 """A data message as it travels: header fields and an undecoded body."""
 
+import struct
 from datetime import UTC, datetime
 
 import attrs
@@ -10,6 +11,7 @@ from ..secs2._codec import decode_with
 from ..secs2._text import DEFAULT_CODEC, TextCodec
 
 _NEVER = datetime.min.replace(tzinfo=UTC)
+_PACKED = struct.Struct("<HBB?Id")
 _LOGGED_BYTES = 512
 _LOGGED_SML = 64 * 1024
 
@@ -34,6 +36,17 @@ class Frame:
         except DataError as error:
             raise DataError(f"{self.name} is malformed: {error}; body: {self.hex()}") from None
         return Message(self.stream, self.function, body, self.wait)
+
+    def packed(self) -> bytes:
+        """For keeping in memory."""
+        when = self.received_at.timestamp()
+        return _PACKED.pack(self.device, self.stream, self.function, self.wait, self.system, when) + self.body
+
+    @staticmethod
+    def unpacked(data: bytes) -> "Frame":
+        device, stream, function, wait, system, when = _PACKED.unpack_from(data)
+        body, received_at = data[_PACKED.size :], datetime.fromtimestamp(when, UTC)
+        return Frame(device, stream, function, wait, system, body, received_at)
 
     def hex(self) -> str:
         more = f" ... ({len(self.body):,} bytes)" if len(self.body) > _LOGGED_BYTES else ""

@@ -41,8 +41,8 @@ def secs1_framing(size):
 
 CASES = {
     "decode a list of entries": (decoding, 55_000),
-    "print it as SML": (printing, 55_000),
-    "parse that SML": (parsing, 55_000),
+    "print entries as SML": (printing, 5_500),
+    "parse that SML": (parsing, 5_500),
     "HSMS message, bytes": (hsms_framing, 1_600_000),
     "SECS-I message, bytes": (secs1_framing, 256_000),
 }
