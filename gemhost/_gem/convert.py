@@ -10,9 +10,9 @@ import functools
 import reprlib
 import types
 import typing
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from datetime import datetime
-from typing import Annotated, Any, Literal, NamedTuple, get_args, get_origin
+from typing import Annotated, Any, Literal, NamedTuple, TypeGuard, get_args, get_origin
 
 import attrs
 import cattrs
@@ -48,7 +48,7 @@ class Field(NamedTuple):
     keyword_only: bool = False
 
 
-def is_record_class(kind: Any) -> bool:
+def is_record_class(kind: Any) -> TypeGuard[Hashable]:
     return isinstance(kind, type) and (
         attrs.has(kind)
         or dataclasses.is_dataclass(kind)
