@@ -1,6 +1,6 @@
 """gemhost: the host side of SECS/GEM. Start with `connect`, or `blocking.connect` outside trio."""
 
-import importlib
+import importlib as _importlib
 from typing import TYPE_CHECKING
 
 from . import secs2
@@ -90,5 +90,5 @@ else:
 
     def __getattr__(name):
         if name in ("aio", "blocking", "sim", "siplace"):  # loaded on first use, to keep the import quick
-            return importlib.import_module(f".{name}", __name__)
+            return _importlib.import_module(f".{name}", __name__)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
