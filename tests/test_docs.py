@@ -1,6 +1,7 @@
 """Every example in the README and the docs runs as written, each in an interpreter of its own."""
 
 import concurrent.futures
+import os
 import re
 import shlex
 import subprocess
@@ -28,6 +29,7 @@ EXAMPLES = found(r"^```python\n((?:.*\n)*?)```") | found(r"^gemhost (?:probe|wat
 def runs(tmp_path_factory):
     """They mostly wait for the simulator, so several run at a time."""
     folder = tmp_path_factory.mktemp("examples")
+    env = dict(os.environ)  # pytest changes the live one between tests, which can fail another thread's exec
 
     def run(name, text):
         (script := folder / f"{name}.py").write_text(text, "utf-8")
@@ -35,7 +37,7 @@ def runs(tmp_path_factory):
         if text.startswith("gemhost "):
             arguments = ["-m", *shlex.split(text)]
         return subprocess.run(
-            [sys.executable, *arguments], cwd=folder, capture_output=True, text=True, timeout=50
+            [sys.executable, *arguments], cwd=folder, env=env, capture_output=True, text=True, timeout=50
         )
 
     with concurrent.futures.ThreadPoolExecutor(4) as pool:
