@@ -80,7 +80,7 @@ class Signal:
     __slots__ = ("_tasks",)
 
     def __init__(self) -> None:
-        # Trio's ParkingLot would do, but waking nobody takes it a microsecond, and events do that often.
+        # Trio's ParkingLot would do, but it is slower, and events that come singly each wait here.
         self._tasks: dict[trio.lowlevel.Task, None] = {}
 
     def notify(self) -> None:

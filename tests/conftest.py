@@ -2,6 +2,10 @@ import hypothesis
 import pytest
 import trio.testing
 
+from gemhost import sim
+
+from .kit import machine
+
 hypothesis.settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=200
 )
@@ -12,3 +16,9 @@ hypothesis.settings.load_profile("seeded")
 def clock():
     """Jumps to the next deadline once all tasks are idle. The threshold lets loopback bytes arrive first."""
     return trio.testing.MockClock(autojump_threshold=0.001)
+
+
+@pytest.fixture
+def running():
+    with sim.in_thread(machine()) as running:
+        yield running

@@ -16,6 +16,7 @@ import trio
 
 import gemhost
 
+from .._link.link import is_wrong_device
 from .._support import background, printable
 from . import output
 
@@ -69,8 +70,9 @@ class Commands(click.Group):
             where = (error.ctx or ctx).command_path
             raise Failure(f"{error.format_message()} (see '{where} --help')", BAD_INPUT) from None
         except gemhost.GemError as error:
-            no_link = isinstance(error, gemhost.ConnectError | gemhost.LinkLostError)
-            no_link |= isinstance(error, gemhost.RejectedError) and error.function == 1  # wrong device ID
+            no_link = isinstance(error, gemhost.ConnectError | gemhost.LinkLostError) or is_wrong_device(
+                error
+            )
             code = BAD_INPUT if isinstance(error, ValueError) else NO_LINK if no_link else REFUSED
             raise Failure(str(error), code) from None
         except OSError as error:
@@ -151,7 +153,8 @@ def encoding() -> str | None:
 
 def connect(url: str, **options: Any) -> contextlib.AbstractAsyncContextManager[gemhost.Host]:
     timers = gemhost.Timers(t3=_setting("timeout")) if _setting("timeout") else gemhost.Timers()
-    options.setdefault("profile", profile(url))
+    if "profile" not in options:
+        options["profile"] = profile(url)
     return gemhost.connect(url, device_id=device_id(), encoding=encoding(), timers=timers, **options)
 
 

@@ -23,7 +23,6 @@ from .times import parse_time
 
 Hook = Callable[[Any, Any], Any]
 
-_EMPTY: tuple[object, ...] = ([], "", b"")
 _PLAIN_TYPES = (int, float, str, bool, bytes)
 
 
@@ -202,7 +201,7 @@ def _union_hook(kind: Any) -> Hook:
     hooks = [(_hook(member), member) for member in members]
 
     def hook(value: Any, _: Any) -> Any:
-        if optional and value in _EMPTY:
+        if optional and value in shapes.EMPTY:
             return None
         if type(value) in exact:
             return value

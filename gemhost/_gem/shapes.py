@@ -10,6 +10,7 @@ from .profile import Id, IdFormats
 from .times import time_or_none
 
 SINGLE_BLOCK = 244  # a longer body is "multiblock"
+EMPTY: tuple[object, ...] = ([], "", b"")  # the plain values of items of length 0
 
 Reports = dict[Id, list[Any]]
 Layouts = dict[Id, tuple[Id, ...]]  # the VIDs of each report

@@ -1,22 +1,21 @@
 """Asking the equipment, on one link. What is learned about it here is forgotten with the link."""
 
 import contextlib
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Sequence
 from typing import Any, TypeVar
 
 import trio
 
 from .._gem import codes, shapes
 from .._link.frame import Frame, body_of
-from .._link.link import Link, Transaction
+from .._link.link import Link, Transaction, is_wrong_device
 from ..errors import AbortedError, DataError, GemError, LinkLostError, RefusalDetail, RejectedError
 from ..secs2 import Item, L, Message
 from .context import Context, log
 
 T = TypeVar("T")
 
-_BUSY_TRIES = 4
-_BUSY_PAUSE = 0.25  # doubles with each try
+_BUSY_PAUSES = (0.25, 0.5, 1)
 
 
 class EquipmentOfflineError(AbortedError):
@@ -25,6 +24,16 @@ class EquipmentOfflineError(AbortedError):
 
 def primary(stream: int, function: int, body: Item | None = None) -> Message:
     return Message(stream, function, body, wait=True)
+
+
+async def retried_while(busy: int, ask: Callable[[], Awaitable[T]]) -> T:
+    """The code that `ask` gives, after a few more tries if that is `busy`."""
+    code = await ask()
+    for pause in _BUSY_PAUSES:
+        if code == busy:
+            await trio.sleep(pause)
+            code = await ask()
+    return code
 
 
 def _form(message: Message) -> tuple[object, ...]:
@@ -44,7 +53,8 @@ class Conversation:
         self._not_known: dict[tuple[object, ...], Transaction] = {}
 
     async def request(self, message: Message) -> Message | None:
-        self._size_of(message)
+        if self.context.profile.size_limit is not None:
+            self._size_of(message)  # raises past the limit
         asked_at = trio.current_time()
         reply = await self.link.request(message)
         if trio.lowlevel.current_task() is self._session_task:
@@ -179,8 +189,7 @@ class Conversation:
             for each in tried:
                 if each.reply is not None:
                     return each.reply
-                wrong_device = isinstance(each.error, RejectedError) and each.error.function == 1
-                if each.error and (wrong_device or isinstance(each.error, LinkLostError)):
+                if each.error and (is_wrong_device(each.error) or isinstance(each.error, LinkLostError)):
                     raise each.error
             waiting = [each for each in tried if not each.done]
             if tried[-1].done or await self.link.first_done(waiting, patience) is None:
@@ -215,9 +224,5 @@ class Conversation:
         if size <= shapes.SINGLE_BLOCK or not self.context.profile.inquire:
             return
         inquiry = primary(*by, L(subject, self.context.ids.count.item(size)))
-        code = await self.optional(inquiry, shapes.number)
-        for attempt in range(_BUSY_TRIES - 1):
-            if code == busy:
-                await trio.sleep(_BUSY_PAUSE * 2**attempt)
-                code = await self.optional(inquiry, shapes.number)
+        code = await retried_while(busy, lambda: self.optional(inquiry, shapes.number))
         self.check(name, code or 0, f"take {message.name} with {size:,} bytes")

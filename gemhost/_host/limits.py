@@ -59,7 +59,7 @@ class Limits:
             for vid, own in table
             if not all(isinstance(b, Item) for one in own for b in (one.upper, one.lower))
         ]
-        models = await read_items(talk, STATUS, plain) if plain else {}
+        models = await read_items(talk, STATUS, plain)
 
         def entry(vid: Id, limit: Limit) -> L:
             bounds = (

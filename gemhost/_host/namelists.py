@@ -21,7 +21,7 @@ def variables(ids: IdFormats, body: Any, kind: str = "SV") -> list[VariableInfo]
 
 def constants(ids: IdFormats, body: Any) -> list[ConstantInfo]:
     def given(value: Any) -> Any:
-        return None if value in ([], "", b"") else value
+        return None if value in shapes.EMPTY else value
 
     return [
         ConstantInfo(
@@ -40,7 +40,7 @@ def _events(ids: IdFormats, body: Any) -> list[EventInfo]:
 
 def alarms(ids: IdFormats, body: Any) -> list[AlarmInfo]:
     """Without the entries of unknown ALIDs, whose ALCD is empty."""
-    rows = [row for row in shapes.rows(body, 3) if row[0] not in (b"", [], "")]
+    rows = [row for row in shapes.rows(body, 3) if row[0] not in shapes.EMPTY]
     return [AlarmInfo(*shapes.alarm_entry(ids, row)[:4]) for row in rows]
 
 

@@ -12,9 +12,9 @@ from .._gem import shapes
 from .._gem.records import LinkChange, LinkState
 from .._link.endpoint import Endpoint
 from .._link.frame import Frame
-from .._link.link import Link
+from .._link.link import Link, is_wrong_device
 from .._support import Signal, spawn
-from ..errors import AbortedError, ConnectError, GemError, LinkLostError, RejectedError
+from ..errors import AbortedError, ConnectError, GemError, LinkLostError
 from .buffer import Buffer
 from .context import Context, log
 from .conversation import Conversation, primary
@@ -67,7 +67,7 @@ class Session:
         self._stalled = False  # the plan has work, but the equipment is off-line
         self._scope = trio.CancelScope()
         self._heartbeat = Signal()
-        self.is_draining = False
+        self.draining = trio.Lock()  # held while the spool is being drained
 
     # For callers
 
@@ -282,7 +282,7 @@ class Session:
                     await go_online(talk)
                 await self.plan.reconcile(talk)
             except GemError as error:
-                if isinstance(error, RejectedError) and error.function == 1:
+                if is_wrong_device(error):
                     raise connect_error(self.context.name, error) from None
                 if isinstance(error, LinkLostError) or (self._first_try_counts and not self._was_ready):
                     raise

@@ -10,7 +10,7 @@ from .._support import Signal
 from ..errors import DataError, GemError, LinkLostError, RefusalDetail, RefusedError, RejectedError
 from ..secs2 import U1, B, L
 from .context import log
-from .conversation import Conversation, EquipmentOfflineError, primary
+from .conversation import Conversation, EquipmentOfflineError, primary, retried_while
 from .plan import Wish
 from .session import Session
 
@@ -44,7 +44,6 @@ class Spool:
     def __init__(self, session: Session) -> None:
         self._session = session
         self._selection: _Selection | None = None
-        self._draining = trio.Lock()
         self._is_used = False  # the user has chosen what to spool, or there was something to drain
         self._arrivals = 0
         self._arrived = Signal()
@@ -78,11 +77,7 @@ class Spool:
     async def purge(self) -> None:
         """Have the equipment discard its spool (S6F23). Raises `RefusedError`."""
         talk = self._session.talk()
-        code = await self._request(talk, _PURGE)
-        for pause in (0.25, 0.5, 1):
-            if code == _BUSY:
-                await trio.sleep(pause)
-                code = await self._request(talk, _PURGE)
+        code = await retried_while(_BUSY, lambda: self._request(talk, _PURGE))
         talk.check("RSDA", 0 if code == _NOTHING_SPOOLED else code, "purge its spool")
 
     def _note_arrival(self) -> None:
@@ -97,12 +92,8 @@ class Spool:
 
     async def _drain(self, talk: Conversation) -> int:
         start = self._arrivals
-        async with self._draining:
-            self._session.is_draining = True
-            try:
-                await self._ask_until_empty(talk)
-            finally:
-                self._session.is_draining = False
+        async with self._session.draining:
+            await self._ask_until_empty(talk)
         return self._arrivals - start
 
     async def _ask_until_empty(self, talk: Conversation) -> None:
@@ -154,7 +145,7 @@ class Spool:
             await trio.sleep(talk.context.timers.t5)
 
     async def _recover_if_used(self, talk: Conversation) -> None:
-        if self._is_used and not self._draining.locked():
+        if self._is_used and not self._session.draining.locked():
             await self._recover(talk)
 
     async def _warn_if_active(self, talk: Conversation) -> None:

@@ -79,9 +79,6 @@ class Topic(Generic[S, P]):
         self._startup_ends = math.inf
         self._claimed_keys: set[Id] = set()
 
-    def __contains__(self, subscriber: S) -> bool:
-        return subscriber in self._subscribers
-
     def join(self, subscriber: S, keys: Collection[Id]) -> None:
         self._subscribers[subscriber] = frozenset(keys)
         self._routes.clear()

@@ -123,7 +123,7 @@ class TraceSubscription(Subscription[Sample[T]], Generic[T]):
 
     def _received(self, frame: Frame, number: int, stamp: datetime | None, values: list[Any]) -> None:
         assert self._target is not None
-        may_be_old = not self._last and (self._pending or self._session.is_draining)
+        may_be_old = not self._last and (self._pending or self._session.draining.locked())
         if self._buffer.ended or (may_be_old and number > self._group):
             self._context.unclaimed += 1  # such as from a trace that an earlier process left running
             return

@@ -21,6 +21,8 @@ _CONSTANTS = (2, 13)
 
 
 async def read_items(talk: Conversation, by: tuple[int, int], vids: Sequence[Id]) -> dict[Id, Item]:
+    if not vids:  # on the wire, that would mean all
+        return {}
     context = talk.context
     array = context.ids.vid.array([*vids]) if context.profile.array_requests else None
     reply = await talk.ask(*by, array or L(*map(context.ids.vid.item, vids)))
@@ -31,7 +33,7 @@ async def read_items(talk: Conversation, by: tuple[int, int], vids: Sequence[Id]
 
 async def read(talk: Conversation, names: Names, by: tuple[int, int], spec: ReportSpec[T]) -> T:
     reader = await names.reader(talk, spec)
-    items = await read_items(talk, by, reader.vids) if reader.vids else {}
+    items = await read_items(talk, by, reader.vids)
     if unknown := await namelists.unknown_variables(
         talk, [vid for vid, item in items.items() if item == L()]
     ):
@@ -73,11 +75,7 @@ class Constants:
             return await read(talk, self._names, _CONSTANTS, spec)
         # The reply to an empty S2F13 does not say which value is whose.
         vids = [constant.vid for constant in await self.describe()]
-        return (
-            {vid: item.value for vid, item in (await read_items(talk, _CONSTANTS, vids)).items()}
-            if vids
-            else {}
-        )
+        return {vid: item.value for vid, item in (await read_items(talk, _CONSTANTS, vids)).items()}
 
     async def write(self, values: Mapping[Any, Any]) -> None:
         """Set constants from `{id: value}`, all or none (S2F15).
@@ -88,7 +86,7 @@ class Constants:
         talk = self._session.talk()
         vids = await self._names.resolve(talk, values)
         plain = [vid for vid, value in zip(vids, values.values(), strict=True) if not isinstance(value, Item)]
-        models = await read_items(talk, _CONSTANTS, plain) if plain else {}
+        models = await read_items(talk, _CONSTANTS, plain)
         entries = [
             L(talk.context.ids.vid.item(vid), in_own_format(talk, given, models.get(vid, L()), value))
             for vid, (given, value) in zip(vids, values.items(), strict=True)

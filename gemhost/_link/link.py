@@ -36,6 +36,10 @@ _STREAM_9 = {
 }
 
 
+def is_wrong_device(error: GemError | None) -> bool:
+    return isinstance(error, RejectedError) and error.function == 1
+
+
 class Transaction:
     """A primary on its way, and in time its outcome."""
 

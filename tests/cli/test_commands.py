@@ -8,19 +8,12 @@ import pytest
 from click.testing import CliRunner
 
 import gemhost
-from gemhost import sim
 from gemhost._cli import main
 from gemhost.secs2 import F8, B
 
-from ..kit import COUNT, HEAT, MADE, NOTHING, TEXT, free_port, machine, setup_of
+from ..kit import COUNT, HEAT, MADE, NOTHING, TEXT, free_port, setup_of
 
 FAST = "sim://siplace?speed=20"
-
-
-@pytest.fixture
-def running():
-    with sim.in_thread(machine()) as running:
-        yield running
 
 
 def run(*arguments, input=None):
