@@ -11,12 +11,12 @@ from ._gem.profile import Profile
 from ._gem.records import Alarm, Event, LinkChange, LinkState, Sample, TerminalMessage
 from ._gem.report import Vid
 from ._gem.tables import AlarmInfo, Catalog, ConstantInfo, EventInfo, Table, VariableInfo
-from ._host.commands import CommandResult
-from ._host.establish import Identity
+from ._host.delivery.primaries import Primary
+from ._host.delivery.subscription import Subscription
 from ._host.host import Host, Stats
-from ._host.limits import Limit, VariableLimits
-from ._host.primaries import Primary
-from ._host.subscription import Subscription
+from ._host.services.commands import CommandResult
+from ._host.services.limits import Limit, VariableLimits
+from ._host.session.establish import Identity
 from ._link.settings import Timers
 from ._version import __version__
 from .errors import (

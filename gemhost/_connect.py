@@ -7,9 +7,9 @@ from typing import Literal
 import trio
 
 from ._gem.profile import Profile
-from ._host.context import Context
 from ._host.host import Host
-from ._host.session import Session
+from ._host.parts import Parts
+from ._host.session.context import Context
 from ._link.address import Address, parse_url
 from ._link.endpoint import Endpoint
 from ._link.settings import DEFAULT_MAX_MESSAGE_SIZE, Settings, Timers
@@ -58,18 +58,15 @@ async def connect(
     context = Context(str(address), settings, profile, encoding)
     async with _reachable(address, device_id) as target:
         endpoint = Endpoint(target, settings, str(address) if address.scheme == "sim" else None)
-        session = Session(
-            context, endpoint, establish=establish, online=online, wait=wait, reconnect=reconnect
-        )
-        host = Host(session)
-        async with endpoint.opened(), background(session.run):
+        parts = Parts(context, endpoint, establish=establish, online=online, wait=wait, reconnect=reconnect)
+        async with endpoint.opened(), background(parts.session.run):
             context.name = endpoint.name
             try:
                 if wait:
-                    await session.wait_ready()
-                yield host
+                    await parts.line.wait_ready()
+                yield Host(parts)
             finally:
-                await session.close()
+                await parts.session.close()
 
 
 @contextlib.asynccontextmanager

@@ -12,10 +12,19 @@ from collections.abc import AsyncIterator, Callable, Coroutine
 from typing import Any, Concatenate, Generic, ParamSpec, Self, TypeVar
 
 from . import _connect
-from ._faces.mirror import HostMirror, Mirror, PrimaryMirror, SubscriptionMirror, connect_like, like
+from ._faces.mirror import (
+    HostMirror,
+    Mirror,
+    PrimaryMirror,
+    SubscriptionMirror,
+    connect_like,
+    like,
+    mirroring,
+)
 from ._faces.portal import Job, Lease
-from ._host import clock, host, limits, primaries, recipes, reports, spool, subscription, terminal, variables
-from ._host.buffer import EMPTY, EndedError
+from ._host import host
+from ._host.delivery import primaries, subscription
+from ._host.delivery.buffer import EMPTY, EndedError
 
 __all__ = ["Host", "Primary", "Subscription", "connect"]
 
@@ -58,7 +67,7 @@ class Subscription(SubscriptionMirror, Generic[T]):
             await self._block.__aexit__(None, None, None)
 
     def __aiter__(self) -> Self:
-        self._inner.__aiter__()  # raises unless it has been entered
+        self._feed.check_opened()
         return self
 
     async def __anext__(self) -> T:
@@ -67,7 +76,8 @@ class Subscription(SubscriptionMirror, Generic[T]):
             self._slice_ends = time.perf_counter() + subscription.TIME_SLICE
         try:
             while (record := self._buffer.pop()) is EMPTY:
-                job = Job(self.__aiter__()._buffer.wait)
+                self._feed.check_opened()
+                job = Job(self._buffer.wait)
                 await _wait(job.future, job.cancel)
         except EndedError:
             raise StopAsyncIteration from None
@@ -95,92 +105,14 @@ def _subscribe(
     return subscribe
 
 
+@mirroring(primaries.Primary, _call, _subscribe)
 class Primary(PrimaryMirror):
     """A `message` from the equipment, for user code to answer."""
 
-    reply = _call(primaries.Primary.reply)
 
-
-class _Constants(Mirror[variables.Constants]):
-    write = _call(variables.Constants.write)
-    describe = _call(variables.Constants.describe)
-    read = _call(variables.Constants.read)
-
-
-class _Reports(Mirror[reports.Reports]):
-    define = _call(reports.Reports.define)
-    link = _call(reports.Reports.link)
-    enable = _call(reports.Reports.enable)
-    disable = _call(reports.Reports.disable)
-    delete = _call(reports.Reports.delete)
-    clear = _call(reports.Reports.clear)
-    of_event = _call(reports.Reports.of_event)
-    read = _call(reports.Reports.read)
-
-
-class _Limits(Mirror[limits.Limits]):
-    define = _call(limits.Limits.define)
-    read = _call(limits.Limits.read)
-    remove = _call(limits.Limits.remove)
-    clear = _call(limits.Limits.clear)
-
-
-class _Recipes(Mirror[recipes.Recipes]):
-    list = _call(recipes.Recipes.list)
-    get = _call(recipes.Recipes.get)
-    put = _call(recipes.Recipes.put)
-    delete = _call(recipes.Recipes.delete)
-
-
-class _Spool(Mirror[spool.Spool]):
-    configure = _call(spool.Spool.configure)
-    drain = _call(spool.Spool.drain)
-    purge = _call(spool.Spool.purge)
-
-
-class _Clock(Mirror[clock.Clock]):
-    get = _call(clock.Clock.get)
-    set = _call(clock.Clock.set)
-
-
-class _Terminal(Mirror[terminal.Terminal]):
-    show = _call(terminal.Terminal.show)
-    broadcast = _call(terminal.Terminal.broadcast)
-    messages = _subscribe(terminal.Terminal.messages)
-
-
+@mirroring(host.Host, _call, _subscribe)
 class Host(HostMirror):
     """`gemhost.Host` for asyncio."""
-
-    def __init__(self, inner: host.Host, connection: Lease[host.Host]) -> None:
-        super().__init__(inner, connection)
-        self.constants = _Constants(inner.constants, connection)
-        self.reports = _Reports(inner.reports, connection)
-        self.limits = _Limits(inner.limits, connection)
-        self.recipes = _Recipes(inner.recipes, connection)
-        self.spool = _Spool(inner.spool, connection)
-        self.clock = _Clock(inner.clock, connection)
-        self.terminal = _Terminal(inner.terminal, connection)
-
-    alarms = _subscribe(host.Host.alarms)
-    link_changes = _subscribe(host.Host.link_changes)
-    wait_ready = _call(host.Host.wait_ready)
-    ping = _call(host.Host.ping)
-    go_online = _call(host.Host.go_online)
-    go_offline = _call(host.Host.go_offline)
-    loopback = _call(host.Host.loopback)
-    catalog = _call(host.Host.catalog)
-    list_alarms = _call(host.Host.list_alarms)
-    enable_alarms = _call(host.Host.enable_alarms)
-    disable_alarms = _call(host.Host.disable_alarms)
-    command = _call(host.Host.command)
-    legacy_command = _call(host.Host.legacy_command)
-    start_lot = _call(host.Host.start_lot)
-    request = _call(host.Host.request)
-    events = _subscribe(host.Host.events)
-    trace = _subscribe(host.Host.trace)
-    read = _call(host.Host.read)
-    primaries = _subscribe(host.Host.primaries)
 
 
 def _for_asyncio(

@@ -15,8 +15,10 @@ from . import (
     Identity,
     Limit,
     LinkChange,
+    LinkState,
     Profile,
     Sample,
+    Stats,
     Table,
     TerminalMessage,
     Timers,
@@ -24,37 +26,14 @@ from . import (
 )
 from ._faces.mirror import HostMirror, PrimaryMirror, SubscriptionMirror
 from ._gem.profile import Id
-from ._host.buffer import Overflow
+from ._host.delivery.buffer import Overflow
 from .secs2 import Item, Message
 
 __all__ = ["Host", "Primary", "Subscription", "connect"]
 
 _T = TypeVar("_T")
 
-class Subscription(SubscriptionMirror, Generic[_T]):
-    """An async context manager that yields itself as an async iterator. Cancelling a wait loses nothing."""
-    async def __aenter__(self) -> Self: ...
-    async def __aexit__(self, *_: object) -> None: ...
-    def __aiter__(self) -> Self: ...
-    async def __anext__(self) -> _T: ...
-
-class Primary(PrimaryMirror):
-    """A `message` from the equipment, for user code to answer."""
-    async def reply(self, body: Item | None = None) -> None:
-        """Answer it. Nothing is sent if it has no W-bit.
-
-        Raises `LinkLostError` if its link is gone, and `DataError` if it has been answered.
-        """
-
 class _Constants:
-    async def write(self, values: Mapping[Any, Any]) -> None:
-        """Set constants from `{id: value}`, all or none (S2F15).
-
-        A plain value goes in the constant's own format, which S2F13 shows; an item goes as it is.
-        Raises `DataError` for a value that the format cannot hold, and `RefusedError`.
-        """
-    async def describe(self, *ids: Id) -> Table[ConstantInfo]:
-        """Name, range, default and units of these constants, or of all (S2F29). Raises `UnknownIdError`."""
     @overload
     async def read(self, report: type[_T]) -> _T:
         """Read a report class or a list of IDs (S2F13); with None or an empty list, every constant by VID.
@@ -63,6 +42,14 @@ class _Constants:
         """
     @overload
     async def read(self, report: Iterable[Id] | None = None) -> dict[Any, Any]: ...
+    async def write(self, values: Mapping[Any, Any]) -> None:
+        """Set constants from `{id: value}`, all or none (S2F15).
+
+        A plain value goes in the constant's own format, which S2F13 shows; an item goes as it is.
+        Raises `DataError` for a value that the format cannot hold, and `RefusedError`.
+        """
+    async def describe(self, *ids: Id) -> Table[ConstantInfo]:
+        """Name, range, default and units of these constants, or of all (S2F29). Raises `UnknownIdError`."""
 
 class _Reports:
     async def define(self, reports: Mapping[Any, Iterable[Id]]) -> None:
@@ -92,15 +79,15 @@ class _Limits:
         Plain bounds go in the variable's own format, which S1F3 shows. A `RefusedError` has the
         LVACK and LIMITACK of each faulty entry in `details`.
         """
+    async def remove(self, *vids: Id) -> None:
+        """Remove the limits of these variables (S2F45). With no VID it does nothing."""
+    async def clear(self) -> None:
+        """Remove every limit (S2F45)."""
     async def read(self, *vids: Id) -> dict[Id, VariableLimits | None]:
         """The limits of these variables, or of all that have some, by VID (S2F47).
 
         A variable that cannot have limits gives None.
         """
-    async def remove(self, *vids: Id) -> None:
-        """Remove the limits of these variables (S2F45). With no VID it does nothing."""
-    async def clear(self) -> None:
-        """Remove every limit (S2F45)."""
 
 class _Recipes:
     async def list(self) -> builtins.list[str]:
@@ -144,6 +131,21 @@ class _Terminal:
     def messages(self) -> Subscription[TerminalMessage]:
         """What the operator sends (S10F1). While nobody subscribes, it is logged and refused."""
 
+class Subscription(SubscriptionMirror, Generic[_T]):
+    """An async context manager that yields itself as an async iterator. Cancelling a wait loses nothing."""
+    async def __aenter__(self) -> Self: ...
+    async def __aexit__(self, *_: object) -> None: ...
+    def __aiter__(self) -> Self: ...
+    async def __anext__(self) -> _T: ...
+
+class Primary(PrimaryMirror):
+    """A `message` from the equipment, for user code to answer."""
+    async def reply(self, body: Item | None = None) -> None:
+        """Answer it. Nothing is sent if it has no W-bit.
+
+        Raises `LinkLostError` if its link is gone, and `DataError` if it has been answered.
+        """
+
 class Host(HostMirror):
     """`gemhost.Host` for asyncio."""
 
@@ -154,50 +156,18 @@ class Host(HostMirror):
     spool: _Spool
     clock: _Clock
     terminal: _Terminal
-    def alarms(
-        self, *alids: Id, durable: bool = False, buffer: int = ..., overflow: Overflow = "raise"
-    ) -> Subscription[Alarm]:
-        """Subscribe to these alarms, or to all (S5F5, S5F3). They stay enabled on exit.
-
-        `durable`, `buffer` and `overflow` are as for `events`.
-        """
-    def link_changes(self) -> Subscription[LinkChange]:
-        """Subscribe to the changes of `state`."""
-    async def wait_ready(self) -> None:
-        """Wait until `state` is ready. Raises `LinkLostError` if it never will be."""
-    async def ping(self) -> Identity:
-        """Ask "are you there?" (S1F1), and give the identity in the answer."""
-    async def go_online(self) -> None:
-        """Take the equipment on-line (S1F17), now and after each reconnect. Raises `RefusedError`."""
-    async def go_offline(self) -> None:
-        """Take the equipment off-line (S1F15), and leave it so after a reconnect. Raises `RefusedError`."""
-    async def loopback(self, data: bytes) -> bytes:
-        """Have the equipment echo `data` (S2F25), and give the echo. Raises `DataError` if it differs."""
-    async def catalog(self) -> Catalog:
-        """The equipment's variables, constants, events and alarms (S1F11, S1F21, S1F23, S2F29, S5F5).
-
-        Where it has no list, the profile's names stand in.
-        """
-    async def list_alarms(self, *alids: Id, enabled: bool = False) -> Table[AlarmInfo]:
-        """These alarms or all (S5F5), or only the `enabled` ones (S5F7). Raises `UnknownIdError`."""
-    async def enable_alarms(self, *alids: Id) -> None:
-        """Enable these alarms, or with no ALID all (S5F3). Raises `RefusedError`."""
-    async def disable_alarms(self, *alids: Id) -> None:
-        """Disable these alarms (S5F3). With no ALID it does nothing. Raises `RefusedError`."""
-    async def command(self, name: str, params: Mapping[str, Any] | None = None) -> CommandResult:
-        """Run a remote command (S2F41). Give a parameter as an item where its format matters.
-
-        A `RefusedError` has the CPACK of each faulty parameter in `details`.
-        """
-    async def legacy_command(self, name: str) -> None:
-        """Run a remote command on equipment from before GEM (S2F21). Raises `RefusedError`."""
-    async def start_lot(self, ppid: str, lot: str) -> None:
-        """Start a lot with the recipe `ppid` (S2F27). Raises `RefusedError`."""
-    async def request(self, message: Message | str) -> Message | None:
-        """Send any primary, as a `Message` or in SML, and give the reply; None if it has no W-bit.
-
-        Codes in the reply are not checked. Raises `SmlError` for text that does not parse.
-        """
+    @property
+    def url(self) -> str:
+        """Where the equipment is. For a passive host that was given port 0, it has the real port."""
+    @property
+    def identity(self) -> Identity:
+        """Model and revision; both are empty until the equipment has named itself."""
+    @property
+    def state(self) -> LinkState:
+        """Where the host stands with the equipment now."""
+    @property
+    def stats(self) -> Stats:
+        """Counts of messages, records and losses."""
     @overload
     def events(
         self, *ceids: Id, report: type[_T], durable: bool = ..., buffer: int = ..., overflow: Overflow = ...
@@ -228,6 +198,13 @@ class Host(HostMirror):
         buffer: int = ...,
         overflow: Overflow = ...,
     ) -> Subscription[Event[None]]: ...
+    def alarms(
+        self, *alids: Id, durable: bool = False, buffer: int = ..., overflow: Overflow = "raise"
+    ) -> Subscription[Alarm]:
+        """Subscribe to these alarms, or to all (S5F5, S5F3). They stay enabled on exit.
+
+        `durable`, `buffer` and `overflow` are as for `events`.
+        """
     @overload
     def trace(
         self,
@@ -255,6 +232,23 @@ class Host(HostMirror):
         buffer: int = ...,
         overflow: Overflow = ...,
     ) -> Subscription[Sample[dict[Any, Any]]]: ...
+    def link_changes(self) -> Subscription[LinkChange]:
+        """Subscribe to the changes of `state`."""
+    def primaries(self, *kinds: tuple[int, int]) -> Subscription[Primary]:
+        """Subscribe to messages by (stream, function), or to all that gemhost does not handle.
+
+        Answer each with `reply`. Those that gemhost does handle can be watched, and come answered.
+        """
+    async def wait_ready(self) -> None:
+        """Wait until `state` is ready. Raises `LinkLostError` if it never will be."""
+    async def ping(self) -> Identity:
+        """Ask "are you there?" (S1F1), and give the identity in the answer."""
+    async def go_online(self) -> None:
+        """Take the equipment on-line (S1F17), now and after each reconnect. Raises `RefusedError`."""
+    async def go_offline(self) -> None:
+        """Take the equipment off-line (S1F15), and leave it so after a reconnect. Raises `RefusedError`."""
+    async def loopback(self, data: bytes) -> bytes:
+        """Have the equipment echo `data` (S2F25), and give the echo. Raises `DataError` if it differs."""
     @overload
     async def read(self, report: type[_T]) -> _T:
         """Read variables now (S1F3): a report class gives an instance, a list of IDs a dict keyed as given.
@@ -263,10 +257,30 @@ class Host(HostMirror):
         """
     @overload
     async def read(self, report: Iterable[Id]) -> dict[Any, Any]: ...
-    def primaries(self, *kinds: tuple[int, int]) -> Subscription[Primary]:
-        """Subscribe to messages by (stream, function), or to all that gemhost does not handle.
+    async def catalog(self) -> Catalog:
+        """The equipment's variables, constants, events and alarms (S1F11, S1F21, S1F23, S2F29, S5F5).
 
-        Answer each with `reply`. Those that gemhost does handle can be watched, and come answered.
+        Where it has no list, the profile's names stand in.
+        """
+    async def list_alarms(self, *alids: Id, enabled: bool = False) -> Table[AlarmInfo]:
+        """These alarms or all (S5F5), or only the `enabled` ones (S5F7). Raises `UnknownIdError`."""
+    async def enable_alarms(self, *alids: Id) -> None:
+        """Enable these alarms, or with no ALID all (S5F3). Raises `RefusedError`."""
+    async def disable_alarms(self, *alids: Id) -> None:
+        """Disable these alarms (S5F3). With no ALID it does nothing. Raises `RefusedError`."""
+    async def command(self, name: str, params: Mapping[str, Any] | None = None) -> CommandResult:
+        """Run a remote command (S2F41). Give a parameter as an item where its format matters.
+
+        A `RefusedError` has the CPACK of each faulty parameter in `details`.
+        """
+    async def legacy_command(self, name: str) -> None:
+        """Run a remote command on equipment from before GEM (S2F21). Raises `RefusedError`."""
+    async def start_lot(self, ppid: str, lot: str) -> None:
+        """Start a lot with the recipe `ppid` (S2F27). Raises `RefusedError`."""
+    async def request(self, message: Message | str) -> Message | None:
+        """Send any primary, as a `Message` or in SML, and give the reply; None if it has no W-bit.
+
+        Codes in the reply are not checked. Raises `SmlError` for text that does not parse.
         """
 
 def connect(

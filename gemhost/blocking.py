@@ -14,12 +14,21 @@ from typing import Any, Concatenate, Generic, ParamSpec, Self, TypeVar
 import trio
 
 from . import _connect
-from ._faces.mirror import HostMirror, Mirror, PrimaryMirror, SubscriptionMirror, connect_like, like
+from ._faces.mirror import (
+    HostMirror,
+    Mirror,
+    PrimaryMirror,
+    SubscriptionMirror,
+    connect_like,
+    like,
+    mirroring,
+)
 from ._faces.portal import Job, Lease
 from ._faces.waiting import Progress, wait
-from ._host import clock, host, limits, primaries, recipes, reports, spool, subscription, terminal, variables
-from ._host.buffer import EMPTY, EndedError
-from ._host.traces import TraceSubscription
+from ._host import host
+from ._host.delivery import primaries, subscription
+from ._host.delivery.buffer import EMPTY, EndedError
+from ._host.delivery.traces import TraceFeed
 from ._link.address import parse_url
 from ._link.settings import Traffic
 from .errors import DataError, RefusedError
@@ -33,7 +42,7 @@ _NO_MORE_TRACES = 2  # TIAACK
 
 # Running a notebook's cell again must not find its own earlier run in the way.
 _connections: "weakref.WeakValueDictionary[str, Lease[host.Host]]" = weakref.WeakValueDictionary()
-_traces: "weakref.WeakSet[Subscription[Any]]" = weakref.WeakSet()
+_traces: "weakref.WeakKeyDictionary[Subscription[Any], TraceFeed[Any]]" = weakref.WeakKeyDictionary()
 
 
 def _release(lease: Lease[Any]) -> None:
@@ -128,18 +137,17 @@ def _messages_received(label: str, traffic: Traffic, arguments: list[Any]) -> Pr
     return Progress(label, " messages", lambda: traffic.received - start)
 
 
-def _call(
-    method: Callable[Concatenate[Any, P], Coroutine[Any, Any, T]],
-    progress: Callable[[str, Traffic, list[Any]], Progress] | None = None,
-) -> Callable[Concatenate[Any, P], T]:
+_PROGRESS = {"Recipes.get": _bytes_moved, "Recipes.put": _bytes_moved, "Spool.drain": _messages_received}
+
+
+def _call(method: Callable[Concatenate[Any, P], Coroutine[Any, Any, T]]) -> Callable[Concatenate[Any, P], T]:
     @like(method)
     def call(self: Mirror[Any], /, *args: P.args, **kwargs: P.kwargs) -> T:
         shown = None
-        if progress is not None:
+        if progress := _PROGRESS.get(method.__qualname__):
             sized = [each for each in (*args, *kwargs.values()) if hasattr(each, "__len__")]
-            shown = progress(
-                method.__qualname__.lower(), self._inner._session.context.settings.traffic, sized
-            )
+            traffic = host.parts_of(self._connection.opened.result()).line.context.settings.traffic
+            shown = progress(method.__qualname__.lower(), traffic, sized)
         job = Job(lambda: method(self._inner, *args, **kwargs))
         return wait(job.future, job.cancel, shown)
 
@@ -152,98 +160,41 @@ def _subscribe(
     @like(method)
     def subscribe(self: Mirror[Any], /, *args: P.args, **kwargs: P.kwargs) -> Subscription[T]:
         inner = method(self._inner, *args, **kwargs)
+        feed = subscription.feed_of(inner)
         try:
             made = Subscription[T](inner, self._connection)
         except RefusedError as refusal:
-            if not isinstance(inner, TraceSubscription) or refusal.code != _NO_MORE_TRACES:
+            if not isinstance(feed, TraceFeed) or refusal.code != _NO_MORE_TRACES:
                 raise
-            if not _close_earlier_trace(inner):
+            if not _close_earlier_trace(feed):
                 refusal.add_note("Close an earlier trace, or connect again, which ends all of this host's.")
                 raise
             return subscribe(self, *args, **kwargs)
-        if isinstance(inner, TraceSubscription):
-            _traces.add(made)
+        if isinstance(feed, TraceFeed):
+            _traces[made] = feed
         return made
 
     return subscribe
 
 
-def _close_earlier_trace(wanted: subscription.Subscription[Any]) -> bool:
+def _close_earlier_trace(wanted: TraceFeed[Any]) -> bool:
     """Make room by closing a trace of the same variables, which a notebook's output may still refer to."""
-    for earlier in [*_traces]:
-        if isinstance(earlier._inner, TraceSubscription) and earlier._inner._is_like(wanted):
-            _traces.discard(earlier)
+    for earlier, feed in [*_traces.items()]:
+        if feed.is_like(wanted):
+            _traces.pop(earlier, None)
             earlier.close()
             return True
     return False
 
 
+@mirroring(primaries.Primary, _call, _subscribe)
 class Primary(PrimaryMirror):
     """A `message` from the equipment, for user code to answer."""
 
-    reply = _call(primaries.Primary.reply)
 
-
-class _Constants(Mirror[variables.Constants]):
-    write = _call(variables.Constants.write)
-    describe = _call(variables.Constants.describe)
-    read = _call(variables.Constants.read)
-
-
-class _Reports(Mirror[reports.Reports]):
-    define = _call(reports.Reports.define)
-    link = _call(reports.Reports.link)
-    enable = _call(reports.Reports.enable)
-    disable = _call(reports.Reports.disable)
-    delete = _call(reports.Reports.delete)
-    clear = _call(reports.Reports.clear)
-    of_event = _call(reports.Reports.of_event)
-    read = _call(reports.Reports.read)
-
-
-class _Limits(Mirror[limits.Limits]):
-    define = _call(limits.Limits.define)
-    read = _call(limits.Limits.read)
-    remove = _call(limits.Limits.remove)
-    clear = _call(limits.Limits.clear)
-
-
-class _Recipes(Mirror[recipes.Recipes]):
-    list = _call(recipes.Recipes.list)
-    get = _call(recipes.Recipes.get, _bytes_moved)
-    put = _call(recipes.Recipes.put, _bytes_moved)
-    delete = _call(recipes.Recipes.delete)
-
-
-class _Spool(Mirror[spool.Spool]):
-    configure = _call(spool.Spool.configure)
-    drain = _call(spool.Spool.drain, _messages_received)
-    purge = _call(spool.Spool.purge)
-
-
-class _Clock(Mirror[clock.Clock]):
-    get = _call(clock.Clock.get)
-    set = _call(clock.Clock.set)
-
-
-class _Terminal(Mirror[terminal.Terminal]):
-    show = _call(terminal.Terminal.show)
-    broadcast = _call(terminal.Terminal.broadcast)
-    messages = _subscribe(terminal.Terminal.messages)
-
-
+@mirroring(host.Host, _call, _subscribe)
 class Host(HostMirror):
     """`gemhost.Host` without `await`. It may be used from several threads."""
-
-    def __init__(self, inner: host.Host, connection: Lease[host.Host]) -> None:
-        super().__init__(inner, connection)
-        self.constants = _Constants(inner.constants, connection)
-        self.reports = _Reports(inner.reports, connection)
-        self.limits = _Limits(inner.limits, connection)
-        self.recipes = _Recipes(inner.recipes, connection)
-        self.spool = _Spool(inner.spool, connection)
-        self.clock = _Clock(inner.clock, connection)
-        self.terminal = _Terminal(inner.terminal, connection)
 
     def close(self) -> None:
         """Undo the subscriptions and take leave of the equipment. What they hold can still be read."""
@@ -254,26 +205,6 @@ class Host(HostMirror):
 
     def __exit__(self, *_: object) -> None:
         self.close()
-
-    alarms = _subscribe(host.Host.alarms)
-    link_changes = _subscribe(host.Host.link_changes)
-    wait_ready = _call(host.Host.wait_ready)
-    ping = _call(host.Host.ping)
-    go_online = _call(host.Host.go_online)
-    go_offline = _call(host.Host.go_offline)
-    loopback = _call(host.Host.loopback)
-    catalog = _call(host.Host.catalog)
-    list_alarms = _call(host.Host.list_alarms)
-    enable_alarms = _call(host.Host.enable_alarms)
-    disable_alarms = _call(host.Host.disable_alarms)
-    command = _call(host.Host.command)
-    legacy_command = _call(host.Host.legacy_command)
-    start_lot = _call(host.Host.start_lot)
-    request = _call(host.Host.request)
-    events = _subscribe(host.Host.events)
-    trace = _subscribe(host.Host.trace)
-    read = _call(host.Host.read)
-    primaries = _subscribe(host.Host.primaries)
 
 
 def _blocking(
@@ -288,7 +219,7 @@ def _blocking(
         if (earlier := _connections.get(str(address))) is not None:
             with contextlib.suppress(Exception):  # its failure has been raised to its own caller
                 if earlier.opened.done() and not earlier.closed.done():
-                    earlier.opened.result()._session.was_replaced = True
+                    host.parts_of(earlier.opened.result()).line.was_replaced = True
                 _release(earlier)
         connection = Lease(_connect.connect(url, **options))
         if address.scheme != "sim" and address.port != 0:

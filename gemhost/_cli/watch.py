@@ -12,7 +12,9 @@ import trio
 
 import gemhost
 
-from .._host.buffer import EndedError
+from .._host.delivery.buffer import EndedError
+from .._host.delivery.subscription import feed_of
+from .._host.host import parts_of
 from .._link.address import parse_url
 from .._support import background, spawn
 from . import common, output
@@ -117,7 +119,7 @@ class _Watcher:
             async with background(print_all):
                 if wanted.durable:
                     with contextlib.suppress(gemhost.LinkLostError):  # a reconnect drains by itself
-                        await host.spool._recover(host._session.talk())
+                        await parts_of(host).spooler.recover(parts_of(host).line.talk())
                 async for change in changes:
                     if change.state is gemhost.LinkState.READY:  # the losses are in the log
                         common.note(f"gemhost: {host.url} is ready again")
@@ -126,14 +128,14 @@ class _Watcher:
 
     async def _print(self, subscription: gemhost.Subscription[Any], stop: trio.CancelScope) -> None:
         while self._left and not self._printer.failure:
-            await subscription._buffer.wait()
+            await feed_of(subscription).buffer.wait()
             self._collect(subscription)
             await trio.to_thread.run_sync(self._printer.flush, abandon_on_cancel=True)
         stop.cancel()
 
     def _collect(self, subscription: gemhost.Subscription[Any]) -> None:
         try:
-            records = subscription._buffer.take(int(min(self._left, 1000)))
+            records = feed_of(subscription).buffer.take(int(min(self._left, 1000)))
         except EndedError:
             return
         except gemhost.BufferOverflowError as overflow:
@@ -146,7 +148,7 @@ class _Watcher:
         """The equipment counts what was acknowledged as delivered, so print it, or say that it was not."""
         printer = self._printer
         for subscription in self._subscriptions:
-            while subscription._buffer.entries and self._left:
+            while feed_of(subscription).buffer.entries and self._left:
                 self._collect(subscription)
         printer.flush()
         unprinted = printer.unwritten + sum(subscription.buffered for subscription in self._subscriptions)

@@ -2,14 +2,17 @@
 
 import functools
 import inspect
+import operator
 from collections.abc import Callable
-from typing import Any, Generic, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar, get_origin
 
-from .._gem.records import LinkState
-from .._host import host, primaries, subscription
-from .._host.establish import Identity
+from .._host.delivery.primaries import Primary, PrimaryFeed
+from .._host.delivery.subscription import Subscription, feed_of
+from .._host.host import Host
 from .portal import Lease
 
+Wrap = Callable[[Callable[..., Any]], Callable[..., Any]]
+C = TypeVar("C", bound=type)
 T = TypeVar("T")
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -38,44 +41,55 @@ def connect_like(original: Callable[..., Any], wrapper: Callable[..., Any]) -> A
 class Mirror(Generic[T]):
     """Stands for an object of the trio API, and keeps its connection open for as long as it lives."""
 
-    def __init__(self, inner: T, connection: Lease[host.Host]) -> None:
+    _services: ClassVar[dict[str, type["Mirror[Any]"]]] = {}
+
+    def __init__(self, inner: T, connection: Lease[Host]) -> None:
         self._inner = inner
         self._connection = connection
+        for name, service in self._services.items():
+            setattr(self, name, service(getattr(inner, name), connection))
 
     def __repr__(self) -> str:
         return repr(self._inner)
 
 
-class HostMirror(Mirror[host.Host]):
-    @property
-    def url(self) -> str:
-        """Where the equipment is."""
-        return self._inner.url
+def mirroring(original: type, call: Wrap, subscribe: Wrap) -> Callable[[C], C]:
+    """Give a `Mirror` the public members of `original`, and mirrors of the services that it declares.
 
-    @property
-    def identity(self) -> Identity:
-        """Model and revision; both are empty until the equipment has named itself."""
-        return self._inner.identity
+    `call` wraps a coroutine function, and `subscribe` a method that gives a subscription.
+    """
 
-    @property
-    def state(self) -> LinkState:
-        """Where the host stands with the equipment now."""
-        return self._inner.state
+    def complete(mirror: C) -> C:
+        for name, member in vars(original).items():
+            if name.startswith("_") or name in vars(mirror):
+                continue
+            if isinstance(member, property):
+                setattr(mirror, name, property(operator.attrgetter(f"_inner.{name}"), doc=member.__doc__))
+            elif get_origin(member.__annotations__["return"]) is Subscription:
+                setattr(mirror, name, subscribe(member))
+            else:
+                setattr(mirror, name, call(member))
+        services = {
+            name: mirroring(kind, call, subscribe)(type(f"_{kind.__name__}", (Mirror,), {}))
+            for name, kind in inspect.get_annotations(original).items()
+        }
+        setattr(mirror, "_services", services)  # noqa: B010 (mypy knows `mirror` only as some class)
+        return mirror
 
-    @property
-    def stats(self) -> host.Stats:
-        """Counts of messages, records and losses."""
-        return self._inner.stats
+    return complete
 
+
+class HostMirror(Mirror[Host]):
     def _repr_html_(self) -> str:
         return self._inner._repr_html_()
 
 
-class SubscriptionMirror(Mirror[subscription.Subscription[Any]]):
-    def __init__(self, inner: subscription.Subscription[Any], connection: Lease[host.Host]) -> None:
+class SubscriptionMirror(Mirror[Subscription[Any]]):
+    def __init__(self, inner: Subscription[Any], connection: Lease[Host]) -> None:
         super().__init__(inner, connection)
-        self._buffer = inner._buffer
-        self._yields_primaries = isinstance(inner, primaries.PrimarySubscription)
+        self._feed = feed_of(inner)
+        self._buffer = self._feed.buffer
+        self._yields_primaries = isinstance(self._feed, PrimaryFeed)
 
     @property
     def buffered(self) -> int:
@@ -88,8 +102,8 @@ class SubscriptionMirror(Mirror[subscription.Subscription[Any]]):
         return self._inner.lost
 
 
-class PrimaryMirror(Mirror[primaries.Primary]):
-    def __init__(self, inner: primaries.Primary, connection: Lease[host.Host]) -> None:
+class PrimaryMirror(Mirror[Primary]):
+    def __init__(self, inner: Primary, connection: Lease[Host]) -> None:
         super().__init__(inner, connection)
         self.message = inner.message
         self.received_at = inner.received_at

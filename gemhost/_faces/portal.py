@@ -25,15 +25,15 @@ class _Loop:
     @classmethod
     def get(cls) -> "_Loop":
         with cls._starting:
-            if cls._current is None or cls._current._pid != os.getpid():  # a fork has no such thread
+            if cls._current is None or cls._current.pid != os.getpid():  # a fork has no such thread
                 cls._current = cls()
             loop = cls._current
-        loop._started.wait()
+        loop.started.wait()
         return loop
 
     def __init__(self) -> None:
-        self._pid = os.getpid()
-        self._started = threading.Event()
+        self.pid = os.getpid()
+        self.started = threading.Event()
         self._thread = threading.Thread(target=trio.run, args=(self._main,), name="gemhost", daemon=True)
         self._thread.start()
         atexit.register(self._stop)
@@ -41,12 +41,12 @@ class _Loop:
     async def _main(self) -> None:
         self.token = trio.lowlevel.current_trio_token()
         async with trio.open_nursery() as self.nursery:
-            self._started.set()
+            self.started.set()
             await trio.sleep_forever()
 
     def _stop(self) -> None:
         """Cancelling a `connect` block cleans up and sends Separate."""
-        if self._pid == os.getpid() and self._started.wait(_EXIT_PATIENCE):
+        if self.pid == os.getpid() and self.started.wait(_EXIT_PATIENCE):
             self.call_soon(self.nursery.cancel_scope.cancel)
             self._thread.join(_EXIT_PATIENCE)
 
@@ -66,7 +66,7 @@ class Job(Generic[T]):
 
     def __init__(self, work: Callable[[], Awaitable[T]]) -> None:
         self.future: concurrent.futures.Future[T] = _future()
-        self._loop = loop = _Loop.get()
+        self.loop = loop = _Loop.get()
         self._scope = trio.CancelScope()
         try:
             loop.token.run_sync_soon(self._start, work)
@@ -74,10 +74,10 @@ class Job(Generic[T]):
             self._abandon()
 
     def _start(self, work: Callable[[], Awaitable[T]]) -> None:
-        if self._loop.nursery.cancel_scope.cancel_called:
+        if self.loop.nursery.cancel_scope.cancel_called:
             self._abandon()
         else:
-            self._loop.nursery.start_soon(self._run, work)
+            self.loop.nursery.start_soon(self._run, work)
 
     async def _run(self, work: Callable[[], Awaitable[T]]) -> None:
         try:
@@ -94,7 +94,7 @@ class Job(Generic[T]):
 
     def cancel(self) -> None:
         """Safe from any thread, and from a finalizer."""
-        self._loop.call_soon(self._scope.cancel)
+        self.loop.call_soon(self._scope.cancel)
 
 
 class Lease(Generic[T]):
@@ -117,4 +117,4 @@ class Lease(Generic[T]):
         job = Job(hold)
         job.future.add_done_callback(never_opened)
         self.opened, self.closed = opened, job.future
-        self.release = weakref.finalize(self, job._loop.call_soon, scope.cancel)
+        self.release = weakref.finalize(self, job.loop.call_soon, scope.cancel)

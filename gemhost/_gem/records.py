@@ -130,6 +130,10 @@ class Event(Generic[T]):
         return f"<Event {self._title()} {_shown(self, lambda: self.values or self.reports)}>"
 
 
+def source_of(event: Event[Any]) -> Source:
+    return event._source
+
+
 class Sample(Generic[T]):
     """One sample of a trace.
 

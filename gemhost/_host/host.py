@@ -1,4 +1,4 @@
-"""`Host`: the public face of a connection. It wires the capabilities together and holds no logic."""
+"""`Host`: the public face of a connection. It holds no logic."""
 
 from collections.abc import Iterable, Mapping
 from datetime import timedelta
@@ -14,25 +14,24 @@ from .._gem.tables import AlarmInfo, Catalog, Table, html_table
 from .._support import printable
 from ..errors import DataError
 from ..secs2 import B, Message, parse_sml
-from . import commands, variables
-from .alarms import Alarms, AlarmSubscription
-from .buffer import DEFAULT_CAPACITY, Overflow
-from .catalog import catalog
-from .clock import Clock
-from .commands import CommandResult
-from .establish import Identity
-from .events import Events, EventSubscription
-from .inbound import Inbound
-from .limits import Limits
-from .names import Names
-from .primaries import Primary, PrimarySubscription
-from .recipes import Recipes
-from .reports import Reports
-from .session import Session
-from .spool import Spool
-from .subscription import Subscription, link_changes
-from .terminal import Terminal
-from .traces import Traces, TraceSubscription
+from .delivery.alarms import AlarmFeed
+from .delivery.buffer import DEFAULT_CAPACITY, Overflow
+from .delivery.events import EventFeed
+from .delivery.feed import LinkChangeFeed
+from .delivery.primaries import Primary, PrimaryFeed
+from .delivery.subscription import Subscription
+from .delivery.traces import TraceFeed
+from .parts import Parts
+from .services import commands, variables
+from .services.catalog import catalog
+from .services.clock import Clock
+from .services.commands import CommandResult
+from .services.limits import Limits
+from .services.recipes import Recipes
+from .services.reports import Reports
+from .services.spool import Spool
+from .services.terminal import Terminal
+from .session.establish import Identity
 
 T = TypeVar("T")
 
@@ -64,47 +63,45 @@ class Host:
     the link is down, and may raise `ReplyTimeoutError`, `AbortedError` or `RejectedError`.
     """
 
-    def __init__(self, session: Session) -> None:
-        context = session.context
-        self._session = session
-        self._variables = Names(context.profile, "variables", context.ids.vid)
-        self._events = Events(session, self._variables)
-        self._alarms = Alarms(session)
-        self._traces = Traces(session, self._variables)
-        self.constants = variables.Constants(session, self._variables)
-        self.reports = Reports(self._events)
-        self.limits = Limits(session, self._variables)
-        self.recipes = Recipes(session)
-        self.spool = Spool(session)
-        self.clock = Clock(session)
-        self.terminal = Terminal(session)
-        self._inbound = Inbound(session, self._events, self._alarms, self._traces, self.terminal, self.spool)
-        session.on_primary = self._inbound
-        session.on_fresh_start = self._events.setup.doubt_everything
-        session.after_first_connect = self.spool._warn_if_active
-        session.after_reconnect = self.spool._recover
-        session.has_forgotten = self._events.setup.is_forgotten
-        session.after_heartbeat = self.spool._recover_if_used
+    # The other faces mirror these, and every public method and property.
+    constants: variables.Constants
+    reports: Reports
+    limits: Limits
+    recipes: Recipes
+    spool: Spool
+    clock: Clock
+    terminal: Terminal
+
+    def __init__(self, parts: Parts) -> None:
+        self._parts = parts
+        self._line = line = parts.line
+        self.constants = variables.Constants(line, parts.variables)
+        self.reports = Reports(parts.events)
+        self.limits = Limits(line, parts.variables)
+        self.recipes = Recipes(line)
+        self.spool = Spool(line, parts.spooler)
+        self.clock = Clock(line)
+        self.terminal = Terminal(line, parts.operator)
 
     @property
     def url(self) -> str:
         """Where the equipment is. For a passive host that was given port 0, it has the real port."""
-        return self._session.context.name
+        return self._line.context.name
 
     @property
     def identity(self) -> Identity:
         """Model and revision; both are empty until the equipment has named itself."""
-        return self._session.identity
+        return self._line.identity
 
     @property
     def state(self) -> LinkState:
         """Where the host stands with the equipment now."""
-        return self._session.state
+        return self._line.state
 
     @property
     def stats(self) -> Stats:
         """Counts of messages, records and losses."""
-        context = self._session.context
+        context = self._line.context
         traffic = context.settings.traffic
         return Stats(
             reconnects=context.reconnects,
@@ -171,7 +168,7 @@ class Host:
         the next are lost and the iterator raises `BufferOverflowError` at that point, unless
         `overflow` is "drop_oldest". Entering raises `RefusedError` or `UnknownIdError`.
         """
-        return EventSubscription(self._events, ceids, report, durable, buffer, overflow)
+        return Subscription(EventFeed(self._parts.events, ceids, report, durable, buffer, overflow))
 
     def alarms(
         self, *alids: Id, durable: bool = False, buffer: int = DEFAULT_CAPACITY, overflow: Overflow = "raise"
@@ -180,7 +177,7 @@ class Host:
 
         `durable`, `buffer` and `overflow` are as for `events`.
         """
-        return AlarmSubscription(self._alarms, alids, durable, buffer, overflow)
+        return Subscription(AlarmFeed(self._parts.alarms, alids, durable, buffer, overflow))
 
     @overload
     def trace(
@@ -219,45 +216,45 @@ class Host:
         The equipment sends `group` samples at a time; they are yielded one by one. `buffer` and
         `overflow` are as for `events`. Entering raises `RefusedError` or `UnknownIdError`.
         """
-        return TraceSubscription(self._traces, report, period, samples, group, buffer, overflow)
+        return Subscription(TraceFeed(self._parts.traces, report, period, samples, group, buffer, overflow))
 
     def link_changes(self) -> Subscription[LinkChange]:
         """Subscribe to the changes of `state`."""
-        return link_changes(self._session)
+        return Subscription(LinkChangeFeed(self._line))
 
     def primaries(self, *kinds: tuple[int, int]) -> Subscription[Primary]:
         """Subscribe to messages by (stream, function), or to all that gemhost does not handle.
 
         Answer each with `reply`. Those that gemhost does handle can be watched, and come answered.
         """
-        return PrimarySubscription(self._session, self._inbound.listeners, kinds)
+        return Subscription(PrimaryFeed(self._line, self._parts.inbound.listeners, kinds))
 
     # Requests
 
     async def wait_ready(self) -> None:
         """Wait until `state` is ready. Raises `LinkLostError` if it never will be."""
-        await self._session.wait_ready()
+        await self._line.wait_ready()
 
     async def ping(self) -> Identity:
         """Ask "are you there?" (S1F1), and give the identity in the answer."""
-        talk = self._session.talk()
+        talk = self._line.talk()
         if found := talk.parse(await talk.ask(1, 1), shapes.identity):
-            self._session.identity = Identity(*found)
+            self._line.identity = Identity(*found)
         return self.identity
 
     async def go_online(self) -> None:
         """Take the equipment on-line (S1F17), now and after each reconnect. Raises `RefusedError`."""
-        await self._session.go_online()
+        await self._line.go_online()
 
     async def go_offline(self) -> None:
         """Take the equipment off-line (S1F15), and leave it so after a reconnect. Raises `RefusedError`."""
-        talk = self._session.talk()
-        self._session.wants_online = False
+        talk = self._line.talk()
+        self._line.wants_online = False
         talk.check("OFLACK", await talk.code(1, 15), "go off-line")
 
     async def loopback(self, data: bytes) -> bytes:
         """Have the equipment echo `data` (S2F25), and give the echo. Raises `DataError` if it differs."""
-        reply = await self._session.talk().ask(2, 25, sent := B(data))
+        reply = await self._line.talk().ask(2, 25, sent := B(data))
         if reply.body != sent:
             raise DataError(f"the echo of {sent!r} differs: it is {reply.body!r}")
         return bytes(sent)
@@ -272,43 +269,43 @@ class Host:
         Raises `UnknownIdError` for a variable that does not exist, and `DataError` for one that does not fit.
         """
         spec = ReportSpec[Any](report)
-        return await variables.read(self._session.talk(), self._variables, variables.STATUS, spec)
+        return await variables.read(self._line.talk(), self._parts.variables, variables.STATUS, spec)
 
     async def catalog(self) -> Catalog:
         """The equipment's variables, constants, events and alarms (S1F11, S1F21, S1F23, S2F29, S5F5).
 
         Where it has no list, the profile's names stand in.
         """
-        return await catalog(self._session.talk(), self._events, self._alarms)
+        return await catalog(self._line.talk(), self._parts.events, self._parts.alarms)
 
     async def list_alarms(self, *alids: Id, enabled: bool = False) -> Table[AlarmInfo]:
         """These alarms or all (S5F5), or only the `enabled` ones (S5F7). Raises `UnknownIdError`."""
-        return await self._alarms.listing(alids, enabled=enabled)
+        return await self._parts.alarms.listing(alids, enabled=enabled)
 
     async def enable_alarms(self, *alids: Id) -> None:
         """Enable these alarms, or with no ALID all (S5F3). Raises `RefusedError`."""
-        talk, alarms = self._session.talk(), self._alarms
+        talk, alarms = self._line.talk(), self._parts.alarms
         await alarms.switch(talk, True, await alarms.names.resolve(talk, alids) or await alarms.try_all(talk))
 
     async def disable_alarms(self, *alids: Id) -> None:
         """Disable these alarms (S5F3). With no ALID it does nothing. Raises `RefusedError`."""
-        talk = self._session.talk()
-        await self._alarms.switch(talk, False, await self._alarms.names.resolve(talk, alids))
+        talk = self._line.talk()
+        await self._parts.alarms.switch(talk, False, await self._parts.alarms.names.resolve(talk, alids))
 
     async def command(self, name: str, params: Mapping[str, Any] | None = None) -> CommandResult:
         """Run a remote command (S2F41). Give a parameter as an item where its format matters.
 
         A `RefusedError` has the CPACK of each faulty parameter in `details`.
         """
-        return await commands.command(self._session.talk(), name, params)
+        return await commands.command(self._line.talk(), name, params)
 
     async def legacy_command(self, name: str) -> None:
         """Run a remote command on equipment from before GEM (S2F21). Raises `RefusedError`."""
-        await commands.legacy_command(self._session.talk(), name)
+        await commands.legacy_command(self._line.talk(), name)
 
     async def start_lot(self, ppid: str, lot: str) -> None:
         """Start a lot with the recipe `ppid` (S2F27). Raises `RefusedError`."""
-        await commands.start_lot(self._session.talk(), ppid, lot)
+        await commands.start_lot(self._line.talk(), ppid, lot)
 
     async def request(self, message: Message | str) -> Message | None:
         """Send any primary, as a `Message` or in SML, and give the reply; None if it has no W-bit.
@@ -316,10 +313,15 @@ class Host:
         Codes in the reply are not checked. Raises `SmlError` for text that does not parse.
         """
         if not isinstance(message, Message):
-            parsed = parse_sml(message, encoding=self._session.context.codec.name)
+            parsed = parse_sml(message, encoding=self._line.context.codec.name)
             if len(parsed) != 1:
                 raise DataError(f"request() sends one message, and this SML has {len(parsed)}")
             message = parsed[0]
         if message.function % 2 == 0:
             raise DataError(f"{message.name} is a reply: only primaries, with an odd function, can be sent")
-        return await self._session.talk().request(message)
+        return await self._line.talk().request(message)
+
+
+def parts_of(host: Host) -> Parts:
+    """For the other faces."""
+    return host._parts  # noqa: SLF001

@@ -24,10 +24,10 @@ from datetime import datetime, timedelta
 from typing import Any, Generic, Literal, Self, TypeVar, overload
 
 from . import Alarm, AlarmInfo, Catalog, CommandResult, ConstantInfo, Event, Identity, Limit, LinkChange
-from . import Profile, Sample, Table, TerminalMessage, Timers, VariableLimits
+from . import LinkState, Profile, Sample, Stats, Table, TerminalMessage, Timers, VariableLimits
 from ._faces.mirror import HostMirror, PrimaryMirror, SubscriptionMirror
 from ._gem.profile import Id
-from ._host.buffer import Overflow
+from ._host.delivery.buffer import Overflow
 from .secs2 import Item, Message
 
 __all__ = ["Host", "Primary", "Subscription", "connect"]
@@ -49,34 +49,44 @@ def declared(function, doc, *, is_async):
     arguments = function.args
     for defaults in (arguments.defaults, arguments.kw_defaults):
         defaults[:] = [ast.Constant(...) if isinstance(each, ast.Name) else each for each in defaults]
-    overload = "@overload\n" if "overload" in map(ast.unparse, function.decorator_list) else ""
+    marks = [name for name in map(ast.unparse, function.decorator_list) if name in ("overload", "property")]
     head = f"{'async ' * is_async}def {function.name}({ast.unparse(arguments)})"
     body = quoted(doc) or "..."
-    return f"{overload}{head} -> {ast.unparse(function.returns)}:\n{textwrap.indent(body, '    ')}"
+    return (
+        "".join(f"@{mark}\n" for mark in marks)
+        + f"{head} -> {ast.unparse(function.returns)}:\n{textwrap.indent(body, '    ')}"
+    )
 
 
-def members(face, cls):
+def members(cls, *, keeps_async, dunders):
+    overloads = []
     for node in cls.body:
-        if isinstance(node, ast.Assign) and isinstance(node.value, ast.Call):  # ping = _call(host.Host.ping)
-            original = node.value.args[0]
-            (owner,) = source_of(eval(ast.unparse(original.value), vars(face)))
-            *overloads, method = [each for each in owner.body if getattr(each, "name", "") == original.attr]
-            for number, each in enumerate(overloads or [method]):
-                is_async = isinstance(method, ast.AsyncFunctionDef) and face is aio
-                yield declared(each, None if number else ast.get_docstring(method), is_async=is_async)
-        elif getattr(node, "name", "") == "__init__":  # self.clock = _Clock(...)
-            parts = [each for each in node.body if isinstance(each, ast.Assign) and cls.name == "Host"]
-            yield from (f"{each.targets[0].attr}: {each.value.func.id}" for each in parts)
-        elif hasattr(node, "name") and (node.name[0] != "_" or node.name.endswith("__")):
-            yield declared(node, ast.get_docstring(node), is_async=isinstance(node, ast.AsyncFunctionDef))
+        if isinstance(node, ast.AnnAssign) and not dunders:  # a service
+            yield f"{node.target.id}: _{ast.unparse(node.annotation).rpartition('.')[2]}"
+        elif not hasattr(node, "name") or node.name == "__init__":
+            continue
+        elif "overload" in map(ast.unparse, node.decorator_list):
+            overloads.append(node)
+        elif node.name[0] != "_" or (dunders and node.name.endswith("__")):
+            for number, each in enumerate(overloads or [node]):
+                is_async = keeps_async and isinstance(node, ast.AsyncFunctionDef)
+                yield declared(each, None if number else ast.get_docstring(node), is_async=is_async)
+            overloads = []
 
 
 def declarations(face):
-    parts = []
+    def mirrored(original):
+        return members(*source_of(original), keeps_async=face is aio, dunders=False)
+
+    def block(head, lines):
+        return f"class {head}:\n" + textwrap.indent("\n".join(lines), "    ")
+
+    parts = [block(f"_{kind.__name__}", mirrored(kind)) for kind in gemhost.Host.__annotations__.values()]
     for cls in [node for node in source_of(face) if isinstance(node, ast.ClassDef)]:
-        bases = [] if cls.name.startswith("_") else map(ast.unparse, cls.bases)
-        body = textwrap.indent("\n".join([quoted(ast.get_docstring(cls)), *members(face, cls)]), "    ")
-        parts.append(f"class {cls.name}({', '.join(bases)}):\n{body}")
+        lines = [quoted(ast.get_docstring(cls)), *members(cls, keeps_async=True, dunders=True)]
+        if cls.decorator_list:  # @mirroring
+            lines += mirrored(getattr(gemhost, cls.name))
+        parts.append(block(f"{cls.name}({', '.join(map(ast.unparse, cls.bases))})", lines))
     (connect,) = source_of(gemhost.connect)
     connect.returns = ast.parse("Host" if face is blocking else "AbstractAsyncContextManager[Host]")
     parts.append(declared(connect, face.connect.__doc__, is_async=False))

@@ -26,7 +26,7 @@ def compare(original, mirror, face, path):
             assert mirrored[name].__doc__ == member.__doc__ is not None, name
             is_async = inspect.iscoroutinefunction(member) and face is aio
             assert inspect.iscoroutinefunction(mirrored[name]) == is_async, name
-        elif hasattr(member, "_session"):
+        elif hasattr(member, "_line"):
             compare(member, mirrored[name], face, f"{path}.{name}")
 
 

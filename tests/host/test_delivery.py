@@ -4,7 +4,7 @@ import pytest
 import trio
 
 import gemhost
-from gemhost._host import buffer, topic
+from gemhost._host.delivery import buffer, topic
 
 from ..kit import COUNT, HEAT, JAM, MADE, TEXT, Part, machine, simulated, take
 

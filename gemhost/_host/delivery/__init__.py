@@ -1,0 +1,1 @@
+"""From an inbound message to its readers: routing, acknowledging, buffers and subscriptions."""

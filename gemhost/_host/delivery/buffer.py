@@ -1,0 +1,147 @@
+"""The queue between the reading task and a subscriber. Putting never waits, and no loss is silent.
+
+Records may be taken from any thread: the faces for blocking code and asyncio wait through trio, but
+take in their caller's thread, so that an interrupt finds no record in transit. Only trio's thread
+puts, and it needs the lock only when the buffer is full.
+"""
+
+import collections
+import copy
+import itertools
+import threading
+from typing import Any, Generic, Literal, TypeVar
+
+from ..._support import Signal
+from ...errors import BufferOverflowError, DataError, GemError
+from ..session.context import Context, log
+
+T = TypeVar("T")
+Overflow = Literal["raise", "drop_oldest"]
+
+DEFAULT_CAPACITY = 100_000
+_MAX_BYTES = 64 * 1024 * 1024  # of message bodies
+_GAP = -1  # in place of a size: the entry is the number of records lost at this point
+
+EMPTY: Any = object()
+
+
+class EndedError(Exception):
+    """The buffer is empty and nothing more will come."""
+
+
+class Buffer(Generic[T]):
+    def __init__(self, context: Context, capacity: int, overflow: Overflow) -> None:
+        if not isinstance(capacity, int) or capacity < 1:
+            raise DataError(f"buffer is a number of records, at least 1, not {capacity!r}")
+        if overflow not in ("raise", "drop_oldest"):
+            raise DataError(f'overflow is "raise" or "drop_oldest", not {overflow!r}')
+        self.lost = 0
+        self.ended = False
+        self.error: GemError | None = None
+        self.entries: collections.deque[tuple[Any, int]] = collections.deque()
+        self.changed = Signal()
+        self._context = context
+        self._capacity = capacity
+        self._drops_oldest = overflow == "drop_oldest"
+        self._gaps = 0
+        self._bytes_in = self._bytes_out = 0
+        self._lock = threading.Lock()
+
+    def __len__(self) -> int:
+        return len(self.entries) - self._gaps
+
+    def put(self, record: T, size: int) -> bool:
+        """Say whether the record was taken in."""
+        may_be_full = (
+            len(self.entries) >= self._capacity or self._bytes_in - self._bytes_out + size > _MAX_BYTES
+        )
+        taken = not self.ended and (not may_be_full or self._make_room(size))
+        if taken:
+            self._bytes_in += size
+            self.entries.append((record, size))
+        self.changed.notify()
+        return taken
+
+    def _make_room(self, size: int) -> bool:
+        with self._lock:
+            while len(self) >= self._capacity or (
+                len(self) and self._bytes_in - self._bytes_out + size > _MAX_BYTES
+            ):
+                if not self._drops_oldest:
+                    self.lose(1)
+                    return False
+                self._bytes_out += self.entries.popleft()[1]
+                self.lose(1)
+        return True
+
+    def lose(self, count: int) -> None:
+        if not self.lost:
+            log.warning("%s: a subscription's buffer is full, and records are being lost", self._context.name)
+        self.lost += count
+        self._context.lost += count
+        if self._drops_oldest:
+            return
+        if self.entries and self.entries[-1][1] == _GAP:
+            count += self.entries.pop()[0]
+        else:
+            self._gaps += 1
+        self.entries.append((count, _GAP))
+
+    def end(self, error: GemError | None) -> None:
+        """Nothing more will come. After what is held, the subscriber gets `error` or a plain end."""
+        if not self.ended:
+            self.error, self.ended = error, True
+            self.changed.notify()
+
+    def has(self, count: int) -> bool:
+        """Whether `count` records are there, or waiting for them would be in vain."""
+        return len(self.entries) >= min(count, self._capacity) or self.ended or bool(self._gaps)
+
+    async def wait(self, count: int = 1) -> None:
+        while not self.has(count):
+            await self.changed.wait()
+
+    def pop(self) -> T:
+        """The next record, or `EMPTY`. Raises at a gap and at the end."""
+        with self._lock:
+            ended = self.ended
+            if self.entries:
+                record, size = self.entries.popleft()
+                if size != _GAP:
+                    self._bytes_out += size
+                    return record  # type: ignore[no-any-return]
+                self._gaps -= 1
+                raise BufferOverflowError(
+                    f"{record:,} records from {self._context.name} were lost here because a buffer was full: "
+                    "read faster, or raise buffer=. Iteration can go on",
+                    lost=record,
+                )
+        if ended:
+            raise copy.copy(self.error) if self.error else EndedError
+        return EMPTY  # type: ignore[no-any-return]
+
+    def take(self, count: int) -> list[T]:
+        """Up to `count` records that are there now, as far as the next gap. With none, raises as `pop`."""
+        with self._lock:
+            held, bytes_out = self.entries, self._bytes_out
+            taken: list[tuple[Any, int]] = []
+            try:
+                # One call into C, which an interrupt cannot split.
+                taken.extend(itertools.starmap(held.popleft, itertools.repeat((), self._run_length(count))))
+                records = [record for record, _ in taken]
+                self._bytes_out += sum(size for _, size in taken)
+            except BaseException:  # Ctrl-C
+                held.extendleft(reversed(taken))
+                self._bytes_out = bytes_out
+                raise
+        if records or not count:
+            return records
+        return [] if (record := self.pop()) is EMPTY else [record]
+
+    def _run_length(self, count: int) -> int:
+        count = min(count, len(self.entries))
+        sizes = (size for _, size in self.entries.copy()) if self._gaps else ()
+        return min(next((at for at, size in enumerate(sizes) if size == _GAP), count), count)
+
+    def held(self) -> list[T]:
+        return [record for record, size in self.entries.copy() if size != _GAP]

@@ -1,0 +1,81 @@
+"""The inside of a subscription: a wish for the plan, and the buffer that its records go to."""
+
+from typing import Generic, TypeVar
+
+import trio
+
+from ..._gem.records import LinkChange
+from ...errors import GemError
+from ..session.context import log
+from ..session.line import Line
+from ..session.plan import Wish
+from .buffer import DEFAULT_CAPACITY, Buffer, Overflow
+
+T = TypeVar("T")
+
+
+class Feed(Wish, Generic[T]):
+    def __init__(
+        self, line: Line, title: str, buffer: int = DEFAULT_CAPACITY, overflow: Overflow = "raise"
+    ) -> None:
+        self.line = line
+        self.context = line.context
+        self.title = title
+        self.buffer = Buffer[T](line.context, buffer, overflow)
+        self.was_opened = False
+
+    def listen(self) -> None:
+        """Start receiving, if that is possible before the equipment has been asked anything."""
+
+    async def open(self) -> None:
+        if self.was_opened:
+            raise RuntimeError("a subscription can be entered only once: make a new one")
+        await trio.lowlevel.checkpoint()
+        line = self.line
+        if line.failure:
+            line.talk()  # raises
+        self.was_opened, self.pending, self.awaited = True, self.needs_equipment, line.is_ready
+        line.listeners[self] = None
+        line.plan.add(self)
+        try:
+            self.listen()
+            await line.changed.until(lambda: not self.pending or self not in line.plan or not line.is_ready)
+            if self.pending and self.buffer.error:
+                raise self.buffer.error
+        except BaseException:
+            await self.close()
+            raise
+        finally:
+            self.awaited = False
+
+    async def close(self) -> None:
+        line = self.line
+        self.buffer.end(None)
+        line.listeners.pop(self, None)
+        line.plan.remove(self)
+        await line.wait_for_cleanup(lambda: self not in line.plan.leftovers)
+
+    def check_opened(self) -> None:
+        if not self.was_opened:
+            raise RuntimeError(f"enter the subscription first: async with host.{self.title} as records")
+
+    def failed(self, error: GemError) -> None:
+        if not self.awaited:
+            log.error("%s: %s has ended: %s", self.context.name, self.title, error)
+        self.buffer.end(error)
+
+    def state_changed(self, change: LinkChange) -> None:
+        pass
+
+    def host_ended(self, error: GemError | None) -> None:
+        self.buffer.end(error)
+
+
+class LinkChangeFeed(Feed[LinkChange]):
+    needs_equipment = False
+
+    def __init__(self, line: Line) -> None:
+        super().__init__(line, "link_changes()")
+
+    def state_changed(self, change: LinkChange) -> None:
+        self.buffer.put(change, 0)

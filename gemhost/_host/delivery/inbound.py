@@ -1,0 +1,128 @@
+"""Primaries from the equipment. This runs in the reading task, and never waits for user code."""
+
+from collections.abc import Callable
+from typing import Any
+
+from ..._gem import shapes
+from ..._link.frame import Frame
+from ..._link.link import Link
+from ...errors import DataError
+from ...secs2 import B, L, encode
+from ...secs2._layout import LayoutDecoder
+from ...secs2._values import decode_values
+from ..session.context import log
+from ..session.line import Line
+from ..session.spooler import Spooler
+from .alarms import Alarms
+from .events import Events
+from .operator import Operator
+from .primaries import Primary, PrimaryFeed, Question
+from .traces import Traces
+
+_ACCEPTED = encode(B(0))
+_EMPTY_LIST = encode(L())
+_COMMUNICATING = encode(L(B(0), L()))
+_NOT_INTERESTED = encode(B(2))  # GRANT6
+_NOT_AVAILABLE = encode(B(2))  # ACKC10
+
+
+class Inbound:
+    def __init__(
+        self,
+        line: Line,
+        events: Events,
+        alarms: Alarms,
+        traces: Traces,
+        operator: Operator,
+        spooler: Spooler,
+    ) -> None:
+        self.listeners: list[PrimaryFeed] = []
+        self._line = line
+        self._context = line.context
+        self._events, self._alarms, self._traces = events, alarms, traces
+        self._operator, self._spooler = operator, spooler
+        self._layouts = LayoutDecoder(line.context.codec)
+        # Each gives the body of the reply.
+        self._handlers: dict[tuple[int, int], Callable[[Frame, Any], bytes]] = {
+            (1, 1): self._are_you_there,
+            (1, 13): self._connect_request,
+            (1, 65): self._connect_request,
+            (2, 17): self._time_request,
+            (5, 1): self._alarm,
+            (5, 71): self._alarm,
+            (5, 73): self._alarm,
+            (6, 1): self._sample,
+            (6, 3): self._event,
+            (6, 5): self._inquiry,
+            (6, 9): self._event,
+            (6, 11): self._event,
+            (6, 13): self._event,
+            (10, 1): self._operator_text,
+        }
+
+    def __call__(self, link: Link, frame: Frame) -> None:
+        kind, data = (frame.stream, frame.function), frame.body
+        handler = self._handlers.get(kind)
+        try:
+            if kind in ((6, 11), (6, 13), (6, 3)) and len(data) > 4:
+                ceid_at = 4 + data[3]  # past the list's header and DATAID
+                body = self._layouts.decode(data, data[ceid_at : ceid_at + 6])
+            else:
+                body = decode_values(data, self._context.codec) if data else None
+            if handler is not None:
+                link.reply(frame, handler(frame, body))
+        except DataError as error:
+            link.malformed(frame, f"{frame.name} is malformed: {error}; body: {frame.hex()}")
+            return
+        if frame.stream > 1 and kind != (6, 5):
+            self._spooler.note_arrival()
+        if takers := self.listeners and self._takers(frame, handled=handler is not None):
+            question = Question(link, frame, answered=handler is not None)
+            primary = Primary(question, frame.message(self._context.codec))
+            if not sum(taker.buffer.put(primary, len(frame.body)) for taker in takers):
+                question.abort()
+        elif handler is None and frame.stream != 9:
+            log.info("%s: nobody handles %s; see host.primaries()", self._context.name, frame.name)
+            link.abort(frame)
+
+    def _takers(self, frame: Frame, *, handled: bool) -> list[PrimaryFeed]:
+        kind = frame.stream, frame.function
+        return [each for each in self.listeners if kind in each.kinds or not (each.kinds or handled)]
+
+    def _are_you_there(self, frame: Frame, body: Any) -> bytes:
+        self._line.heartbeat.notify()
+        return _EMPTY_LIST
+
+    def _connect_request(self, frame: Frame, body: Any) -> bytes:
+        self._line.connect_request_accepted(body)
+        return _ACCEPTED if frame.function == 65 and body is None else _COMMUNICATING
+
+    def _time_request(self, frame: Frame, body: Any) -> bytes:
+        return encode(self._context.time_item())
+
+    def _inquiry(self, frame: Frame, body: Any) -> bytes:
+        """A refusal destroys the event, so even an inquiry that cannot be read is granted."""
+        try:
+            length = shapes.number(shapes.fields(body, 2)[1])
+        except DataError:
+            return _ACCEPTED
+        if length <= self._context.settings.max_message_size:
+            return _ACCEPTED
+        self._context.lost += 1
+        log.error("%s: an event of %d bytes is lost: raise max_message_size=", self._context.name, length)
+        return _NOT_INTERESTED
+
+    def _event(self, frame: Frame, body: Any) -> bytes:
+        self._events.received(frame, body)
+        return _ACCEPTED
+
+    def _sample(self, frame: Frame, body: Any) -> bytes:
+        self._traces.received(frame, body)
+        return _ACCEPTED
+
+    def _alarm(self, frame: Frame, body: Any) -> bytes:
+        self._alarms.received(frame, body)
+        return _EMPTY_LIST if frame.function == 71 else _ACCEPTED
+
+    def _operator_text(self, frame: Frame, body: Any) -> bytes:
+        return _ACCEPTED if self._operator.received(frame, body) else _NOT_AVAILABLE

@@ -1,0 +1,178 @@
+"""Traces: S2F23 starts and cancels one, and S6F1 brings its samples."""
+
+import contextlib
+import math
+from collections.abc import Iterable
+from datetime import datetime, timedelta
+from typing import Any, Generic, TypeVar
+
+import trio
+
+from ..._gem import shapes, times
+from ..._gem.profile import Id
+from ..._gem.records import Sample
+from ..._gem.report import Reader, ReportSpec
+from ..._link.frame import Frame
+from ...errors import DataError, RejectedError
+from ...secs2 import A, L
+from ..session import namelists
+from ..session.conversation import Conversation
+from ..session.line import Line
+from ..session.names import Names
+from ..session.spooler import Spooler
+from .buffer import Overflow
+from .feed import Feed
+
+T = TypeVar("T")
+
+
+class Traces:
+    def __init__(self, line: Line, variables: Names, spooler: Spooler) -> None:
+        self.spooler = spooler
+        self.line = line
+        self.variables = variables
+        self.running: dict[Id, TraceFeed[Any]] = {}
+
+    def received(self, frame: Frame, body: Any) -> None:
+        context = self.line.context
+        trid, number, stamp, values = shapes.fields(body, 4)
+        trace = self.running.get(context.ids.trid.read(trid))
+        if trace is None:
+            context.unclaimed += 1
+        else:
+            trace.received(frame, shapes.number(number), times.time_or_none(stamp), shapes.listed(values))
+
+
+class TraceFeed(Feed[Sample[T]], Generic[T]):
+    """One trace to the user, but a new run on the equipment after each reconnect, counting from 1 again."""
+
+    # A SIPLACE may never answer a trace too many, and that must not hold up events and alarms.
+    goes_last = True
+    tries_on_timeout = 1
+
+    def __init__(
+        self,
+        traces: Traces,
+        report: type[T] | Iterable[Id],
+        period: float | timedelta,
+        samples: int | None,
+        group: int,
+        buffer: int,
+        overflow: Overflow,
+    ) -> None:
+        self.spec = ReportSpec(report)
+        if not self.spec.ids:
+            raise DataError("a trace needs at least one variable")
+        for name, count in (("samples", 1 if samples is None else samples), ("group", group)):
+            if not isinstance(count, int) or count < 1:
+                raise DataError(f"{name} is a whole number, at least 1, not {count!r}")
+        self._hundredths = times.period_hundredths(period)
+        title = f"trace({self.spec.ids}, period={self._hundredths / 100:g})"
+        super().__init__(traces.line, title, buffer, overflow)
+        self._traces = traces
+        self._samples = samples
+        self._group = group
+        self._target: tuple[Id, Reader[T]] | None = None
+        self._may_be_running = False
+        self._run_length = 0
+        self._new_run = False  # asked for, but no sample of it has come
+        self._before_run = 0  # the user's number of the last sample before this run
+        self._last = 0  # SMPLN in this run
+
+    def is_like(self, other: object) -> bool:
+        return isinstance(other, TraceFeed) and (other.line, other.spec.ids) == (
+            self.line,
+            self.spec.ids,
+        )
+
+    async def prepare(self, talk: Conversation) -> None:
+        if self._target is None:
+            reader = await self._traces.variables.reader(talk, self.spec)
+            # The same trace gets the same TRID, and so replaces what a crashed run left.
+            trids = self.context.ids.trid.derived((reader.vids, self._hundredths))
+            if self in self.line.plan:
+                self._target = next(trid for trid in trids if trid not in self._traces.running), reader
+                self._traces.running[self._target[0]] = self
+
+    async def activate(self, talk: Conversation) -> None:
+        if self._target is None or self.buffer.ended:
+            return
+        longest = max(self.context.ids.count.highest // self._group, 1) * self._group
+        left = longest if self._samples is None else self._samples - self._before_run - self._last
+        self._run_length, self._new_run = min(left, longest), True
+        was_running, self._may_be_running = self._may_be_running, True
+        if code := await self._request(talk, self._run_length, min(self._group, self._run_length)):
+            self._may_be_running = was_running
+            vids = [*self._target[1].vids]
+            unknown = await namelists.unknown_variables(talk, vids) if code > 3 else []
+            talk.check("TIAACK", code, f"trace the VIDs {unknown or vids} every {self._hundredths / 100:g} s")
+        self._expect_more()
+
+    def _expect_more(self) -> None:
+        """A run can end unseen, as while the equipment is off-line."""
+        interval = self._group * self._hundredths / 100
+        self.doubtful_at = (
+            math.inf if self.buffer.ended else trio.current_time() + 2 * interval + self.context.timers.t3
+        )
+
+    async def _request(self, talk: Conversation, samples: int, group: int) -> int:
+        assert self._target is not None
+        ids, (trid, reader) = self.context.ids, self._target
+        period, vids = A(times.format_period(self._hundredths)), L(*map(ids.vid.item, reader.vids))
+        return await talk.code(
+            2, 23, L(ids.trid.item(trid), period, ids.count.item(samples), ids.count.item(group), vids)
+        )
+
+    def received(self, frame: Frame, number: int, stamp: datetime | None, values: list[Any]) -> None:
+        assert self._target is not None
+        may_be_old = not self._last and (self.pending or self._traces.spooler.draining.locked())
+        if self.buffer.ended or (may_be_old and number > self._group):
+            self.context.unclaimed += 1  # such as from a trace that an earlier process left running
+            return
+        if number < self._last or (self._new_run and number == self._last <= self._group):
+            self._before_run += self._last
+        if number <= self._group:
+            self._new_run = False
+        self._last = number
+
+        reader, now = self._target[1], frame.received_at
+        width = len(reader.vids)
+        count, odd = divmod(len(values), width)
+        fits = count > 0 and not odd
+        count = count if fits else 1  # a sample whose `data` raises
+        for index in range(count):
+            behind, start = count - 1 - index, index * width  # SMPLN and STIME are the last sample's
+            by_vid = dict(zip(reader.vids, values[start : start + width], strict=True)) if fits else {}
+            time = _earlier(stamp, behind * self._hundredths)
+            own = self._before_run + number - behind
+            if self._samples is None or own <= self._samples:
+                sample = Sample(own, time, by_vid, now, reader, start, frame, self.context.codec)
+                self.buffer.put(sample, len(frame.body) // count)
+                self.context.samples += 1
+
+        run_is_over = number >= self._run_length and not self._new_run
+        if self._samples is not None and self._before_run + number >= self._samples:
+            self._may_be_running = not run_is_over
+            self.buffer.end(None)
+        elif run_is_over:  # TOTSMP's format could not say more
+            self.line.plan.apply_again(self)
+        self._expect_more()
+
+    def forget(self) -> bool:
+        if self._target is not None and not self._may_be_running:
+            del self._traces.running[self._target[0]]
+        return self._may_be_running
+
+    async def undo(self, talk: Conversation) -> None:
+        assert self._target is not None
+        # The answer changes nothing, and other clean-ups may be waiting.
+        with trio.move_on_after(talk.patience / 2), contextlib.suppress(RejectedError, DataError):
+            await self._request(talk, 0, 1)
+        del self._traces.running[self._target[0]]
+
+
+def _earlier(stamp: datetime | None, hundredths: int) -> datetime | None:
+    try:
+        return stamp and stamp - timedelta(milliseconds=10 * hundredths)
+    except OverflowError:
+        return None

@@ -1,0 +1,1 @@
+"""A link's life: establishing, control state, asking and probing, and carrying out the plan."""

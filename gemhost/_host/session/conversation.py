@@ -1,0 +1,228 @@
+"""Asking the equipment, on one link. What is learned about it here is forgotten with the link."""
+
+import contextlib
+from collections.abc import Awaitable, Callable, Iterable, Sequence
+from typing import Any, TypeVar
+
+import trio
+
+from ..._gem import codes, shapes
+from ..._link.frame import Frame, body_of
+from ..._link.link import Link, Transaction, is_wrong_device
+from ...errors import AbortedError, DataError, GemError, LinkLostError, RefusalDetail, RejectedError
+from ...secs2 import Item, L, Message
+from .context import Context, log
+
+T = TypeVar("T")
+
+_BUSY_PAUSES = (0.25, 0.5, 1)
+
+
+class EquipmentOfflineError(AbortedError):
+    """An abort from equipment that aborts S1F1 too."""
+
+
+def primary(stream: int, function: int, body: Item | None = None) -> Message:
+    return Message(stream, function, body, wait=True)
+
+
+async def retried_while(busy: int, ask: Callable[[], Awaitable[T]]) -> T:
+    """The code that `ask` gives, after a few more tries if that is `busy`."""
+    code = await ask()
+    for pause in _BUSY_PAUSES:
+        if code == busy:
+            await trio.sleep(pause)
+            code = await ask()
+    return code
+
+
+def _form(message: Message) -> tuple[object, ...]:
+    return message.name, type(message.body), bool(message.body)
+
+
+class Conversation:
+    def __init__(self, context: Context, link: Link) -> None:
+        self.context = context
+        self.link = link
+        # How the session's own requests are faring, which bounds the wait for a clean-up.
+        self.answered_at = trio.current_time()
+        self.patience = context.timers.probe
+        self._session_task = trio.lowlevel.current_task()
+        self.cache: dict[object, Any] = {}
+        # Silent transactions stay open here: a late reply shows that the equipment is only slow.
+        self._not_known: dict[tuple[object, ...], Transaction] = {}
+
+    async def request(self, message: Message) -> Message | None:
+        if self.context.profile.size_limit is not None:
+            self._size_of(message)  # raises past the limit
+        asked_at = trio.current_time()
+        reply = await self.link.request(message)
+        if trio.lowlevel.current_task() is self._session_task:
+            self.patience = max(self.patience, 2 * (trio.current_time() - asked_at))
+        return None if reply is None else self._decoded(reply)
+
+    async def ask(self, stream: int, function: int, body: Item | None = None) -> Message:
+        reply = await self.request(primary(stream, function, body))
+        assert reply is not None
+        return reply
+
+    def _decoded(self, reply: Frame) -> Message:
+        if trio.lowlevel.current_task() is self._session_task:
+            self.answered_at = trio.current_time()
+        try:
+            return reply.message(self.context.codec)
+        except DataError as error:
+            self.link.malformed(reply, str(error))
+            raise
+
+    def _size_of(self, message: Message) -> int:
+        size, limit = len(body_of(message)), self.context.profile.size_limit
+        if limit is not None and size > limit:
+            raise DataError(f"{message.name} has {size:,} bytes; the profile's size_limit is {limit:,}")
+        return size
+
+    def parse(self, reply: Message, parser: Callable[[Any], T]) -> T:
+        """Apply `parser` to the plain value of a reply."""
+        try:
+            return parser(None if reply.body is None else reply.body.value)
+        except DataError as error:
+            raise DataError(f"{reply.name} from {self.context.name} has the wrong form: {error}") from None
+
+    async def code(self, stream: int, function: int, body: Item | None = None) -> int:
+        """Ask for a reply that is one acknowledge code."""
+        return self.parse(await self.ask(stream, function, body), shapes.number)
+
+    def check(self, name: str, code: int, action: str) -> None:
+        if code:
+            raise codes.refusal(self.context.profile, name, code, action)
+
+    def check_detailed(
+        self,
+        reply: Message,
+        name: str,
+        action: str,
+        details: Callable[[Any], Iterable[RefusalDetail]],
+        accepted: tuple[int, ...] = (0,),
+    ) -> int:
+        """Check a reply of a code and a list of faulty entries. An unreadable list hides no refusal."""
+        code, *rest = self.parse(reply, lambda body: shapes.several(body) or [None])
+        code = self.parse(reply, lambda _: shapes.number(code))
+        if code in accepted:
+            return int(code)
+        found: list[RefusalDetail] = []
+        with contextlib.suppress(DataError):
+            found.extend(details(rest[0] if rest else []))
+        raise codes.refusal(self.context.profile, name, code, action, found)
+
+    # Probing
+
+    async def optional(
+        self, message: Message, parser: Callable[[Any], T], *, patient: bool = False
+    ) -> T | None:
+        """Ask for something we can do without: None if the equipment does not know the message.
+
+        `patient` allows T3 for the reply where a call has no other way.
+        """
+        return await self.optional_forms([message], parser, patient=patient)
+
+    async def optional_forms(
+        self, forms: Sequence[Message], parser: Callable[[Any], T], *, patient: bool = False
+    ) -> T | None:
+        try:
+            reply = await self.first_answer(forms, needed=False, patient=patient)
+            return None if reply is None else self.parse(reply, parser)
+        except DataError as error:
+            log.warning("%s", error)
+            return None
+
+    async def first_answer(
+        self, forms: Sequence[Message], *, needed: bool, patient: bool = False, establishing: bool = False
+    ) -> Message | None:
+        """Send each form of a request in turn, until one is answered.
+
+        S9Fx, SxF0 and `probe` seconds of silence all move on to the next, and the form is not tried
+        again on this link. If the answer is `needed`, the last form gets T3 and failure raises.
+        """
+        timers = self.context.timers
+        untried = [form for form in forms if not self._is_unknown(form)] or (forms[-1:] if needed else [])
+        tried: dict[tuple[object, ...], Transaction] = {}
+        try:
+            answered = None
+            for form in untried:
+                await trio.lowlevel.checkpoint_if_cancelled()
+                tried[_form(form)] = latest = self.link.begin(form)
+                is_last = form is untried[-1]
+                slow = patient or (needed and is_last) or _form(form) in self._not_known
+                answered = await self._answer([*tried.values()], timers.t3 if slow else timers.probe)
+                if not answered and needed and is_last and latest.done:
+                    # An earlier form may yet be answered, unless this one was understood and aborted.
+                    silent = [each for each in tried.values() if not each.done]
+                    while (
+                        silent and not answered and (establishing or isinstance(latest.error, RejectedError))
+                    ):
+                        answered = await self._answer(silent, timers.t3)
+                        silent = [each for each in silent[:-1] if not each.done]
+                if answered:
+                    break
+            if answered is None and tried and not establishing:
+                await self.raise_if_offline(latest.error)
+            if answered is None and needed:
+                silent_forms = [each.primary.name for each in tried.values() if not each.done]
+                raise latest.error or self.link.timeout_error(" or ".join(dict.fromkeys(silent_forms)))
+            for key in [key for key, each in tried.items() if each.reply is None]:
+                if key in self._not_known:
+                    self.link.drop(self._not_known[key])
+                self._not_known[key] = tried.pop(key)
+            return self._decoded(answered) if answered else None
+        finally:
+            if not establishing:  # a reply to a crossed connect request is taken quietly
+                for each in tried.values():
+                    self.link.drop(each)
+
+    def _is_unknown(self, message: Message) -> bool:
+        earlier = self._not_known.get(_form(message))
+        return earlier is not None and earlier.reply is None
+
+    async def _answer(self, tried: list[Transaction], patience: float) -> Frame | None:
+        """A reply to any of `tried`; None when the last has failed, or stayed silent."""
+        while True:
+            for each in tried:
+                if each.reply is not None:
+                    return each.reply
+                if each.error and (is_wrong_device(each.error) or isinstance(each.error, LinkLostError)):
+                    raise each.error
+            waiting = [each for each in tried if not each.done]
+            if tried[-1].done or await self.link.first_done(waiting, patience) is None:
+                return None
+
+    async def raise_if_offline(self, error: GemError | None) -> None:
+        """Off-line equipment aborts everything, which says nothing about the message it aborted."""
+        if isinstance(error, EquipmentOfflineError):
+            raise error
+        if isinstance(error, AbortedError):
+            ping = self.link.begin(primary(1, 1))
+            try:
+                await self._answer([ping], self.context.timers.probe)
+            finally:
+                self.link.drop(ping)
+            if isinstance(ping.error, AbortedError):
+                raise EquipmentOfflineError(str(error))
+
+    # Multiblock
+
+    async def ask_with_dataid(self, function: int, entries: L) -> Message:
+        """S2F33, S2F35 or S2F45, announced by S2F39 if it is multiblock."""
+        dataid = self.context.next_dataid()
+        message = primary(2, function, L(dataid, entries))
+        await self.inquire(message, (2, 39), dataid, "GRANT", busy=1)
+        return await self.ask(2, function, message.body)
+
+    async def inquire(
+        self, message: Message, by: tuple[int, int], subject: Item, name: str, *, busy: int
+    ) -> None:
+        size = self._size_of(message)
+        if size <= shapes.SINGLE_BLOCK or not self.context.profile.inquire:
+            return
+        inquiry = primary(*by, L(subject, self.context.ids.count.item(size)))
+        code = await retried_while(busy, lambda: self.optional(inquiry, shapes.number))
+        self.check(name, code or 0, f"take {message.name} with {size:,} bytes")

@@ -1,0 +1,89 @@
+"""The equipment's own lists of variables, constants, events and alarms."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from ..._gem import shapes
+from ..._gem.profile import Id, IdFormats
+from ..._gem.tables import AlarmInfo, ConstantInfo, EventInfo, VariableInfo
+from ...secs2 import L, Message
+from .conversation import Conversation, primary
+
+
+def variables(ids: IdFormats, body: Any, kind: str = "SV") -> list[VariableInfo]:
+    rows = shapes.rows(body, 3)
+    return [
+        VariableInfo(ids.vid.read(vid), shapes.text(name), shapes.text(units), kind)
+        for vid, name, units in rows
+    ]
+
+
+def constants(ids: IdFormats, body: Any) -> list[ConstantInfo]:
+    def given(value: Any) -> Any:
+        return None if value in shapes.EMPTY else value
+
+    return [
+        ConstantInfo(
+            ids.vid.read(vid), shapes.text(name), given(low), given(high), given(default), shapes.text(units)
+        )
+        for vid, name, low, high, default, units in shapes.rows(body, 6)
+    ]
+
+
+def _events(ids: IdFormats, body: Any) -> list[EventInfo]:
+    return [
+        EventInfo(ids.ceid.read(ceid), shapes.text(name), tuple(map(ids.vid.read, shapes.several(vids))))
+        for ceid, name, vids in shapes.rows(body, 3)
+    ]
+
+
+def alarms(ids: IdFormats, body: Any) -> list[AlarmInfo]:
+    """Without the entries of unknown ALIDs, whose ALCD is empty."""
+    rows = [row for row in shapes.rows(body, 3) if row[0] not in shapes.EMPTY]
+    return [AlarmInfo(*shapes.alarm_entry(ids, row)[:4]) for row in rows]
+
+
+_LISTS: dict[str, tuple[Message, Callable[[IdFormats, Any], list[Any]]]] = {
+    "S1F11": (primary(1, 11, L()), variables),
+    "S1F21": (primary(1, 21, L()), lambda ids, body: variables(ids, body, "DV")),
+    "S2F29": (primary(2, 29, L()), constants),
+    "S1F23": (primary(1, 23, L()), _events),
+}
+
+
+async def whole_list(talk: Conversation, name: str, *, patient: bool = False) -> list[Any] | None:
+    """The answer to one of the `_LISTS`, asked once on a link; None if the equipment has none."""
+    if talk.cache.get(name) is None:
+        message, parser = _LISTS[name]
+        talk.cache[name] = await talk.optional(
+            message, lambda body: parser(talk.context.ids, body), patient=patient
+        )
+    return talk.cache[name]  # type: ignore[no-any-return]
+
+
+async def alarm_list(talk: Conversation, alids: list[Id], *, needed: bool) -> list[AlarmInfo] | None:
+    """S5F5: the standard has one array of ALIDs, but some equipment takes only a list."""
+    ids = talk.context.ids
+    bodies = [ids.alid.array(alids), L(*map(ids.alid.item, alids))]
+    forms, parser = [primary(5, 5, body) for body in bodies if body is not None], partial(alarms, ids)
+    if not needed:
+        return await talk.optional_forms(forms, parser)
+    reply = await talk.first_answer(forms, needed=True)
+    return None if reply is None else talk.parse(reply, parser)
+
+
+async def unknown_variables(talk: Conversation, vids: list[Id]) -> list[Id]:
+    """Those of `vids` that the equipment says it does not have. None, if it cannot say."""
+    known: set[Id] = talk.cache.setdefault("known variables", set())
+    ids = talk.context.ids
+    if doubtful := [vid for vid in vids if vid not in known]:
+        question = primary(1, 11, L(*map(ids.vid.item, doubtful)))
+        named: list[Any] | None = await talk.optional(question, lambda body: variables(ids, body))
+        if named is None:
+            return []
+        known.update(entry.vid for entry in named if entry.name)
+        for name in ("S2F29", "S1F21"):  # most equipment's S1F11 covers only status variables
+            if not known.issuperset(doubtful):
+                known.update(entry.vid for entry in await whole_list(talk, name) or ())
+    return [vid for vid in doubtful if vid not in known]

@@ -1,0 +1,119 @@
+"""From names to IDs: by the profile first, and then by the equipment's lists."""
+
+import difflib
+import functools
+from collections.abc import Iterable, Mapping
+
+from ..._gem.profile import Id, IdFormat, Profile, checked_id
+from ..._gem.report import Reader, ReportSpec, T
+from ...errors import UnknownIdError
+from . import namelists
+from .conversation import Conversation
+
+
+class _Table:
+    def __init__(self, pairs: Iterable[tuple[str, Id]] = ()) -> None:
+        self.by_name: dict[str, dict[Id, str]] = {}
+        self.by_id: dict[Id, str] = {}
+        self.learn(pairs)
+
+    def learn(self, pairs: Iterable[tuple[str, Id]]) -> None:
+        for name, identifier in pairs:
+            if name:
+                self.by_name.setdefault(name.strip().casefold(), {})[identifier] = name.strip()
+                self.by_id.setdefault(identifier, name)
+
+    def find(self, name: str) -> Id | None:
+        matches = self.by_name.get(name.casefold(), {})
+        found = [identifier for identifier, spelling in matches.items() if spelling == name] or [*matches]
+        if len(found) > 1:
+            raise UnknownIdError(f"the name {name!r} stands for several IDs, {found}: give the number")
+        return found[0] if found else None
+
+
+@functools.lru_cache(maxsize=64)
+def _profile_table(profile: Profile, field: str) -> _Table:
+    """Shared, because a factory has many hosts and few profiles."""
+    names: Mapping[str, Id] = getattr(profile, field)
+    return _Table(names.items())
+
+
+class Names:
+    """The names of one kind of ID: `field` is "variables", "events" or "alarms"."""
+
+    def __init__(self, profile: Profile, field: str, id_format: IdFormat) -> None:
+        self.format = id_format
+        self._field = field
+        self._profile = _profile_table(profile, field)
+        self._learned = _Table()
+
+    def name_of(self, identifier: Id) -> str | None:
+        return self._profile.by_id.get(identifier) or self._learned.by_id.get(identifier)
+
+    def learn(self, pairs: Iterable[tuple[str, Id]]) -> None:
+        self._learned.learn(pairs)
+
+    def checked(self, given: Iterable[object]) -> list[Id]:
+        return [checked_id(each, self.format.kind) for each in given]
+
+    def known(self, given: Id) -> Id | None:
+        """Without asking the equipment."""
+        if isinstance(given, int):
+            self.format.item(given)  # raises if it does not fit
+            return self.format.read(given)
+        found = self._profile.find(given)
+        if found is None and (self.format.is_text or given.isdecimal()):
+            found = given
+        return self._learned.find(given) if found is None else self.format.read(found)
+
+    def all_known(self, given: Iterable[Id]) -> list[Id] | None:
+        found = [self.known(each) for each in given]
+        return None if None in found else [each for each in found if each is not None]
+
+    async def resolve(self, talk: Conversation, given: Iterable[object]) -> list[Id]:
+        return [await self._resolve(talk, each) for each in self.checked(given)]
+
+    async def reader(self, talk: Conversation, spec: ReportSpec[T]) -> Reader[T]:
+        return Reader(spec, await self.resolve(talk, spec.ids))
+
+    async def _resolve(self, talk: Conversation, given: Id) -> Id:
+        sources = {"variables": ["S1F11", "S2F29", "S1F21"], "events": ["S1F23"], "alarms": ["S5F5"]}[
+            self._field
+        ]
+        unanswered = []
+        for source in sources:
+            if (found := self.known(given)) is not None:
+                return found
+            # With no names in the profile, the main list is all that this call can go by.
+            if not await self._load(talk, source, patient=source == sources[0] and not self._profile.by_id):
+                unanswered.append(source)
+        if (found := self.known(given)) is not None:
+            return found
+        raise self._unknown(str(given), unanswered)
+
+    async def _load(self, talk: Conversation, source: str, *, patient: bool) -> bool:
+        if source == "S5F5":
+            alarms = await namelists.alarm_list(talk, [], needed=False)
+            self.learn((alarm.text or "", alarm.alid) for alarm in alarms or ())
+            return alarms is not None
+        entries = await namelists.whole_list(talk, source, patient=patient)
+        self.learn((entry.name, entry.ceid if source == "S1F23" else entry.vid) for entry in entries or ())
+        return entries is not None
+
+    def _unknown(self, name: str, unanswered: list[str]) -> UnknownIdError:
+        spellings = {
+            folded: next(iter(matches.values()))
+            for table in (self._learned, self._profile)
+            for folded, matches in table.by_name.items()
+        }
+        text = f"there is no {self._field[:-1]} named {name!r}"
+        near = difflib.get_close_matches(name.casefold(), spellings)
+        near = near or [folded for folded in spellings if name.casefold() in folded][:3]
+        if near:
+            text += f"; did you mean {' or '.join(repr(spellings[folded]) for folded in near)}?"
+        elif unanswered:
+            text += (
+                f"; the equipment does not answer {' or '.join(unanswered)}, so give the {self.format.kind} "
+                "as a number, or use a profile that has the name, such as siplace.PROFILE"
+            )
+        return UnknownIdError(text)
