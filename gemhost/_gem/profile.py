@@ -17,6 +17,7 @@ Id: TypeAlias = int | str
 
 _KINDS = ("VID", "CEID", "RPTID", "ALID", "DATAID", "TRID", "COUNT")
 _FACTORY_IDS = 1000  # equipment ships with reports of its own below this
+_USUAL_CHOICES = 16  # no host has to go further down the list of derived IDs, short of a crowded U1
 
 
 def checked_id(given: object, kind: str) -> Id:
@@ -106,6 +107,9 @@ class IdFormat:
         self.is_text = self.form is A
         # Equipment may keep an unsigned number in a signed variable.
         self.highest = min(self.form._range()[1], 2**31 - 1) if issubclass(self.form, Integers) else 2**31 - 1
+        self._lowest = _FACTORY_IDS if self.highest > _FACTORY_IDS else self.highest // 2 + 1
+        self._span = self.highest - self._lowest + 1
+        self.is_wide = self.highest > 2**30  # then no two contents derive the same ID by chance
 
     def item(self, identifier: Id) -> Item:
         if self.is_text or isinstance(identifier, str):
@@ -137,12 +141,23 @@ class IdFormat:
 
         Definitions and spooled reports outlive the host, so this derivation must never change.
         """
-        lowest = _FACTORY_IDS if self.highest > _FACTORY_IDS else self.highest // 2 + 1
-        span = self.highest - lowest + 1
         start = zlib.crc32(ascii(content).encode())
-        for step in range(span):
-            yield self.read(lowest + (start + step) % span)
+        for step in range(self._span):
+            yield self.read(self._lowest + (start + step) % self._span)
         raise DataError(f"every {self.kind} that the profile's ID format allows is in use")
+
+    def may_be_derived(self, identifier: Id) -> bool:
+        text = str(identifier)
+        return text.isdecimal() and len(text) <= 10 and self._lowest <= int(text) <= self.highest
+
+    def rank(self, content: object, identifier: Id) -> int:
+        """How many IDs `derived` gives before this one."""
+        if not self.may_be_derived(identifier):
+            return self._span
+        return (int(identifier) - self._lowest - zlib.crc32(ascii(content).encode())) % self._span
+
+    def is_derived(self, content: object, identifier: Id) -> bool:
+        return self.rank(content, identifier) < _USUAL_CHOICES
 
 
 class IdFormats:
