@@ -14,6 +14,7 @@ from ._link.address import Address, parse_url
 from ._link.endpoint import Endpoint
 from ._link.settings import DEFAULT_MAX_MESSAGE_SIZE, Settings, Timers
 from ._support import background
+from .errors import DataError
 
 _GENERIC = Profile()
 _USUAL_TIMERS = Timers()
@@ -29,6 +30,7 @@ async def connect(
     online: bool = True,
     wait: bool = True,
     reconnect: bool = True,
+    spool: bool = False,
     timers: Timers = _USUAL_TIMERS,
     encoding: str | None = None,
     max_message_size: int = DEFAULT_MAX_MESSAGE_SIZE,
@@ -41,6 +43,8 @@ async def connect(
     online: False leaves the control state alone.
     wait: False returns at once and keeps trying; see `Host.wait_ready`.
     reconnect: after a link is lost, connect again, restore the subscriptions and drain the spool.
+    spool: True has the equipment spool events and alarms while no host answers (S2F43), and drains its
+        spool whenever this host has subscriptions, on the first link too.
     encoding: of the equipment's text. None reads UTF-8, or else Latin-1.
     max_message_size: the longest body to take, in bytes.
 
@@ -53,12 +57,16 @@ async def connect(
             "gemhost.connect runs under trio: use gemhost.aio.connect with asyncio, "
             "and gemhost.blocking.connect in Jupyter or a plain script"
         ) from None
+    if not isinstance(spool, bool):
+        raise DataError(f"spool is True or False, not {spool!r:.60}; host.spool.configure() chooses streams")
     address = parse_url(url)
     settings = Settings(timers, device_id, max_message_size)
     context = Context(str(address), settings, profile, encoding)
     async with _reachable(address, device_id) as target:
         endpoint = Endpoint(target, settings, str(address) if address.scheme == "sim" else None)
-        parts = Parts(context, endpoint, establish=establish, online=online, wait=wait, reconnect=reconnect)
+        parts = Parts(
+            context, endpoint, establish=establish, online=online, wait=wait, reconnect=reconnect, spool=spool
+        )
         async with endpoint.opened(), background(parts.session.run):
             context.name = endpoint.name
             try:

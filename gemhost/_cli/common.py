@@ -32,6 +32,7 @@ _AS_OPTIONS = {
     "(see go_online())": "(S1F17 takes it on-line)",
     "connect with encoding=": "use --encoding ",
     "encoding=": "--encoding ",
+    "no subscription wanted": "this command drops",
     "call host.spool.drain()": "run `gemhost watch --durable`",
 }
 

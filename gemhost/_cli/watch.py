@@ -13,11 +13,14 @@ import trio
 import gemhost
 
 from .._host.delivery.buffer import EndedError
+from .._host.delivery.custody import Receipts
 from .._host.delivery.subscription import feed_of
 from .._host.host import parts_of
 from .._link.address import parse_url
 from .._support import background, spawn
 from . import common, output
+
+_LAST_LINES = 2.0  # seconds for printing what is held, while it can still be acknowledged
 
 
 @attrs.frozen
@@ -59,7 +62,9 @@ def _id_option(*names: str, help: str) -> Callable[[Any], Any]:
 @click.option("-a", "--alarms", is_flag=True, help="Watch all alarms.")
 @_id_option("-t", "--trace", "traced", help="A variable to trace.")
 @click.option("--period", default=1.0, show_default=True, help="Seconds between trace samples.")
-@click.option("--durable", is_flag=True, help="Drain the spool, and leave the events set up on exit.")
+@click.option(
+    "--durable", is_flag=True, help="Drain the spool; leave the set-up, and what is unprinted, on exit."
+)
 @click.option("--spool", is_flag=True, help="Have the equipment spool events and alarms (S2F43).")
 @click.option("-n", "--count", type=click.IntRange(1), help="Stop after this many records.")
 @click.option("--duration", type=common.POSITIVE, help="Stop after this many seconds.")
@@ -94,55 +99,76 @@ class _Watcher:
         self._left = count
         self._printer = output.Printer()
         self._subscriptions: list[gemhost.Subscription[Any]] = []
+        self._receipts: Receipts | None = None
 
     async def run(self, url: str, wanted: _Wanted, duration: float) -> None:
-        profile = common.profile(url)
-        if wanted.durable:  # no warning of a spool that is about to be drained
-            profile = attrs.evolve(profile, spool_state_vid=None)
         async with common.until_stopped() as stop, contextlib.AsyncExitStack() as stack:
             if parse_url(url).scheme == "hsms+passive":  # the one way of connecting that has no deadline
                 stop.deadline = trio.current_time() + duration
-            host = await stack.enter_async_context(common.connect(url, profile=profile))
+            host = await stack.enter_async_context(common.connect(url, wait=False))
+            parts_of(host).session.give_up_if_the_first_try_fails()
+            if wanted.durable:
+                self._receipts = parts_of(host).custody.ask_for_receipts(self._left)
+            await host.wait_ready()
             stop.deadline = math.inf
             changes = await stack.enter_async_context(host.link_changes())
             if wanted.spool:
                 await host.spool.configure({5: [], 6: []})
-            for subscription in wanted.subscriptions(host):
-                self._subscriptions.append(await stack.enter_async_context(subscription))
-            stop.deadline = trio.current_time() + duration
+            printed = trio.Event()
 
             async def print_all() -> None:
                 async with trio.open_nursery() as nursery:
-                    for subscription in self._subscriptions:
+                    async for subscription in entered:
                         spawn(nursery, self._print, subscription, stop)
+                printed.set()
 
+            to_print, entered = trio.open_memory_channel[gemhost.Subscription[Any]](math.inf)
             async with background(print_all):
-                if wanted.durable:
-                    with contextlib.suppress(gemhost.LinkLostError):  # a reconnect drains by itself
-                        await parts_of(host).spooler.recover(parts_of(host).line.talk())
-                async for change in changes:
-                    if change.state is gemhost.LinkState.READY:  # the losses are in the log
-                        common.note(f"gemhost: {host.url} is ready again")
+                try:
+                    with to_print:
+                        for subscription in wanted.subscriptions(host):
+                            self._subscriptions.append(subscription)
+                            to_print.send_nowait(await stack.enter_async_context(subscription))
+                    stop.deadline = trio.current_time() + duration
+                    async for change in changes:
+                        if change.state is gemhost.LinkState.READY:  # the losses are in the log
+                            common.note(f"gemhost: {host.url} is ready again")
+                finally:
+                    self._take_no_more()
+                    with trio.CancelScope(deadline=trio.current_time() + _LAST_LINES, shield=True):
+                        await printed.wait()
         if not self._subscriptions and trio.current_time() >= stop.deadline:
             raise common.Failure(f"no equipment dialled {url} within {duration:g} s", common.NO_LINK)
 
+    def _take_no_more(self) -> None:
+        for subscription in self._subscriptions:
+            subscription.finish()
+
     async def _print(self, subscription: gemhost.Subscription[Any], stop: trio.CancelScope) -> None:
+        feed = feed_of(subscription)
         while self._left and not self._printer.failure:
-            await feed_of(subscription).buffer.wait()
-            self._collect(subscription)
+            await feed.buffer.wait()
+            try:
+                count = self._collect(subscription)
+            except EndedError:
+                return
+            if self._receipts:
+                self._receipts.taken[feed] += count
             await trio.to_thread.run_sync(self._printer.flush, abandon_on_cancel=True)
+            if self._receipts and not self._printer.failure:
+                self._receipts.confirm(feed, count)
+        self._take_no_more()
         stop.cancel()
 
-    def _collect(self, subscription: gemhost.Subscription[Any]) -> None:
+    def _collect(self, subscription: gemhost.Subscription[Any]) -> int:
         try:
             records = feed_of(subscription).buffer.take(int(min(self._left, 1000)))
-        except EndedError:
-            return
         except gemhost.BufferOverflowError as overflow:
             self.lost += overflow.lost
-            return
+            return 0
         self._left -= len(records)
         self._printer.lines.extend(map(self._line, records))
+        return len(records)
 
     def finish(self, durable: bool) -> None:
         """The equipment counts what was acknowledged as delivered, so print it, or say that it was not."""
@@ -152,6 +178,7 @@ class _Watcher:
                 self._collect(subscription)
         printer.flush()
         unprinted = printer.unwritten + sum(subscription.buffered for subscription in self._subscriptions)
+        unprinted = max(unprinted - (self._receipts.unanswered if self._receipts else 0), 0)
         text = f"{unprinted:,} records were received but not printed"
         if printer.failure and not isinstance(printer.failure, BrokenPipeError):
             raise common.Failure(

@@ -134,6 +134,10 @@ def source_of(event: Event[Any]) -> Source:
     return event._source
 
 
+def layouts_of(event: Event[Any]) -> Layouts:
+    return event._layouts
+
+
 class Sample(Generic[T]):
     """One sample of a trace.
 

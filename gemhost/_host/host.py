@@ -16,7 +16,7 @@ from ..errors import DataError
 from ..secs2 import B, Message, parse_sml
 from .delivery.alarms import AlarmFeed
 from .delivery.buffer import DEFAULT_CAPACITY, Overflow
-from .delivery.events import EventFeed
+from .delivery.event_feed import EventFeed
 from .delivery.feed import LinkChangeFeed
 from .delivery.primaries import Primary, PrimaryFeed
 from .delivery.subscription import Subscription
@@ -79,7 +79,7 @@ class Host:
         self.reports = Reports(parts.events)
         self.limits = Limits(line, parts.variables)
         self.recipes = Recipes(line)
-        self.spool = Spool(line, parts.spooler)
+        self.spool = Spool(line, parts.custody)
         self.clock = Clock(line)
         self.terminal = Terminal(line, parts.operator)
 
@@ -238,8 +238,7 @@ class Host:
     async def ping(self) -> Identity:
         """Ask "are you there?" (S1F1), and give the identity in the answer."""
         talk = self._line.talk()
-        if found := talk.parse(await talk.ask(1, 1), shapes.identity):
-            self._line.identity = Identity(*found)
+        self._line.identified(talk.parse(await talk.ask(1, 1), shapes.identity))
         return self.identity
 
     async def go_online(self) -> None:
@@ -248,9 +247,7 @@ class Host:
 
     async def go_offline(self) -> None:
         """Take the equipment off-line (S1F15), and leave it so after a reconnect. Raises `RefusedError`."""
-        talk = self._line.talk()
-        self._line.wants_online = False
-        talk.check("OFLACK", await talk.code(1, 15), "go off-line")
+        await self._line.go_offline()
 
     async def loopback(self, data: bytes) -> bytes:
         """Have the equipment echo `data` (S2F25), and give the echo. Raises `DataError` if it differs."""
@@ -284,13 +281,11 @@ class Host:
 
     async def enable_alarms(self, *alids: Id) -> None:
         """Enable these alarms, or with no ALID all (S5F3). Raises `RefusedError`."""
-        talk, alarms = self._line.talk(), self._parts.alarms
-        await alarms.switch(talk, True, await alarms.names.resolve(talk, alids) or await alarms.try_all(talk))
+        await self._parts.alarms.switch_by_hand(True, alids)
 
     async def disable_alarms(self, *alids: Id) -> None:
         """Disable these alarms (S5F3). With no ALID it does nothing. Raises `RefusedError`."""
-        talk = self._line.talk()
-        await self._parts.alarms.switch(talk, False, await self._parts.alarms.names.resolve(talk, alids))
+        await self._parts.alarms.switch_by_hand(False, alids)
 
     async def command(self, name: str, params: Mapping[str, Any] | None = None) -> CommandResult:
         """Run a remote command (S2F41). Give a parameter as an item where its format matters.

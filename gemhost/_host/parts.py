@@ -2,10 +2,12 @@
 
 from .._link.endpoint import Endpoint
 from .delivery.alarms import Alarms
+from .delivery.custody import Custody
 from .delivery.events import Events
 from .delivery.inbound import Inbound
 from .delivery.operator import Operator
 from .delivery.traces import Traces
+from .delivery.unclaimed import Unclaimed
 from .session.context import Context
 from .session.event_setup import EventSetup
 from .session.line import Line
@@ -24,23 +26,18 @@ class Parts:
         online: bool,
         wait: bool,
         reconnect: bool,
+        spool: bool,
     ) -> None:
         self.line = line = Line(context, online=online)
-        self.variables = Names(context.profile, "variables", context.ids.vid)
-        self.spooler = Spooler(line)
-        setup = EventSetup(context, line.plan)
-        self.events = Events(line, self.variables, setup)
-        self.alarms = Alarms(line)
-        self.traces = Traces(line, self.variables, self.spooler)
+        self.variables = Names(line, "variables", context.ids.vid)
+        self.spooler = Spooler(line, spool=spool)
+        unclaimed = Unclaimed(context, is_collector=spool)
+        self.custody = Custody(line, self.spooler, unclaimed)
+        self.events = Events(line, self.variables, EventSetup(line), self.custody)
+        self.alarms = Alarms(line, self.custody)
+        self.traces = Traces(line, self.variables, self.spooler, unclaimed)
         self.operator = Operator(line)
-        self.inbound = Inbound(line, self.events, self.alarms, self.traces, self.operator, self.spooler)
+        self.inbound = Inbound(line, self.events, self.alarms, self.traces, self.operator, self.custody)
         self.session = Session(
-            line,
-            endpoint,
-            self.inbound,
-            setup,
-            self.spooler,
-            establish=establish,
-            wait=wait,
-            reconnect=reconnect,
+            line, endpoint, self.inbound, self.spooler, establish=establish, wait=wait, reconnect=reconnect
         )

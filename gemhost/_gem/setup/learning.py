@@ -371,6 +371,15 @@ class Learner:
             view.links[ceid] = tuple(rptid for rptid in view.links[ceid] if rptid in view.heard[ceid])
             self._seen.last_links[ceid] = view.heard[ceid]
 
+    def shown_late(self, ceid: Id, rptids: tuple[Id, ...]) -> None:
+        """S6F15 was taken for ignored, but has been answered: with links that may be gone by now."""
+        view, account = self._seen.view, self._owned.events.get(ceid)
+        if account is not None and ceid in view.blind:
+            view.blind.discard(ceid)
+            view.links.pop(ceid, None)
+            theirs = (rptid for rptid in rptids if rptid not in account.added)
+            account.displaced = [*dict.fromkeys((*account.displaced, *theirs))]
+
     def renumbered(self, vids: Iterable[Id]) -> None:
         """These VIDs now stand for other variables, and nothing shows which a record was made with."""
         for rptid in self._seen.reports_with(set(vids)):

@@ -10,16 +10,19 @@ from ..._gem import shapes
 from ..._gem.profile import Id
 from ..._gem.records import Alarm
 from ..._gem.tables import AlarmInfo, Table
-from ..._link.frame import Frame, body_of
+from ..._link.frame import Frame
 from ...errors import RefusedError, UnknownIdError
-from ...secs2 import B, Item, L
+from ...secs2 import B, Item, L, Message
 from ..session import namelists
 from ..session.conversation import Conversation, primary
 from ..session.line import Line
 from ..session.names import Names
 from .buffer import Overflow
-from .feed import Feed
-from .topic import Topic
+from .custody import Custody
+from .record_feed import RecordFeed
+from .topic import Entry, Topic
+
+_PER_CHECK = 8
 
 
 def _switch_body(on: bool, alid: Item) -> L:
@@ -27,29 +30,37 @@ def _switch_body(on: bool, alid: Item) -> L:
 
 
 class Alarms:
-    def __init__(self, line: Line) -> None:
+    def __init__(self, line: Line, custody: Custody) -> None:
         self.line = line
+        self.custody = custody
         self._context = context = line.context
-        self.names = Names(context.profile, "alarms", context.ids.alid)
-        self.topic = Topic[AlarmFeed, Alarm]()
+        self.names = Names(line, "alarms", context.ids.alid)
+        self.topic = Topic[AlarmFeed, Alarm]("alarm")
+        self.muted: set[Id] = set()  # disabled by hand
         self._listed: dict[Id, AlarmInfo] | None = None
+        self._listed_in = line.era, line.identity
 
     def received(self, frame: Frame, body: Any) -> None:
-        context, now = self._context, frame.received_at
-        changes = list(shapes.alarm_changes(context.ids, frame.function, body))
-        message = frame.message(context.codec)
+        changes = list(shapes.alarm_changes(self._context.ids, frame.function, body))
+        message = frame.message(self._context.codec)
         for change in changes:
-            alarm, size = self.filled(Alarm(*change, now, message)), len(frame.body) // len(changes)
-            subscriptions = self.topic.subscribers(alarm.alid)
-            for subscription in subscriptions:
-                subscription.buffer.put(alarm, size)
-            context.alarms += 1
-            context.unclaimed += not subscriptions
-            self.topic.remember(alarm.alid, alarm, size, claimed=bool(subscriptions))
+            self.changed(frame, Alarm(*change, frame.received_at, message), len(frame.body) // len(changes))
+
+    def changed(self, frame: Frame, alarm: Alarm, size: int) -> None:
+        self.custody.catch_up()
+        alarm, feeds = self.filled(alarm), self.topic.subscribers(alarm.alid)
+        for feed in feeds:
+            feed.buffer.put(alarm, size)
+        self._context.alarms += 1
+        self.custody.keep(self.topic, Entry(alarm.alid, alarm, size), feeds, may_wait=frame.wait)
 
     def filled(self, alarm: Alarm) -> Alarm:
         listed = self._listed.get(alarm.alid) if self._listed else None
-        if listed is None or (alarm.text and alarm.category is not None):
+        if (
+            listed is None
+            or self._listed_in[1] != self.line.identity
+            or (alarm.text and alarm.category is not None)
+        ):
             return alarm
         category = listed.category if alarm.category is None else alarm.category
         return attrs.evolve(alarm, text=alarm.text or listed.text, category=category)
@@ -58,11 +69,12 @@ class Alarms:
         entries = await namelists.alarm_list(talk, [], needed=needed)
         if entries is not None:
             self._listed = {entry.alid: entry for entry in entries}
+            self._listed_in = self.line.era, self.line.identity
             self.names.learn((entry.text or "", entry.alid) for entry in entries)
         return entries
 
     async def learn_texts(self, talk: Conversation) -> None:
-        if self._listed is None:
+        if self._listed is None or self._listed_in[0] != self.line.era:
             await self.whole_list(talk, needed=False)
 
     async def listing(self, given: Iterable[Id], *, enabled: bool) -> Table[AlarmInfo]:
@@ -85,10 +97,19 @@ class Alarms:
             code = await talk.code(5, 3, _switch_body(on, self._context.ids.alid.item(alid)))
             talk.check("ACKC5", code, f"{'enable' if on else 'disable'} ALID {alid!r}")
 
+    async def switch_by_hand(self, on: bool, given: Iterable[Id]) -> None:
+        """With no ALID, it enables all and disables none."""
+        talk = self.line.talk()
+        alids = await self.names.resolve(talk, given)
+        self.muted = (self.muted - set(alids) if alids else set()) if on else self.muted | set(alids)
+        await self.switch(talk, on, alids or (await self.try_all(talk) if on else ()))
+
+    def enable_all(self) -> Message:
+        return primary(5, 3, _switch_body(True, self._context.ids.alid.form()))
+
     async def try_all(self, talk: Conversation) -> list[Id]:
         """An empty ALID means all. Where the equipment does not take that, gives those to enable singly."""
-        everything = primary(5, 3, _switch_body(True, self._context.ids.alid.form()))
-        if await talk.optional(everything, shapes.number) == 0:
+        if await talk.optional(self.enable_all(), shapes.number) == 0:
             return []
         return [entry.alid for entry in await self.whole_list(talk, needed=True) or ()]
 
@@ -99,60 +120,94 @@ class Alarms:
         )
 
 
-class AlarmFeed(Feed[Alarm]):
+class AlarmFeed(RecordFeed[Alarm, Alarm]):
     def __init__(
         self, alarms: Alarms, alids: Iterable[object], durable: bool, buffer: int, overflow: Overflow
     ):
         self._alarms = alarms
         self._given = alarms.names.checked(alids)
-        super().__init__(alarms.line, f"alarms({', '.join(map(repr, self._given))})", buffer, overflow)
-        self._durable = durable
-        self._alids: list[Id] | None = None
+        title = f"alarms({', '.join(map(repr, self._given))})"
+        super().__init__(
+            alarms.line,
+            title,
+            alarms.topic,
+            alarms.custody,
+            durable=durable,
+            buffer=buffer,
+            overflow=overflow,
+        )
         self._was_applied = False
+        self._singly: list[Id] = []  # how they were enabled, the least recently first
         self._to_roll_back: list[Id] = []
 
     def listen(self) -> None:
-        # A backlog waits until the alarm list is there to fill it in.
-        if not self._durable and (alids := self._alarms.names.all_known(self._given)) is not None:
-            self._start(alids)
+        super().listen()
+        if not self.durable:  # a backlog waits until the alarm list is there to fill it in
+            self._start_if_known()
 
-    def _start(self, alids: list[Id]) -> None:
-        self._alids = alids
-        self._alarms.topic.join(self, alids)
-        if self._durable:
-            lost, backlog = self._alarms.topic.backlog(alids, self.title)
-            if lost:
-                self.buffer.lose(lost)
-            for alarm in backlog:
-                self.buffer.put(self._alarms.filled(alarm), len(body_of(alarm.message)))
+    def _start_if_known(self) -> None:
+        if not self.has_started and (alids := self._alarms.names.all_known(self._given)) is not None:
+            self.route(alids)
+
+    def offer(self, entry: Entry[Alarm]) -> None:
+        self.buffer.put(self._alarms.filled(entry.record), entry.size)
+
+    def entry_for(self, record: Alarm) -> Entry[Alarm]:
+        return Entry(record.alid, record, len(record.text or ""))
+
+    def doubt(self) -> None:
+        self._alarms.muted.clear()
 
     async def prepare(self, talk: Conversation) -> None:
-        await self._alarms.learn_texts(talk)
-        if self._alids is None:
-            alids = await self._alarms.names.resolve(talk, self._given)
-            if self in self.line.plan:
-                self._start(alids)
+        if not self.has_started:
+            await self._alarms.learn_texts(talk)
+        alids = await self._alarms.names.resolve(talk, self._given)
+        if self in self.line.plan:
+            self.route(alids)
 
     async def activate(self, talk: Conversation) -> None:
         alarms = self._alarms
-        alids = self._alids or await alarms.try_all(talk)
+        if not self.has_started:
+            return
+        self._singly = alids = [*self.keys] or await alarms.try_all(talk)
+        alarms.muted = alarms.muted - set(self.keys) if self.keys else set()
         # Only S5F7 can tell which of them a failure half-way should disable again.
         before = await alarms.enabled_now(talk) if len(alids) > 1 and not self._was_applied else None
         for alid in alids:
             if before is not None and alid not in before:
                 self._to_roll_back.append(alid)
             await alarms.switch(talk, True, [alid])
-        self._was_applied, self._to_roll_back = True, []
+        was_applied, self._was_applied, self._to_roll_back = self._was_applied, True, []
+        self.is_in_place()
+        if was_applied:
+            await alarms.learn_texts(talk)
+
+    async def check(self, talk: Conversation) -> None:
+        """Enabling is its own check, but not for hundreds."""
+        alarms = self._alarms
+        if not self._singly and not alarms.muted:
+            await talk.optional(alarms.enable_all(), shapes.number)
+        alids = [alid for alid in self._singly if alid not in alarms.muted]
+        if len(alids) > _PER_CHECK and (enabled := await alarms.enabled_now(talk)) is not None:
+            alids = [*(set(alids) - set(enabled))]
+        else:
+            alids = alids[:_PER_CHECK]
+            self._singly = [*(alid for alid in self._singly if alid not in alids), *alids]
+        for alid in alids:
+            with contextlib.suppress(RefusedError):
+                await alarms.switch(talk, True, [alid])
+
+    def stop_listening(self) -> None:
+        if self.is_finishing:
+            self._start_if_known()
+        super().stop_listening()
 
     def forget(self) -> bool:
-        self._alarms.topic.leave(self)
-        if self._durable and self._alids is not None:
-            unread = [(alarm.alid, alarm, len(body_of(alarm.message))) for alarm in self.buffer.held()]
-            self._alarms.topic.hand_over(self._alids, unread)
+        super().forget()
         return bool(self._to_roll_back)
 
     async def undo(self, talk: Conversation) -> None:
         for alid in self._to_roll_back:
-            if not self._alarms.topic.subscribers(alid):
+            if not self.topic.subscribers(alid):
                 with contextlib.suppress(RefusedError):
                     await self._alarms.switch(talk, False, [alid])

@@ -9,6 +9,7 @@ import collections
 import copy
 import itertools
 import threading
+from collections.abc import Callable
 from typing import Any, Generic, Literal, TypeVar
 
 from ..._support import Signal
@@ -42,7 +43,7 @@ class Buffer(Generic[T]):
         self.changed = Signal()
         self._context = context
         self._capacity = capacity
-        self._drops_oldest = overflow == "drop_oldest"
+        self.drops_oldest = overflow == "drop_oldest"
         self._gaps = 0
         self._bytes_in = self._bytes_out = 0
         self._lock = threading.Lock()
@@ -67,7 +68,7 @@ class Buffer(Generic[T]):
             while len(self) >= self._capacity or (
                 len(self) and self._bytes_in - self._bytes_out + size > _MAX_BYTES
             ):
-                if not self._drops_oldest:
+                if not self.drops_oldest:
                     self.lose(1)
                     return False
                 self._bytes_out += self.entries.popleft()[1]
@@ -79,7 +80,7 @@ class Buffer(Generic[T]):
             log.warning("%s: a subscription's buffer is full, and records are being lost", self._context.name)
         self.lost += count
         self._context.lost += count
-        if self._drops_oldest:
+        if self.drops_oldest:
             return
         if self.entries and self.entries[-1][1] == _GAP:
             count += self.entries.pop()[0]
@@ -92,6 +93,10 @@ class Buffer(Generic[T]):
         if not self.ended:
             self.error, self.ended = error, True
             self.changed.notify()
+
+    @property
+    def fullness(self) -> float:
+        return max(len(self) / self._capacity, (self._bytes_in - self._bytes_out) / _MAX_BYTES)
 
     def has(self, count: int) -> bool:
         """Whether `count` records are there, or waiting for them would be in vain."""
@@ -142,6 +147,14 @@ class Buffer(Generic[T]):
         count = min(count, len(self.entries))
         sizes = (size for _, size in self.entries.copy()) if self._gaps else ()
         return min(next((at for at, size in enumerate(sizes) if size == _GAP), count), count)
+
+    def take_out(self, is_wanted: Callable[[T], bool]) -> list[T]:
+        """Only once it has ended."""
+        with self._lock:
+            entries = [(*entry, entry[1] != _GAP and is_wanted(entry[0])) for entry in self.entries]
+            self.entries.clear()
+            self.entries.extend((record, size) for record, size, is_taken in entries if not is_taken)
+        return [record for record, _, is_taken in entries if is_taken]
 
     def held(self) -> list[T]:
         return [record for record, size in self.entries.copy() if size != _GAP]

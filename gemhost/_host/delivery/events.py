@@ -1,133 +1,114 @@
 """Collection events: from an S6 message to each subscription that wants it."""
 
-from collections.abc import Iterable
-from typing import Any, Generic, TypeVar
+import math
+from collections.abc import Collection
+from typing import Any, NamedTuple, Protocol
+
+import trio
 
 from ..._gem import shapes
 from ..._gem.profile import Id
-from ..._gem.records import Event, source_of
-from ..._gem.report import Reader, ReportSpec
+from ..._gem.records import Event
+from ..._gem.report import Reader
 from ..._link.frame import Frame
-from ...errors import DataError
-from ...secs2._values import decode_values
-from ..session.conversation import Conversation
-from ..session.event_setup import Claim, EventSetup
+from ..session.event_setup import EventSetup, Reading
 from ..session.line import Line
 from ..session.names import Names
-from .buffer import Overflow
-from .feed import Feed
-from .topic import Topic
-
-T = TypeVar("T")
+from .custody import Custody, Taker
+from .topic import Entry, Topic
 
 _ANNOTATED = (3, 13, 18)
+_MOST_ROUTES = 10_000
+
+
+class _Feed(Taker, Protocol):
+    reader: Reader[Any] | None
+    waits_until: float
+
+    def takes_as_it_is(self, rptids: Collection[Id], layouts: shapes.Layouts) -> bool: ...
+
+    def take(self, entry: Entry[Frame], reports: shapes.Reports, layouts: shapes.Layouts | None) -> bool: ...
+
+    def release(self) -> None: ...
+
+
+class _Route(NamedTuple):
+    """What is the same for each event with one CEID and these reports, until something is learned."""
+
+    version: int
+    rptids: tuple[Id, ...]
+    name: str | None
+    reading: Reading
+    feeds: list[_Feed] | None  # if all can take it as it is
 
 
 class Events:
-    def __init__(self, line: Line, variables: Names, setup: EventSetup) -> None:
+    def __init__(self, line: Line, variables: Names, setup: EventSetup, custody: Custody) -> None:
         self.line = line
         self.variables = variables
-        self._context = context = line.context
-        self.names = Names(context.profile, "events", context.ids.ceid)
         self.setup = setup
-        self.topic = Topic[EventFeed[Any], Frame](Frame.packed, Frame.unpacked)
+        self.custody = custody
+        self._context = context = line.context
+        self._spooler = custody.spooler
+        self.names = Names(line, "events", context.ids.ceid)
+        self.topic = Topic[_Feed, Frame]("event", Frame.packed, Frame.unpacked)
+        self.waiting: dict[_Feed, None] = {}  # those that hold events back
+        self._routes: dict[Id, _Route] = {}
 
-    def parse(self, function: int, body: Any) -> tuple[Id, shapes.Reports, shapes.Layouts]:
-        ceid, reports, layouts = shapes.event(self._context.ids, body, annotated=function in _ANNOTATED)
-        return ceid, reports, self.setup.layouts if layouts is None else layouts
+    def parse(self, function: int, body: Any) -> tuple[Id, shapes.Reports, shapes.Layouts | None]:
+        """The layouts are those that an annotated event brings along."""
+        return shapes.event(self._context.ids, body, annotated=function in _ANNOTATED)
+
+    def reroute(self) -> None:
+        self._routes.clear()
 
     def received(self, frame: Frame, body: Any) -> None:
-        context, now = self._context, frame.received_at
-        ceid, reports, layouts = self.parse(frame.function, body)
-        name, size, claimed = self.names.name_of(ceid), len(frame.body), False
-        for subscription in self.topic.subscribers(ceid):
-            event = Event(ceid, name, reports, now, layouts, subscription.reader, frame, context.codec)
-            if subscription.takes_all or subscription.fits(event):
-                subscription.buffer.put(event, size)
-                claimed = True
+        context, custody, size = self._context, self.custody, len(frame.body)
+        ceid, reports, layouts = shapes.event(context.ids, body, annotated=frame.function in _ANNOTATED)
         context.events += 1
-        context.unclaimed += not claimed
-        self.topic.remember(ceid, frame, size, claimed=claimed)
+        route = self._routes.get(ceid)
+        if (
+            not route
+            or route.version != self.setup.version + self.names.version
+            or route.rptids != tuple(reports)
+        ):
+            route = self._route(ceid, tuple(reports), layouts)
+        _, _, name, reading, feeds = route
+        if feeds and custody.is_idle and not self._spooler.is_recovering:
+            if layouts is None:
+                layouts = reading.layouts
+            for feed in feeds:
+                event = Event(
+                    ceid, name, reports, frame.received_at, layouts, feed.reader, frame, context.codec
+                )
+                feed.buffer.put(event, size)
+            self.topic.remember(ceid, frame, size, reading, claimed=True)
+            return
+        custody.catch_up()
+        entry = Entry(ceid, frame, size, reading)
+        takers = [feed for feed in self.topic.subscribers(ceid) if feed.take(entry, reports, layouts)]
+        custody.keep(self.topic, entry, takers, may_wait=frame.wait)
 
+    def _route(self, ceid: Id, rptids: tuple[Id, ...], layouts: shapes.Layouts | None) -> _Route:
+        setup, feeds = self.setup, self.topic.subscribers(ceid)
+        setup.hear(ceid, rptids)
+        reading, is_old = setup.reading, self._spooler.may_bring_the_past()
+        if is_old:
+            reading = setup.without_new_reports(reading)
+        known = reading.layouts if layouts is None else layouts
+        is_plain = all(feed.takes_as_it_is(rptids, known) for feed in feeds) and not (
+            layouts is None and setup.unjudged(rptids, known_only=True)
+        )
+        version = setup.version + self.names.version
+        route = _Route(version, rptids, self.names.name_of(ceid), reading, feeds if is_plain else None)
+        if len(self._routes) < _MOST_ROUTES and not reading.barred:
+            self._routes[ceid] = route
+        return route
 
-class EventFeed(Feed[Event[T]], Generic[T]):
-    def __init__(
-        self,
-        events: Events,
-        ceids: Iterable[object],
-        report: type[T] | Iterable[Id] | None,
-        durable: bool,
-        buffer: int,
-        overflow: Overflow,
-    ) -> None:
-        self._events = events
-        self._given = events.names.checked(ceids)
-        super().__init__(events.line, f"events({', '.join(map(repr, self._given))})", buffer, overflow)
-        self._spec = None if report is None else ReportSpec(report)
-        if self._spec and not self._spec.ids:
-            raise DataError("the report has no variables: for events without data, pass report=None")
-        self._durable = durable
-        self.needs_equipment = bool(self._given or self._spec)
-        self._ceids: list[Id] = []
-        self.reader: Reader[T] | None = None
-        self._claim: Claim | None = None
-        self._started = False
-        # An event that others have enabled comes without our report until that is linked.
-        self.takes_all = durable or report is None
-
-    def fits(self, event: Event[T]) -> bool:
-        return self.reader is None or event.values.keys() >= set(self.reader.vids)
-
-    def listen(self) -> None:
-        ceids = self._events.names.all_known(self._given)
-        vids = self._events.variables.all_known(self._spec.ids if self._spec else ())
-        if ceids is not None and vids is not None:
-            self._start(ceids, vids)
-
-    def _start(self, ceids: list[Id], vids: list[Id]) -> None:
-        events, codec = self._events, self.context.codec
-        self._ceids, self._started = ceids, True
-        if self._spec:
-            self.reader = Reader(self._spec, vids)
-            events.setup.report_for(self.reader.vids)
-        events.topic.join(self, ceids)
-        if self._durable:
-            lost, backlog = events.topic.backlog(ceids, self.title)
-            if lost:
-                self.buffer.lose(lost)
-            for frame in backlog:
-                ceid, reports, layouts = events.parse(frame.function, decode_values(frame.body, codec))
-                name = events.names.name_of(ceid)
-                event = Event(ceid, name, reports, frame.received_at, layouts, self.reader, frame, codec)
-                self.buffer.put(event, len(frame.body))
-
-    async def prepare(self, talk: Conversation) -> None:
-        events = self._events
-        if not self._started:
-            ceids = await events.names.resolve(talk, self._given)
-            vids = await events.variables.resolve(talk, self._spec.ids if self._spec else ())
-            if self not in self.line.plan:
-                return
-            self._start(ceids, vids)
-        if self._claim is None:
-            wanted = self.reader.vids if self.reader else ()
-            self._claim = events.setup.claim(self, self._ceids, wanted, durable=self._durable)
-        await events.setup.define(talk, self._claim)
-
-    async def activate(self, talk: Conversation) -> None:
-        if self._claim is not None:
-            await self._events.setup.activate(talk, self._claim)
-            self.takes_all = True
-
-    def forget(self) -> bool:
-        events = self._events
-        events.topic.leave(self)
-        if self._durable and self._started:
-            unread: list[tuple[Any, Any]] = [(event.ceid, source_of(event)) for event in self.buffer.held()]
-            events.topic.hand_over(self._ceids, [(ceid, frame, len(frame.body)) for ceid, frame in unread])
-        if self._claim is not None:
-            events.setup.release(self._claim)
-        return self._claim is not None and bool(self._ceids)
-
-    async def undo(self, talk: Conversation) -> None:
-        await self._events.setup.sweep(talk)
+    async def run(self) -> None:
+        """Let the events go that have waited for their reports to be known."""
+        while True:
+            for feed in [*self.waiting]:
+                feed.release()
+            with trio.move_on_at(min((feed.waits_until for feed in self.waiting), default=math.inf)):
+                await self.setup.learned.wait()

@@ -1,5 +1,6 @@
 """The inside of a subscription: a wish for the plan, and the buffer that its records go to."""
 
+import contextlib
 from typing import Generic, TypeVar
 
 import trio
@@ -23,6 +24,15 @@ class Feed(Wish, Generic[T]):
         self.title = title
         self.buffer = Buffer[T](line.context, buffer, overflow)
         self.was_opened = False
+        self.is_finishing = False  # may be set from any thread
+        self.has_stopped = False
+        self._token: trio.lowlevel.TrioToken | None = None
+
+    def __len__(self) -> int:
+        return len(self.buffer)
+
+    def __bool__(self) -> bool:
+        return True
 
     def listen(self) -> None:
         """Start receiving, if that is possible before the equipment has been asked anything."""
@@ -35,10 +45,13 @@ class Feed(Wish, Generic[T]):
         if line.failure:
             line.talk()  # raises
         self.was_opened, self.pending, self.awaited = True, self.needs_equipment, line.is_ready
+        self._token = trio.lowlevel.current_trio_token()
         line.listeners[self] = None
         line.plan.add(self)
         try:
             self.listen()
+            if self.is_finishing:
+                self.stop()
             await line.changed.until(lambda: not self.pending or self not in line.plan or not line.is_ready)
             if self.pending and self.buffer.error:
                 raise self.buffer.error
@@ -48,11 +61,27 @@ class Feed(Wish, Generic[T]):
         finally:
             self.awaited = False
 
+    def finish(self) -> None:
+        """Safe in any thread, and in a signal handler."""
+        self.is_finishing = True
+        if self._token is not None and not self.has_stopped:
+            with contextlib.suppress(trio.RunFinishedError):
+                self._token.run_sync_soon(self.stop)
+
+    def stop(self) -> None:
+        """Take no more."""
+        if not self.has_stopped:
+            self.stop_listening()
+            self.has_stopped = True
+
+    def stop_listening(self) -> None:
+        self.buffer.end(None)
+
     async def close(self) -> None:
         line = self.line
-        self.buffer.end(None)
         line.listeners.pop(self, None)
         line.plan.remove(self)
+        self.buffer.end(None)
         await line.wait_for_cleanup(lambda: self not in line.plan.leftovers)
 
     def check_opened(self) -> None:

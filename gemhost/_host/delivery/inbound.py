@@ -3,20 +3,24 @@
 from collections.abc import Callable
 from typing import Any
 
+import trio
+
 from ..._gem import shapes
 from ..._link.frame import Frame
 from ..._link.link import Link
+from ..._support import spawn
 from ...errors import DataError
 from ...secs2 import B, L, encode
 from ...secs2._layout import LayoutDecoder
 from ...secs2._values import decode_values
 from ..session.context import log
 from ..session.line import Line
-from ..session.spooler import Spooler
 from .alarms import Alarms
+from .custody import Custody
 from .events import Events
 from .operator import Operator
 from .primaries import Primary, PrimaryFeed, Question
+from .record_feed import warn_of_unread
 from .traces import Traces
 
 _ACCEPTED = encode(B(0))
@@ -34,13 +38,14 @@ class Inbound:
         alarms: Alarms,
         traces: Traces,
         operator: Operator,
-        spooler: Spooler,
+        custody: Custody,
     ) -> None:
         self.listeners: list[PrimaryFeed] = []
         self._line = line
         self._context = line.context
         self._events, self._alarms, self._traces = events, alarms, traces
-        self._operator, self._spooler = operator, spooler
+        self._operator, self._custody = operator, custody
+        self._drainer = custody.spooler.drainer
         self._layouts = LayoutDecoder(line.context.codec)
         # Each gives the body of the reply.
         self._handlers: dict[tuple[int, int], Callable[[Frame, Any], bytes]] = {
@@ -63,6 +68,8 @@ class Inbound:
     def __call__(self, link: Link, frame: Frame) -> None:
         kind, data = (frame.stream, frame.function), frame.body
         handler = self._handlers.get(kind)
+        takers = self.listeners and self._takers(frame, handled=handler is not None)
+        self._custody.unclaimed.is_watched = bool(takers)
         try:
             if kind in ((6, 11), (6, 13), (6, 3)) and len(data) > 4:
                 ceid_at = 4 + data[3]  # past the list's header and DATAID
@@ -70,13 +77,15 @@ class Inbound:
             else:
                 body = decode_values(data, self._context.codec) if data else None
             if handler is not None:
-                link.reply(frame, handler(frame, body))
+                self._custody.answer(link, frame, handler(frame, body))
         except DataError as error:
             link.malformed(frame, f"{frame.name} is malformed: {error}; body: {frame.hex()}")
             return
-        if frame.stream > 1 and kind != (6, 5):
-            self._spooler.note_arrival()
-        if takers := self.listeners and self._takers(frame, handled=handler is not None):
+        if kind == (9, 9):
+            self._timed_out()
+        elif frame.stream > 1 and kind != (6, 5):
+            self._drainer.note_arrival()
+        if takers:
             question = Question(link, frame, answered=handler is not None)
             primary = Primary(question, frame.message(self._context.codec))
             if not sum(taker.buffer.put(primary, len(frame.body)) for taker in takers):
@@ -85,12 +94,35 @@ class Inbound:
             log.info("%s: nobody handles %s; see host.primaries()", self._context.name, frame.name)
             link.abort(frame)
 
+    async def run(self) -> None:
+        async with trio.open_nursery() as nursery:
+            for work in (self._events.run, self._custody.run, self._custody.unclaimed.run):
+                spawn(nursery, work)
+
+    async def catch_up(self) -> None:
+        pass
+
+    def link_ended(self) -> None:
+        self._custody.link_ended()
+
+    def host_ended(self) -> None:
+        self._custody.unclaimed.sum_up()
+        if not self._custody.has_receipts:
+            warn_of_unread(self._context.name, self._events.topic)
+            warn_of_unread(self._context.name, self._alarms.topic)
+
+    def _timed_out(self) -> None:
+        """S9F9: the equipment has given up on a reply of ours, and may be spooling from now on."""
+        self._custody.give_up()
+        self._custody.spooler.note_outage()
+        self._line.ask_for_check()
+
     def _takers(self, frame: Frame, *, handled: bool) -> list[PrimaryFeed]:
         kind = frame.stream, frame.function
         return [each for each in self.listeners if kind in each.kinds or not (each.kinds or handled)]
 
     def _are_you_there(self, frame: Frame, body: Any) -> bytes:
-        self._line.heartbeat.notify()
+        self._line.ask_for_check()  # mostly a heartbeat, but some equipment says so that it has restarted
         return _EMPTY_LIST
 
     def _connect_request(self, frame: Frame, body: Any) -> bytes:

@@ -29,12 +29,19 @@ class Subscription(Generic[T]):
     @property
     def buffered(self) -> int:
         """How many records are waiting to be read."""
-        return len(self._buffer)
+        return len(self._feed)
 
     @property
     def lost(self) -> int:
         """How many records a full buffer has cost so far."""
         return self._buffer.lost
+
+    def finish(self) -> None:
+        """Take no more: the iterator ends after what it holds. It may be called from a signal handler.
+
+        For a durable subscription, what comes later is left unanswered, so that the equipment spools it.
+        """
+        self._feed.finish()
 
     async def __aenter__(self) -> Self:
         await self._feed.open()

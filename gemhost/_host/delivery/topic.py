@@ -3,8 +3,8 @@
 import collections
 import itertools
 import math
-from collections.abc import Callable, Collection, Iterable
-from typing import Any, Generic, TypeVar
+from collections.abc import Callable, Collection
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import trio
 
@@ -21,6 +21,15 @@ _MAX_BYTES = 8 * 1024 * 1024
 _STARTUP = 60.0
 
 
+class Entry(NamedTuple, Generic[P]):
+    """A record on its way. Many share one `note`, which says how to read them."""
+
+    key: Id
+    record: P
+    size: int
+    note: Any = None
+
+
 class _Backlog:
     """Kept in columns. An object for each entry would set off Python's garbage collector again and again
     while the backlogs fill, and with a thousand links each of its full runs stops them for 0.3 s.
@@ -32,28 +41,31 @@ class _Backlog:
         self._keys: collections.deque[Id] = collections.deque()
         self._sizes: collections.deque[int] = collections.deque()
         self._payloads: collections.deque[Any] = collections.deque()
+        self._notes: collections.deque[Any] = collections.deque()
         self._bytes = 0
 
-    def add(self, order: int, key: Id, size: int, payload: Any) -> None:
+    def add(self, order: int, key: Id, size: int, payload: Any, note: Any) -> None:
         self._orders.append(order)
         self._keys.append(key)
         self._sizes.append(size)
         self._payloads.append(payload)
+        self._notes.append(note)
         self._bytes += size
         while len(self._keys) > _MAX_ENTRIES or (self._bytes > _MAX_BYTES and len(self._keys) > 1):
             self._orders.popleft()
             self.dropped[self._keys.popleft()] += 1
             self._bytes -= self._sizes.popleft()
             self._payloads.popleft()
+            self._notes.popleft()
 
-    def entries(self) -> list[tuple[int, Id, int, Any]]:
-        return [*zip(self._orders, self._keys, self._sizes, self._payloads, strict=True)]
+    def entries(self) -> list[tuple[int, Id, int, Any, Any]]:
+        return [*zip(self._orders, self._keys, self._sizes, self._payloads, self._notes, strict=True)]
 
     def without(self, keys: Collection[Id]) -> "_Backlog":
         rest = _Backlog()
-        rest.dropped.update({key: count for key, count in self.dropped.items() if not _matches(key, keys)})
+        rest.dropped.update({key: count for key, count in self.dropped.items() if not matches(key, keys)})
         for entry in self.entries():
-            if not _matches(entry[1], keys):
+            if not matches(entry[1], keys):
                 rest.add(*entry)
         return rest
 
@@ -62,14 +74,17 @@ def _same(record: Any) -> Any:
     return record
 
 
-def _matches(key: Id, keys: Collection[Id]) -> bool:
+def matches(key: Id, keys: Collection[Id]) -> bool:
     return not keys or key in keys
 
 
 class Topic(Generic[S, P]):
     """Routes by ID to subscribers `S`, where no IDs means all. The backlog holds records `P`, packed."""
 
-    def __init__(self, pack: Callable[[P], Any] = _same, unpack: Callable[[Any], P] = _same) -> None:
+    def __init__(
+        self, noun: str, pack: Callable[[P], Any] = _same, unpack: Callable[[Any], P] = _same
+    ) -> None:
+        self.noun = noun
         self._pack, self._unpack = pack, unpack
         self._subscribers: dict[S, Collection[Id]] = {}
         self._routes: dict[Id, list[S]] = {}
@@ -78,6 +93,8 @@ class Topic(Generic[S, P]):
         self._claimed: _Backlog | None = _Backlog()
         self._startup_ends = math.inf
         self._claimed_keys: set[Id] = set()
+        self._leaving: list[tuple[Collection[Id], Callable[[], bool]]] = []
+        self.closed: list[S] = []  # durable ones that have records unread
 
     def join(self, subscriber: S, keys: Collection[Id]) -> None:
         self._subscribers[subscriber] = frozenset(keys)
@@ -87,22 +104,28 @@ class Topic(Generic[S, P]):
         self._subscribers.pop(subscriber, None)
         self._routes.clear()
 
+    def expect_stragglers(self, keys: Collection[Id], is_leaving: Callable[[], bool]) -> None:
+        self._leaving = [*(each for each in self._leaving if each[1]()), (keys, is_leaving)]
+
+    def was_just_left(self, key: Id) -> bool:
+        return any(matches(key, keys) and is_leaving() for keys, is_leaving in self._leaving)
+
     def subscribers(self, key: Id) -> list[S]:
         route = self._routes.get(key)
         if route is None:
-            route = [subscriber for subscriber, keys in self._subscribers.items() if _matches(key, keys)]
+            route = [subscriber for subscriber, keys in self._subscribers.items() if matches(key, keys)]
             if len(self._routes) < _MAX_ENTRIES:
                 self._routes[key] = route
         return route
 
-    def remember(self, key: Id, record: P, size: int, *, claimed: bool) -> None:
+    def remember(self, key: Id, record: P, size: int, note: Any, *, claimed: bool) -> None:
         if not claimed:
-            self._unclaimed.add(next(self._order), key, size, self._pack(record))
+            self._unclaimed.add(next(self._order), key, size, self._pack(record), note)
             return
         if key not in self._claimed_keys and len(self._claimed_keys) < _MAX_ENTRIES:
             self._claimed_keys.add(key)
         if self._claimed is not None:
-            self._claimed.add(next(self._order), key, size, self._pack(record))
+            self._claimed.add(next(self._order), key, size, self._pack(record), note)
             now = trio.current_time()
             self._startup_ends = min(self._startup_ends, now + _STARTUP)
             if self._claimed.dropped or now > self._startup_ends:
@@ -111,18 +134,20 @@ class Topic(Generic[S, P]):
     def _backlogs(self) -> list[_Backlog]:
         return [self._unclaimed, self._claimed] if self._claimed else [self._unclaimed]
 
-    def backlog(self, keys: Collection[Id], title: str) -> tuple[int, list[P]]:
+    def backlog(self, keys: Collection[Id], title: str) -> tuple[int, list[Entry[P]]]:
         """How many matching records no longer fit, and those that followed."""
-        if self._claimed is None and any(_matches(key, keys) for key in self._claimed_keys):
+        if self._claimed is None and any(matches(key, keys) for key in self._claimed_keys):
             log.warning("%s begins without the earlier records that went to other subscriptions", title)
-        lost = sum(n for each in self._backlogs() for key, n in each.dropped.items() if _matches(key, keys))
+        lost = sum(n for each in self._backlogs() for key, n in each.dropped.items() if matches(key, keys))
         entries = sorted(entry for each in self._backlogs() for entry in each.entries())
-        return lost, [self._unpack(payload) for _, key, _, payload in entries if _matches(key, keys)]
+        return lost, [
+            Entry(key, self._unpack(payload), size, note)
+            for _, key, size, payload, note in entries
+            if matches(key, keys)
+        ]
 
-    def hand_over(self, keys: Collection[Id], unread: Iterable[tuple[Id, P, int]]) -> None:
-        """A durable subscription ends. The next one begins with what it left unread, and no more."""
+    def discard(self, keys: Collection[Id]) -> None:
+        """A durable subscription has had these, so the next one is not to begin with them."""
         self._unclaimed = self._unclaimed.without(keys)
         self._claimed = self._claimed and self._claimed.without(keys)
-        self._claimed_keys = {key for key in self._claimed_keys if not _matches(key, keys)}
-        for key, record, size in unread:
-            self.remember(key, record, size, claimed=False)
+        self._claimed_keys = {key for key in self._claimed_keys if not matches(key, keys)}

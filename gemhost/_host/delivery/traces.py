@@ -22,23 +22,25 @@ from ..session.names import Names
 from ..session.spooler import Spooler
 from .buffer import Overflow
 from .feed import Feed
+from .unclaimed import Unclaimed
 
 T = TypeVar("T")
 
 
 class Traces:
-    def __init__(self, line: Line, variables: Names, spooler: Spooler) -> None:
+    def __init__(self, line: Line, variables: Names, spooler: Spooler, unclaimed: Unclaimed) -> None:
         self.spooler = spooler
+        self.unclaimed = unclaimed
         self.line = line
         self.variables = variables
         self.running: dict[Id, TraceFeed[Any]] = {}
+        self.last_ended: Id | None = None
 
     def received(self, frame: Frame, body: Any) -> None:
-        context = self.line.context
         trid, number, stamp, values = shapes.fields(body, 4)
-        trace = self.running.get(context.ids.trid.read(trid))
-        if trace is None:
-            context.unclaimed += 1
+        trid = self.line.context.ids.trid.read(trid)
+        if (trace := self.running.get(trid)) is None:
+            self.unclaimed.add("a sample of trace", trid, is_expected=trid == self.last_ended)
         else:
             trace.received(frame, shapes.number(number), times.time_or_none(stamp), shapes.listed(values))
 
@@ -47,7 +49,7 @@ class TraceFeed(Feed[Sample[T]], Generic[T]):
     """One trace to the user, but a new run on the equipment after each reconnect, counting from 1 again."""
 
     # A SIPLACE may never answer a trace too many, and that must not hold up events and alarms.
-    goes_last = True
+    order = 2
     tries_on_timeout = 1
 
     def __init__(
@@ -85,14 +87,23 @@ class TraceFeed(Feed[Sample[T]], Generic[T]):
             self.spec.ids,
         )
 
+    def listen(self) -> None:
+        self._traces.spooler.add_tracer(self)
+
+    def stop_listening(self) -> None:
+        self._traces.spooler.remove_reader(self)
+        self.doubtful_at = math.inf
+        super().stop_listening()
+
     async def prepare(self, talk: Conversation) -> None:
-        if self._target is None:
-            reader = await self._traces.variables.reader(talk, self.spec)
+        reader = await self._traces.variables.reader(talk, self.spec)
+        if self._target is not None:
+            self._target = self._target[0], reader  # its names may stand for other VIDs now
+        elif self in self.line.plan:
             # The same trace gets the same TRID, and so replaces what a crashed run left.
             trids = self.context.ids.trid.derived((reader.vids, self._hundredths))
-            if self in self.line.plan:
-                self._target = next(trid for trid in trids if trid not in self._traces.running), reader
-                self._traces.running[self._target[0]] = self
+            self._target = next(trid for trid in trids if trid not in self._traces.running), reader
+            self._traces.running[self._target[0]] = self
 
     async def activate(self, talk: Conversation) -> None:
         if self._target is None or self.buffer.ended:
@@ -127,7 +138,8 @@ class TraceFeed(Feed[Sample[T]], Generic[T]):
         assert self._target is not None
         may_be_old = not self._last and (self.pending or self._traces.spooler.draining.locked())
         if self.buffer.ended or (may_be_old and number > self._group):
-            self.context.unclaimed += 1  # such as from a trace that an earlier process left running
+            # Such as from a trace that an earlier process left running.
+            self._traces.unclaimed.add("a sample of trace", self._target[0], is_expected=self.buffer.ended)
             return
         if number < self._last or (self._new_run and number == self._last <= self._group):
             self._before_run += self._last
@@ -159,6 +171,7 @@ class TraceFeed(Feed[Sample[T]], Generic[T]):
         self._expect_more()
 
     def forget(self) -> bool:
+        self.stop()
         if self._target is not None and not self._may_be_running:
             del self._traces.running[self._target[0]]
         return self._may_be_running
@@ -168,6 +181,7 @@ class TraceFeed(Feed[Sample[T]], Generic[T]):
         # The answer changes nothing, and other clean-ups may be waiting.
         with trio.move_on_after(talk.patience / 2), contextlib.suppress(RejectedError, DataError):
             await self._request(talk, 0, 1)
+        self._traces.last_ended = self._target[0]
         del self._traces.running[self._target[0]]
 
 

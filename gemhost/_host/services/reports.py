@@ -44,8 +44,10 @@ class Reports:
             if not table[rptid]:
                 raise DataError(f"report {rptid!r} has no VIDs; to delete it, call reports.delete({rptid!r})")
         if table:
-            talk.check("DRACK", await send.define(talk, table), f"define the reports {[*table]}")
-            self._setup.user_defined(table)
+            async with self._line.plan.lock:
+                code = await send.code_for(talk, await send.define(talk, table))
+                talk.check("DRACK", code, f"define the reports {[*table]}")
+                self._setup.defined_by_hand(table)
 
     async def link(self, links: Mapping[Any, Iterable[Id]]) -> None:
         """Link reports to events from `{ceid: rptids}`; no RPTIDs unlink that event (S2F35)."""
@@ -56,8 +58,8 @@ class Reports:
         }
         if table:
             async with self._line.plan.lock:
-                talk.check("LRACK", await send.link(talk, table), f"link {table}")
-                self._setup.user_linked(table)
+                talk.check("LRACK", await send.code_for(talk, await send.link(talk, table)), f"link {table}")
+                self._setup.linked_by_hand(table)
 
     async def enable(self, *ceids: Id) -> None:
         """Enable these events, or with no CEID all (S2F37)."""
@@ -72,24 +74,25 @@ class Reports:
         talk = self._line.talk()
         ceids = await self._events.names.resolve(talk, given)
         action = f"{'enable' if on else 'disable'} {f'the CEIDs {ceids}' if ceids else 'all events'}"
-        talk.check("ERACK", await send.switch(talk, on, ceids), action)
-        self._setup.user_switched(on, ceids)
+        async with self._line.plan.lock:
+            talk.check("ERACK", await send.code_for(talk, send.switch(talk, on, ceids)), action)
+            self._setup.switched_by_hand(on, ceids)
 
     async def delete(self, *rptids: Id) -> None:
         """Delete these reports and their links (S2F33). With no RPTID it does nothing."""
         if doomed := self._rptids(rptids):
             talk = self._line.talk()
             async with self._line.plan.lock:
-                code = await send.define(talk, dict.fromkeys(doomed, ()))
+                code = await send.code_for(talk, await send.define(talk, dict.fromkeys(doomed, ())))
                 talk.check("DRACK", code, f"delete the reports {doomed}")
-                self._setup.user_deleted(doomed)
+                self._setup.defined_by_hand(dict.fromkeys(doomed, ()))
 
     async def clear(self) -> None:
         """Delete every report and link, the factory's too (S2F33). Open subscriptions set theirs up again."""
         talk = self._line.talk()
         async with self._line.plan.lock:
-            talk.check("DRACK", await send.define(talk, {}), "delete all reports")
-            self._setup.user_deleted(None)
+            talk.check("DRACK", await send.code_for(talk, await send.define(talk, {})), "delete all reports")
+            self._setup.cleared_by_hand()
 
     async def of_event(self, ceid: Id, annotated: bool = False) -> Event[None]:
         """The reports linked to an event, with the values they have now (S6F15, or annotated S6F17)."""
@@ -100,6 +103,8 @@ class Reports:
             raise UnknownIdError(f"the equipment has no event with CEID {ceid!r}")
         _, reports, layouts = talk.parse(reply, lambda body: events.parse(reply.function, body))
         name, now = events.names.name_of(ceid), datetime.now(UTC)
+        if layouts is None:
+            layouts = await self._setup.layouts_now(reports)
         return Event(ceid, name, reports, now, layouts, None, _Decoded(reply), talk.context.codec)
 
     async def read(self, rptid: Id, annotated: bool = False) -> Any:

@@ -4,16 +4,17 @@ from collections.abc import Iterable, Mapping
 
 from ...errors import DataError
 from ...secs2 import U1, L
+from ..delivery.custody import Custody
 from ..session.line import Line
-from ..session.spooler import Spooler
 
 
 class Spool:
     """After each reconnect the host restores the selection and drains the spool by itself."""
 
-    def __init__(self, line: Line, spooler: Spooler) -> None:
+    def __init__(self, line: Line, custody: Custody) -> None:
         self._line = line
-        self._spooler = spooler
+        self._custody = custody
+        self._spooler = custody.spooler
 
     async def configure(self, streams: Mapping[int, Iterable[int] | None]) -> None:
         """Choose what is spooled, from `{stream: functions}`, in place of the earlier choice (S2F43).
@@ -32,9 +33,12 @@ class Spool:
     async def drain(self) -> int:
         """Have the equipment send all that it has spooled (S6F23), and give how many messages came meanwhile.
 
-        They go to the subscriptions, so subscribe first. Raises `RefusedError`.
+        They go to the subscriptions, so subscribe first. It ends even if the equipment never says that
+        its spool is empty. Raises `RefusedError`.
         """
-        return await self._spooler.drain(self._line.talk())
+        talk = self._line.talk()
+        self._custody.let_go()
+        return await self._spooler.drain(talk)
 
     async def purge(self) -> None:
         """Have the equipment discard its spool (S6F23). Raises `RefusedError`."""

@@ -26,6 +26,7 @@ class Context:
         self.codec = TextCodec(encoding, self._warn_of_latin_1)
         self.clock_digits = profile.clock_digits
         self.events = self.alarms = self.samples = self.unclaimed = self.lost = self.reconnects = 0
+        self.ignores: dict[object, bool] = {}  # by form of message, where that has been seen
         self._dataids = itertools.count()
 
     def text(self, text: str) -> A:

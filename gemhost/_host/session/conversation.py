@@ -1,5 +1,6 @@
 """Asking the equipment, on one link. What is learned about it here is forgotten with the link."""
 
+import collections
 import contextlib
 from collections.abc import Awaitable, Callable, Iterable, Sequence
 from typing import Any, TypeVar
@@ -16,6 +17,7 @@ from .context import Context, log
 T = TypeVar("T")
 
 _BUSY_PAUSES = (0.25, 0.5, 1)
+_MOST_LEFT_OPEN = 256
 
 
 class EquipmentOfflineError(AbortedError):
@@ -36,14 +38,15 @@ async def retried_while(busy: int, ask: Callable[[], Awaitable[T]]) -> T:
     return code
 
 
-def _form(message: Message) -> tuple[object, ...]:
+def form_of(message: Message) -> tuple[object, ...]:
     return message.name, type(message.body), bool(message.body)
 
 
 class Conversation:
-    def __init__(self, context: Context, link: Link) -> None:
+    def __init__(self, context: Context, link: Link, on_abort: Callable[[], None]) -> None:
         self.context = context
         self.link = link
+        self._on_abort = on_abort
         # How the session's own requests are faring, which bounds the wait for a clean-up.
         self.answered_at = trio.current_time()
         self.patience = context.timers.probe
@@ -51,29 +54,54 @@ class Conversation:
         self.cache: dict[object, Any] = {}
         # Silent transactions stay open here: a late reply shows that the equipment is only slow.
         self._not_known: dict[tuple[object, ...], Transaction] = {}
+        self._left_open: collections.deque[Transaction] = collections.deque()
 
     async def request(self, message: Message) -> Message | None:
-        if self.context.profile.size_limit is not None:
-            self._size_of(message)  # raises past the limit
+        self._check_size(message)
         asked_at = trio.current_time()
-        reply = await self.link.request(message)
-        if trio.lowlevel.current_task() is self._session_task:
-            self.patience = max(self.patience, 2 * (trio.current_time() - asked_at))
-        return None if reply is None else self._decoded(reply)
+        try:
+            reply = await self.link.request(message)
+        except AbortedError:
+            self._note_abort()
+            raise
+        self.note_answer(asked_at)
+        return None if reply is None else await self.decoded(reply)
 
     async def ask(self, stream: int, function: int, body: Item | None = None) -> Message:
         reply = await self.request(primary(stream, function, body))
         assert reply is not None
         return reply
 
-    def _decoded(self, reply: Frame) -> Message:
+    def begin(self, message: Message) -> Transaction:
+        self._check_size(message)
+        return self.link.begin(message)
+
+    def leave_open(self, transaction: Transaction) -> None:
+        """Stop waiting for a reply, but take it quietly if it comes."""
+        if not transaction.done:
+            self._left_open.append(transaction)
+            if len(self._left_open) > _MOST_LEFT_OPEN:
+                self.link.drop(self._left_open.popleft())
+
+    def note_answer(self, asked_at: float) -> None:
         if trio.lowlevel.current_task() is self._session_task:
             self.answered_at = trio.current_time()
+            self.patience = max(self.patience, 2 * (self.answered_at - asked_at))
+
+    def _note_abort(self) -> None:
+        if trio.lowlevel.current_task() is not self._session_task:
+            self._on_abort()
+
+    async def decoded(self, reply: Frame) -> Message:
         try:
             return reply.message(self.context.codec)
         except DataError as error:
             self.link.malformed(reply, str(error))
             raise
+
+    def _check_size(self, message: Message) -> None:
+        if self.context.profile.size_limit is not None:
+            self._size_of(message)
 
     def _size_of(self, message: Message) -> int:
         size, limit = len(body_of(message)), self.context.profile.size_limit
@@ -141,7 +169,8 @@ class Conversation:
         """Send each form of a request in turn, until one is answered.
 
         S9Fx, SxF0 and `probe` seconds of silence all move on to the next, and the form is not tried
-        again on this link. If the answer is `needed`, the last form gets T3 and failure raises.
+        again on this link, except once after an abort. If the answer is `needed`, the last form gets T3
+        and failure raises. Where taking silence for "no" could do harm, use `certain` instead.
         """
         timers = self.context.timers
         untried = [form for form in forms if not self._is_unknown(form)] or (forms[-1:] if needed else [])
@@ -150,9 +179,9 @@ class Conversation:
             answered = None
             for form in untried:
                 await trio.lowlevel.checkpoint_if_cancelled()
-                tried[_form(form)] = latest = self.link.begin(form)
+                tried[form_of(form)] = latest = self.begin(form)
                 is_last = form is untried[-1]
-                slow = patient or (needed and is_last) or _form(form) in self._not_known
+                slow = patient or (needed and is_last) or form_of(form) in self._not_known
                 answered = await self._answer([*tried.values()], timers.t3 if slow else timers.probe)
                 if not answered and needed and is_last and latest.done:
                     # An earlier form may yet be answered, unless this one was understood and aborted.
@@ -166,6 +195,7 @@ class Conversation:
                     break
             if answered is None and tried and not establishing:
                 await self.raise_if_offline(latest.error)
+                answered = await self._asked_again(untried, tried, patient=patient or needed)
             if answered is None and needed:
                 silent_forms = [each.primary.name for each in tried.values() if not each.done]
                 raise latest.error or self.link.timeout_error(" or ".join(dict.fromkeys(silent_forms)))
@@ -173,14 +203,29 @@ class Conversation:
                 if key in self._not_known:
                     self.link.drop(self._not_known[key])
                 self._not_known[key] = tried.pop(key)
-            return self._decoded(answered) if answered else None
+            if answered is None:
+                return None
+            self.note_answer(trio.current_time())
+            return await self.decoded(answered)
         finally:
             if not establishing:  # a reply to a crossed connect request is taken quietly
                 for each in tried.values():
                     self.link.drop(each)
 
+    async def _asked_again(
+        self, forms: Sequence[Message], tried: dict[tuple[object, ...], Transaction], *, patient: bool
+    ) -> Frame | None:
+        """One abort proves nothing."""
+        timers = self.context.timers
+        for form in forms:
+            if isinstance(tried[form_of(form)].error, AbortedError):
+                tried[form_of(form)] = again = self.begin(form)
+                if answered := await self._answer([again], timers.t3 if patient else timers.probe):
+                    return answered
+        return None
+
     def _is_unknown(self, message: Message) -> bool:
-        earlier = self._not_known.get(_form(message))
+        earlier = self._not_known.get(form_of(message))
         return earlier is not None and earlier.reply is None
 
     async def _answer(self, tried: list[Transaction], patience: float) -> Frame | None:
@@ -204,18 +249,22 @@ class Conversation:
             try:
                 await self._answer([ping], self.context.timers.probe)
             finally:
-                self.link.drop(ping)
+                self.leave_open(ping)
             if isinstance(ping.error, AbortedError):
+                self._note_abort()
                 raise EquipmentOfflineError(str(error))
 
     # Multiblock
 
     async def ask_with_dataid(self, function: int, entries: L) -> Message:
         """S2F33, S2F35 or S2F45, announced by S2F39 if it is multiblock."""
+        return await self.ask(2, function, (await self.announced(function, entries)).body)
+
+    async def announced(self, function: int, entries: L) -> Message:
         dataid = self.context.next_dataid()
         message = primary(2, function, L(dataid, entries))
         await self.inquire(message, (2, 39), dataid, "GRANT", busy=1)
-        return await self.ask(2, function, message.body)
+        return message
 
     async def inquire(
         self, message: Message, by: tuple[int, int], subject: Item, name: str, *, busy: int

@@ -1,325 +1,397 @@
-"""Keeps the equipment's reports, links and enables in step with the event subscriptions.
+"""Carries out the set-up planner's steps, and tells it what came of them.
 
-Subscriptions hold claims. Whatever the host may have put on the equipment is written down before the
-message goes out, and `sweep` takes down what no claim needs any more. Set-up that others made (the
-factory, a durable subscription, `host.reports`) is kept beside ours and left as it was found.
+Subscriptions put their wants here. What to do about them is decided in `_gem.setup`, and nowhere else.
 """
 
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Collection, Iterable, Mapping
+from typing import NamedTuple
 
-import attrs
+import trio
 
-from ..._gem import shapes
 from ..._gem.profile import Id
-from ...errors import RefusedError
-from ...secs2 import L
-from . import namelists
-from . import report_messages as send
-from .context import Context
-from .conversation import Conversation, primary
-from .plan import Plan, Wish
+from ..._gem.setup import checks, steps
+from ..._gem.setup.learning import BLIND, Learner, Notice
+from ..._gem.setup.planner import next_steps
+from ..._gem.setup.state import Owned, Run, Seen, Wanted
+from ..._gem.shapes import Layouts
+from ..._support import Signal
+from ...errors import AbortedError, DataError, GemError
+from . import report_messages
+from .changes import Attempt
+from .context import log
+from .conversation import Conversation
+from .line import Line
+from .plan import Wish
 
-_ALREADY_THERE = 3  # DRACK and LRACK
-_UNKNOWN_VID = 4  # DRACK
-_UNKNOWN_REPORT = 5  # LRACK
-
-
-@attrs.frozen(eq=False)
-class Claim:
-    """What one subscription needs: these events enabled, each with its report if it has one."""
-
-    owner: Wish
-    ceids: tuple[Id, ...]
-    reports: dict[Id, Id]
-    durable: bool
+_PAUSE_AFTER_ABORT = 0.1
+_LINKS_PER_CHECK = 8
+_MOST_HEARD = 10_000  # equipment that makes up IDs must not fill the memory
 
 
-@attrs.define
-class _Event:
-    links: list[Id] = attrs.field(factory=list)  # as last known
-    links_are_sure: bool = False
-    is_enabled: bool = False  # confirmed on this link
-    our_links: list[Id] = attrs.field(factory=list)
-    their_links: list[Id] = attrs.field(factory=list)
-    we_enabled: bool = False
-    stays_enabled: bool = False
-    is_torn: bool = False  # we have unlinked it, and not yet linked and enabled it again
+class Reading(NamedTuple):
+    """How reports were to be read at some moment."""
+
+    layouts: Layouts
+    edition: int = 0  # counts the definitions made by hand
+    barred: frozenset[Id] = frozenset()
 
 
-class EventSetup:
-    def __init__(self, context: Context, plan: Plan) -> None:
-        # Replaced, never changed: an event keeps the definitions under which it arrived.
-        self.layouts: shapes.Layouts = {}
-        self._context = context
-        self._plan = plan
-        self._claims: list[Claim] = []
-        self._events: dict[Id, _Event] = {}
-        self._all_stay_enabled = False
-        self._our_reports: set[Id] = set()
-        self._their_reports: set[Id] = set()
-        self._accepted_reports: set[Id] = set()  # at some time
-        self._sure_reports: set[Id] = set()  # on this link
+class EventSetup(Wish):
+    title = "the event set-up"
+    is_permanent = True
+    pending = False
+    order = 0
 
-    def doubt_everything(self) -> None:
-        self._sure_reports.clear()
-        for event in self._events.values():
-            event.links_are_sure = event.is_enabled = False
+    def __init__(self, line: Line) -> None:
+        context = line.context
+        self.learned = Signal()
+        self.version = 0  # rises whenever events may have to be read or routed otherwise
+        self._line, self._context = line, context
+        self._wanted, self._owned = Wanted(), Owned()
+        self._seen = Seen(context.ids.rptid, context.profile.enabled_events_vid is not None)
+        self._learner = Learner(self._wanted, self._seen, self._owned)
+        self._owners: dict[steps.Want, Wish] = {}
+        self._parting: set[steps.Want] = set()
+        self._under_way: tuple[steps.Step, Attempt | None, trio.CancelScope, float] | None = None
+        self._errors: dict[steps.Change, GemError] = {}
+        self._notices: list[Notice] = []
+        self._said_blind: set[Id] = set()
+        self._heard: set[Id] = set()  # since the last check
+        self._suspects: set[Id] = set()
+        self._suspect_again_at: dict[Id, tuple[float, float]] = {}
+        self._checked: dict[Id, None] = {}  # the least recently first
+        self._edition = 0
+        self._by_hand: dict[Id, int] = {}
+        self._made_anew: set[Id] = set()
+        self._is_misleading: set[type] = set()
+        self._accepts_redefinition = False
+        line.plan.add(self)
 
-    async def is_forgotten(self, talk: Conversation) -> bool:
-        """Whether a report that should be there is gone, as far as S6F19 can tell."""
-        linked = (rptid for claim in self._claims for rptid in claim.reports.values())
-        rptid = next((rptid for rptid in linked if rptid in self._sure_reports), None)
-        return rptid is not None and await send.is_undefined(talk, rptid) and rptid in self._sure_reports
+    # Wants
 
-    def _event(self, ceid: Id) -> _Event:
-        return self._events.setdefault(ceid, _Event(stays_enabled=self._all_stay_enabled))
+    def add(self, want: steps.Want, owner: Wish) -> None:
+        self._owners[want] = owner
+        self._wanted.wants.append(want)
+        self._wanted.muted -= set(want.ceids)
+        if owner.awaited:
+            self._wanted.impatient.add(want)
+        self._changed()
 
-    def _needed_on(self, ceid: Id) -> list[Id]:
-        return list(dict.fromkeys(claim.reports[ceid] for claim in self._claims if ceid in claim.reports))
-
-    # Claims
-
-    def report_for(self, vids: tuple[Id, ...]) -> Id:
-        """The RPTID that follows from these VIDs. From now on, such reports are understood."""
-        rptid = next(
-            each for each in self._context.ids.rptid.derived(vids) if self.layouts.get(each, vids) == vids
-        )
-        self.layouts = {**self.layouts, rptid: vids}
-        return rptid
-
-    def claim(self, owner: Wish, ceids: list[Id], vids: tuple[Id, ...], *, durable: bool) -> Claim:
-        reports = {}
-        for ceid in ceids if vids else ():
-            # A restarted collector must find its own report in the spool, so it borrows none.
-            linked = [] if durable else self._needed_on(ceid) + self._events.get(ceid, _Event()).links
-            serving = [rptid for rptid in linked if set(vids) <= set(self.layouts.get(rptid, ()))]
-            reports[ceid] = serving[0] if serving else self.report_for(vids)
-        claim = Claim(owner, tuple(dict.fromkeys(ceids)), reports, durable)
-        self._claims.append(claim)
-        return claim
-
-    def release(self, claim: Claim) -> None:
-        self._claims.remove(claim)
-
-    # Setting up
-
-    async def define(self, talk: Conversation, claim: Claim) -> None:
-        for rptid in dict.fromkeys(claim.reports.values()):
-            if rptid not in self._sure_reports:
-                await self._define(talk, rptid, durable=claim.durable)
-
-    async def _define(self, talk: Conversation, rptid: Id, *, durable: bool) -> None:
-        vids, was_ours = self.layouts[rptid], rptid in self._our_reports
-        if not durable:  # a durable one is likely to be an earlier run's, which no rollback must touch
-            self._our_reports.add(rptid)
-        code = await send.define(talk, {rptid: vids})
-        if code == _ALREADY_THERE and not was_ours:
-            self._our_reports.discard(rptid)
-        if code != _ALREADY_THERE or not await self._is_as_wanted(talk, rptid, durable=durable):
-            if code == _ALREADY_THERE:
-                await send.define(talk, {rptid: ()})
-                self._note_gone([rptid])
-                self._our_reports.add(rptid)
-                code = await send.define(talk, {rptid: vids})
-            if code:
-                self._our_reports.discard(rptid)
-                unknown = await namelists.unknown_variables(talk, [*vids]) if code == _UNKNOWN_VID else []
-                talk.check("DRACK", code, f"define a report with the VIDs {unknown or [*vids]}")
-            self._note_gone([rptid])  # a new report has no links
-            self._our_reports.add(rptid)
-        self._accepted_reports.add(rptid)
-        self._sure_reports.add(rptid)
-
-    async def _is_as_wanted(self, talk: Conversation, rptid: Id, *, durable: bool) -> bool:
-        if rptid in self._accepted_reports:
-            return True
-        if found := await send.defined_variables(talk, rptid):
-            return found == self.layouts[rptid]
-        # Defining it again would interrupt a collector's events, and a 31-bit RPTID is good evidence.
-        return durable and self._context.ids.rptid.highest > 2**30
-
-    async def activate(self, talk: Conversation, claim: Claim) -> None:
-        await self._note_enabled_by_others(talk, [ceid for ceid in claim.ceids if ceid not in self._events])
-        for ceid in claim.ceids:
-            event = self._event(ceid)
-            if ceid in claim.reports or event.is_torn:
-                await self._link(talk, ceid, claim)
-            if event.is_torn and (event.we_enabled or event.stays_enabled):
-                await self._enable(talk, [ceid], claim)  # others are waiting for it
-        await self._enable(talk, [ceid for ceid in claim.ceids if not self._events[ceid].is_enabled], claim)
-        if claim.durable:
-            self._their_reports.update(claim.reports.values())
-            for ceid in claim.ceids:
-                event, rptid = self._events[ceid], claim.reports.get(ceid)
-                event.stays_enabled = True
-                if rptid is not None and rptid not in event.their_links:
-                    event.their_links.append(rptid)
-        else:  # a report that an earlier run left is now this one's to take down
-            self._our_reports.update(claim.reports.values())
-
-    async def _note_enabled_by_others(self, talk: Conversation, ceids: list[Id]) -> None:
-        vid, ids = self._context.profile.enabled_events_vid, self._context.ids
-        if vid is not None and ceids:
-            question = primary(1, 3, L(ids.vid.item(vid)))
-            enabled = await talk.optional(
-                question, lambda body: [*map(ids.ceid.read, shapes.several(shapes.fields(body, 1)[0]))]
-            )
-            for ceid in set(ceids).intersection(enabled or ()):
-                self._event(ceid).stays_enabled = True
-
-    async def _link(self, talk: Conversation, ceid: Id, claim: Claim) -> None:
-        event = self._events[ceid]
-        needed = [rptid for rptid in self._needed_on(ceid) if rptid in self._sure_reports]
-        if event.links_are_sure and set(needed) <= set(event.links) and not event.is_torn:
-            return
-        new = [rptid for rptid in needed if rptid not in event.our_links + event.their_links]
-        if not claim.durable:
-            event.our_links += new
-        try:
-            if event.links_are_sure and event.links:
-                await self._relink(talk, ceid, needed)
-            elif await self._send_links(talk, ceid, needed, unless_linked=True):
-                pass
-            elif await self._has_links(talk, ceid, needed):
-                if new and not claim.durable and not self._all_stay_enabled:
-                    event.stays_enabled = False  # it was enabled by an earlier run that did not clean up
-                return
-            else:
-                await self._relink(talk, ceid, needed)
-        except RefusedError:
-            event.our_links = [rptid for rptid in event.our_links if rptid not in new]
-            raise
-        event.our_links = list(dict.fromkeys(event.our_links + new))
-        event.is_torn = event.is_torn or event.stays_enabled
-
-    async def _has_links(self, talk: Conversation, ceid: Id, needed: list[Id]) -> bool:
-        """The event has links already: are the needed ones among them? Without S6F15, memory decides."""
-        event = self._events[ceid]
-        if found := await send.linked_reports(talk, ceid):
-            event.links = found
-            ours = [rptid for rptid in event.our_links + needed if rptid not in event.their_links]
-            event.their_links = [rptid for rptid in found if rptid not in ours]
-        event.links_are_sure = set(needed) <= set(event.links)
-        return event.links_are_sure
-
-    async def _relink(self, talk: Conversation, ceid: Id, needed: list[Id]) -> None:
-        event = self._events[ceid]
-        event.is_torn, event.is_enabled, event.links_are_sure, event.links = True, False, False, []
-        talk.check("LRACK", await send.link(talk, {ceid: ()}), f"unlink CEID {ceid!r}")
-        if needed or event.their_links:
-            await self._send_links(talk, ceid, needed)
-
-    async def _send_links(
-        self, talk: Conversation, ceid: Id, needed: list[Id], *, unless_linked: bool = False
-    ) -> bool:
-        event = self._events[ceid]
-        links = list(dict.fromkeys(event.their_links + needed))
-        code = await send.link(talk, {ceid: links})
-        if code == _UNKNOWN_REPORT and links != needed:  # a restart has taken the others' reports
-            event.their_links, links = [], needed
-            code = await send.link(talk, {ceid: links})
-        if code == _ALREADY_THERE and unless_linked:
+    def withdraw(self, want: steps.Want) -> bool:
+        """Say whether there may be something to take down."""
+        if self._owners.pop(want, None) is None:
+            return self._owns_something()
+        is_kept = want.durable and want in self._wanted.live
+        if is_kept and self.pending:
+            self._parting.add(want)  # the equipment is to be left reporting, so it is restored first
             return False
-        talk.check("LRACK", code, f"link a report to CEID {ceid!r}")
-        event.links, event.links_are_sure, event.is_enabled = links, True, False  # linking may disable it
+        self._learner.withdraw(want)
+        if self._under_way and not self._is_wanted(self._under_way[0]):
+            _, _, scope, grace = self._under_way
+            scope.deadline = min(scope.deadline, trio.current_time() + grace)
+        self._changed()
+        return not is_kept and self._owns_something()
+
+    def renumbered(self, want: steps.Want | None, vids: Iterable[Id]) -> None:
+        """The names behind a want have come to stand for other IDs, so it goes."""
+        if want is not None and self._owners.pop(want, None) is not None:
+            self._learner.withdraw(want)
+        self._learner.renumbered(vids)
+        self._changed()
+
+    def _owns_something(self) -> bool:
+        owned = self._owned
+        return bool(self._under_way or owned.events or owned.reports.keys() - owned.kept_reports)
+
+    def _is_wanted(self, step: steps.Step) -> bool:
+        """Whether the answer to a step may matter to more than a want that has gone."""
+        wants = self._wanted.wants
+        match step:
+            case steps.Define(_, vids) if vids:
+                return any(want.vids == vids for want in wants)
+            case steps.AskLinks(ceid):
+                return any(ceid in want.ceids for want in wants)
+            case steps.Link(ceid, rptids) if rptids:
+                return any(ceid in want.ceids for want in wants)
+            case steps.Switch(ceids, True):
+                return any(ceid in want.ceids for want in wants for ceid in ceids)
         return True
 
-    async def _enable(self, talk: Conversation, ceids: list[Id], claim: Claim) -> None:
-        if not ceids:
-            return
-        events = [self._events[ceid] for ceid in ceids]
-        before = [event.we_enabled for event in events]
-        for ceid, event in zip(ceids, events, strict=True):
-            event.we_enabled |= not claim.durable or claim.reports.get(ceid) in self._our_reports
-        code = await send.switch(talk, True, ceids)
-        for event, was in zip(events, before, strict=True):
-            event.we_enabled = was or not code
-            event.is_enabled, event.is_torn = not code, event.is_torn and bool(code)
-        if code and len(ceids) > 1:
-            for ceid in ceids:  # to name the one at fault
-                await self._enable(talk, [ceid], claim)
-        else:
-            talk.check("ERACK", code, f"enable CEID {ceids[0]!r}")
+    def _changed(self) -> None:
+        self._announce()
+        self._line.plan.apply_again(self)
 
-    # Taking down. Refusals do not matter here: they mean that the thing is gone already.
+    def _announce(self) -> None:
+        self.version += 1
+        self.learned.notify()
 
-    async def sweep(self, talk: Conversation) -> None:
-        claimed = {ceid for claim in self._claims for ceid in claim.ceids}
-        idle = {ceid: event for ceid, event in self._events.items() if ceid not in claimed}
-        unused = self._our_reports - self._their_reports
-        unused -= {rptid for claim in self._claims for rptid in claim.reports.values()}
+    def doubt(self) -> None:
+        self._conclude()
+        self._seen.doubt(self._wanted.to_read)
+        self._wanted.to_read.clear()
+        self._wanted.muted.clear()
+        self._suspects.clear()
+        self._suspect_again_at.clear()
+        self._announce()
 
-        ours = [ceid for ceid, event in idle.items() if event.we_enabled and not event.stays_enabled]
-        if ours and await send.switch(talk, False, ours) and len(ours) > 1:
-            for ceid in ours:
-                await send.switch(talk, False, [ceid])
-        for ceid in ours:
-            idle[ceid].we_enabled = idle[ceid].is_enabled = False
+    # Reading events
 
-        for ceid, event in idle.items():
-            # Deleting a report drops its links, without the gap that relinking makes.
-            if event.is_torn or set(event.our_links) - set(event.their_links) - unused:
-                await self._restore_links(talk, ceid)
-        for rptid in unused:
-            await send.define(talk, {rptid: ()})
-            self._our_reports.discard(rptid)
-            self._note_gone([rptid])
-        for ceid, event in idle.items():
-            if not event.stays_enabled and not self._their_reports.intersection(event.their_links):
-                self._events.pop(ceid, None)
-        self._mend()
+    @property
+    def reading(self) -> Reading:
+        return Reading(self._seen.view.readable, self._edition)
 
-    async def _restore_links(self, talk: Conversation, ceid: Id) -> None:
-        event = self._events[ceid]
+    def hear(self, ceid: Id, rptids: tuple[Id, ...]) -> None:
+        seen = self._seen
+        if len(seen.strangers) + len(seen.last_links) + len(rptids) < _MOST_HEARD or ceid in seen.view.links:
+            seen.hear(ceid, rptids[:_MOST_HEARD])
+            self._heard.add(ceid)
+
+    def unjudged(self, rptids: Iterable[Id], *, known_only: bool) -> list[Id]:
+        """Those that a look might make readable. `known_only` keeps to reports that have been so before."""
+        seen = self._seen
+        found = [rptid for rptid in rptids if rptid not in seen.view.judged]
+        return (
+            [rptid for rptid in found if rptid in seen.meanings]
+            if known_only
+            else found[: _LINKS_PER_CHECK * 4]
+        )
+
+    def look_at(self, rptids: Collection[Id]) -> None:
+        if not self._wanted.to_read.issuperset(rptids):
+            self._wanted.to_read.update(rptids)
+            self._line.plan.apply_again(self)
+
+    async def layouts_now(self, rptids: Collection[Id]) -> Layouts:
+        """For a report that a user has asked for."""
+        if unjudged := self.unjudged(rptids, known_only=True):
+            self.look_at(unjudged)
+            await self._line.changed.until(
+                lambda: not self.pending or self._line.stalled or not self._line.is_ready
+            )
+        return self.layouts_since(self.reading)
+
+    def layouts_since(self, then: Reading, vids: steps.Vids = ()) -> Layouts:
+        """For an event that has waited. A 31-bit RPTID vouches for itself, and one may follow from `vids`."""
+        seen, rptids = self._seen, self._seen.rptids
+        layouts: Layouts = {}
+        if rptids.is_wide:
+            guesses = {next(rptids.derived(vids)): vids, **seen.meanings} if vids else seen.meanings
+            layouts = {key: each for key, each in guesses.items() if rptids.is_derived(each, key)}
+        layouts.update(seen.view.readable)
+        layouts = {key: each for key, each in layouts.items() if self._by_hand.get(key, 0) <= then.edition}
+        layouts.update(then.layouts)
+        return {
+            key: each for key, each in layouts.items() if key not in seen.ambiguous and key not in then.barred
+        }
+
+    def without_new_reports(self, reading: Reading) -> Reading:
+        """For a spool older than this host: of 128 RPTIDs, one that was free may have been another's."""
+        if self._seen.rptids.highest > 255 or not self._made_anew:
+            return reading
+        layouts = {rptid: vids for rptid, vids in reading.layouts.items() if rptid not in self._made_anew}
+        return Reading(layouts, reading.edition, frozenset(self._made_anew))
+
+    def suspect(self, ceid: Id) -> None:
+        """The event has come without a report that it should have."""
+        now, timers = trio.current_time(), self._context.timers
+        due, pause = self._suspect_again_at.get(ceid, (-math.inf, timers.probe / 2))
+        if now >= due:
+            pause = min(2 * pause, timers.t3) if now < due + pause else timers.probe
+            self._suspect_again_at[ceid] = now + pause, pause
+            self._suspects.add(ceid)
+            self._line.plan.apply_again(self)
+
+    # Carrying out
+
+    async def activate(self, talk: Conversation) -> None:
         try:
-            await self._relink(talk, ceid, [])
-            if event.stays_enabled:
-                await send.switch(talk, True, [ceid])
-        except RefusedError:
-            pass
-        event.our_links, event.is_torn = [], False
+            if suspects := [*self._suspects]:
+                self._suspects.clear()
+                await self._look_again(talk, suspects, are_suspect=True)
+            while not self._seen.view.has_changed and await self._take_next_steps(talk):
+                pass
+        finally:
+            self._seen.run = Run()
+            self._errors.clear()
+            self._warn()
+        if self._seen.view.has_changed:
+            log.warning("%s has lost or changed a report; restoring its set-up", self._context.name)
+            self._line.start_afresh()
+            await trio.lowlevel.checkpoint()
+        self._wanted.to_read -= self._seen.view.judged
 
-    def _note_gone(self, rptids: Iterable[Id]) -> None:
-        gone = set(rptids)
-        self._accepted_reports -= gone
-        self._sure_reports -= gone
-        for event in self._events.values():
-            if gone.intersection(event.links):
-                event.links = [rptid for rptid in event.links if rptid not in gone]
-                event.is_enabled = False  # some equipment disables an event that loses a report
-            event.our_links = [rptid for rptid in event.our_links if rptid not in gone]
-            event.their_links = [rptid for rptid in event.their_links if rptid not in gone]
+    async def _take_next_steps(self, talk: Conversation) -> bool:
+        wants = [*self._wanted.wants]
+        batch = next_steps(self._wanted, self._seen, self._owned)
+        for step in batch:
+            await self._take(talk, step)
+            if self._wanted.wants != wants:
+                break
+        parting = [] if batch else [want for want in wants if want in self._parting]
+        for want in parting:
+            self._learner.withdraw(want)
+        self._parting &= set(self._wanted.wants)
+        await trio.lowlevel.checkpoint()
+        return bool(batch or parting)
 
-    def _mend(self) -> None:
-        """Have every claim applied again whose set-up was disturbed."""
-        for claim in self._claims:
-            if not all(ceid in self._events and self._events[ceid].is_enabled for ceid in claim.ceids):
-                self._plan.apply_again(claim.owner)
+    async def _take(self, talk: Conversation, step: steps.Step) -> None:
+        if isinstance(step, steps.Question):
+            await self._ask(talk, step)
+        elif isinstance(step, steps.Change | steps.Together):
+            await self._change(talk, step)
+        elif isinstance(step, steps.Refuse):
+            error = await self._reason(talk, step.change)
+            if step.want in self._wanted.wants:
+                self._learn(step, None)
+                if owner := self._owners.pop(step.want, None):
+                    self._line.plan.fail(owner, error)
+        else:
+            self._learn(step, None)
+
+    def _learn(self, step: steps.Step, answer: object) -> None:
+        self._notices += self._learner.learn(step, answer)
+        self._announce()
+
+    async def _ask(self, talk: Conversation, question: steps.Question) -> None:
+        view, answer = self._seen.view, None
+        with trio.CancelScope() as scope:
+            self._under_way = question, None, scope, 0
+            try:
+                if type(question) not in self._is_misleading:
+                    answer = await report_messages.answer_to(talk, question, self._links_came_late)
+            finally:
+                self._under_way = None
+        if scope.cancelled_caught or view is not self._seen.view:
+            return
+        if isinstance(question, steps.AskReport | steps.AskWidth) and answer in ((), 0):
+            # S2F33 has said twice that the report is there, and this goes on saying that it is not.
+            sent = self._seen.run.sent[steps.Define(question.rptid, view.taken.get(question.rptid, ()))]
+            if question.rptid in view.taken and sent > 1:
+                self._is_misleading.add(type(question))
+                answer = None
+        self._learn(question, answer)
+
+    def _links_came_late(self, ceid: Id, rptids: tuple[Id, ...]) -> None:
+        self._learner.shown_late(ceid, rptids)
+        self._changed()
+
+    async def _change(self, talk: Conversation, step: steps.Change | steps.Together) -> list[int | None]:
+        attempt = Attempt(talk, step.changes if isinstance(step, steps.Together) else [step])
+        with trio.CancelScope() as scope:
+            self._under_way = step, attempt, scope, talk.patience / 2
+            try:
+                await attempt.run()
+            finally:
+                codes = self._conclude()
+        if aborted := next(
+            (each for each in attempt.errors.values() if isinstance(each, AbortedError)), None
+        ):
+            await talk.raise_if_offline(aborted)
+            await trio.sleep(_PAUSE_AFTER_ABORT)
+        return codes
+
+    def _conclude(self) -> list[int | None]:
+        """Write down what became of the changes under way, before what they were based on is forgotten."""
+        step, attempt, *_ = self._under_way or (None, None)
+        if step is None or attempt is None:
+            return []
+        self._under_way = None
+        outcomes = attempt.outcomes()
+        self._errors.update(attempt.errors)
+        for change, code in outcomes:
+            if isinstance(change, steps.Define) and code == 0 and change.rptid not in self._seen.meanings:
+                self._made_anew.add(change.rptid)
+        codes = [code for _, code in outcomes]
+        interrupts = isinstance(step, steps.Together) and step.interrupts
+        if outcomes:
+            self._learn(steps.Together(tuple(change for change, _ in outcomes), interrupts), codes)
+        return codes
+
+    async def _reason(self, talk: Conversation, change: steps.Change | None) -> GemError:
+        if change is None:
+            return DataError("every RPTID that the profile's ID format allows is in use")
+        if (code := self._seen.run.refused.get(change, 0)) > 0:
+            return await report_messages.refusal(talk, change, code)
+        return self._errors.get(change) or GemError(
+            f"{self._context.name} does not keep what it accepts: {change}"
+        )
+
+    def _warn(self) -> None:
+        subjects: dict[str, dict[Id, None]] = {}
+        for text, subject in self._notices:
+            if text != BLIND or subject not in self._said_blind:
+                subjects.setdefault(text, {})[subject] = None
+        self._notices.clear()
+        self._said_blind.update(subjects.get(BLIND, ()))
+        for text, ids in subjects.items():
+            log.warning("%s: %s", self._context.name, text.format(", ".join(map(repr, ids))))
+
+    # Checking
+
+    async def check(self, talk: Conversation) -> None:
+        """An event that has come shows its own set-up. For the quiet ones, ask."""
+        heard, self._heard = self._heard, set()
+        self._announce()
+        wanted = dict.fromkeys(ceid for want in self._wanted.live for ceid in want.ceids)
+        quiet = [ceid for ceid in wanted if ceid not in heard]
+        turns = [
+            *(ceid for ceid in quiet if ceid not in self._checked),
+            *filter(quiet.__contains__, self._checked),
+        ]
+        self._checked = dict.fromkeys(turns[_LINKS_PER_CHECK:] + turns[:_LINKS_PER_CHECK])
+        try:
+            await self._look_again(talk, turns[:_LINKS_PER_CHECK], are_suspect=False)
+            if quiet := [ceid for ceid in quiet if ceid not in self._wanted.muted]:
+                await self._enable_again(talk, tuple(quiet))
+        finally:
+            self._seen.run = Run()
+            self._line.plan.apply_again(self)
+
+    async def _look_again(self, talk: Conversation, ceids: list[Id], *, are_suspect: bool) -> None:
+        for ceid in ceids if are_suspect else ():
+            self._learner.suspect(ceid)
+        for step in checks.report_checks(self._seen):
+            if not isinstance(step, steps.Define):
+                await self._ask(talk, step)
+            elif not self._accepts_redefinition and await self._change(talk, step) == [0]:
+                # Either the report was gone, or the equipment takes any definition and this shows nothing.
+                self._accepts_redefinition = await self._change(talk, step) == [0]
+                self._seen.view.has_changed = not self._accepts_redefinition
+        for question in checks.link_checks(self._seen, ceids):
+            await self._ask(talk, question)
+
+    async def _enable_again(self, talk: Conversation, ceids: tuple[Id, ...]) -> None:
+        question = steps.AskEnabled(ceids)
+        if self._seen.shows_enabled and question not in self._seen.view.unanswered:
+            await self._ask(talk, question)
+        elif ceids := tuple(ceid for ceid in ceids if any(ceid in want.ceids for want in self._wanted.live)):
+            # Not through the planner: some equipment refuses to enable what is enabled.
+            await report_messages.code_for(talk, report_messages.switch(talk, True, ceids))
 
     # What the user does through `host.reports`
 
-    def user_defined(self, reports: Mapping[Id, tuple[Id, ...]]) -> None:
-        self.layouts = {**self.layouts, **reports}
-        for known in (self._their_reports, self._accepted_reports, self._sure_reports):
-            known.update(reports)
+    def defined_by_hand(self, reports: Mapping[Id, steps.Vids]) -> None:
+        """No VIDs mean that it was deleted."""
+        self._edition += 1
+        self._by_hand.update((rptid, self._edition) for rptid, vids in reports.items() if vids)
+        self._made_anew -= reports.keys()
+        self._learner.defined_by_hand(reports)
+        self._changed()
 
-    def user_deleted(self, rptids: Iterable[Id] | None) -> None:
-        linked = [rptid for event in self._events.values() for rptid in event.links + event.their_links]
-        gone = set([*self.layouts, *linked] if rptids is None else rptids)
-        self._their_reports -= gone
-        self._our_reports -= gone
-        self._note_gone(gone)
-        self._mend()
+    def cleared_by_hand(self) -> None:
+        seen = self._seen
+        linked = (
+            rptid for rptids in (*seen.view.links.values(), *seen.last_links.values()) for rptid in rptids
+        )
+        self.defined_by_hand(
+            dict.fromkeys([*seen.meanings, *seen.view.reports, *self._owned.reports, *linked], ())
+        )
 
-    def user_linked(self, links: Mapping[Id, list[Id]]) -> None:
-        for ceid, rptids in links.items():
-            event = self._event(ceid)
-            event.links, event.their_links, event.our_links = [*rptids], [*rptids], []
-            event.links_are_sure, event.is_enabled = True, False
-        self._mend()
+    def linked_by_hand(self, links: Mapping[Id, list[Id]]) -> None:
+        self._learner.linked_by_hand(links)
+        self._changed()
 
-    def user_switched(self, on: bool, ceids: list[Id]) -> None:
-        self._all_stay_enabled = on and (self._all_stay_enabled or not ceids)
-        for ceid in ceids or self._events:
-            event = self._event(ceid)
-            event.stays_enabled = event.is_enabled = on
+    def switched_by_hand(self, on: bool, ceids: list[Id]) -> None:
+        self._learner.switched_by_hand(on, ceids)
+        self._changed()

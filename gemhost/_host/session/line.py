@@ -8,7 +8,6 @@ from typing import Protocol
 import trio
 
 from ..._gem.records import LinkChange, LinkState
-from ..._support import Signal
 from ...errors import GemError, LinkLostError
 from .context import Context, log
 from .conversation import Conversation
@@ -32,6 +31,8 @@ class Line:
         self.reason = "it has not been up yet"
         self.identity = Identity()
         self.wants_online = online
+        self.is_offline_as_asked = False
+        self.is_closing = False
         self.was_replaced = False  # closed by another connection, not by its user
         self.failure: GemError | None = None  # set when there will be no further link
         self.listeners: dict[Listener, None] = {}
@@ -39,7 +40,8 @@ class Line:
         self.handshake = Handshake()
         self.round = trio.CancelScope()  # of the session's work since the equipment last started afresh
         self.stalled = False  # the plan has work, but the equipment is off-line
-        self.heartbeat = Signal()
+        self.is_check_due = False  # something hints that the equipment is not as we think
+        self.era = 0  # rises whenever the equipment may have changed
 
     def talk(self) -> Conversation:
         if self.current is None or self.current.link.lost is not None:
@@ -58,11 +60,16 @@ class Line:
             raise self.failure
 
     async def go_online(self) -> None:
-        self.wants_online = True
+        self.wants_online, self.is_offline_as_asked = True, False
         await go_online(self.talk())
         if self.stalled or self.state is LinkState.OFFLINE:
             self.start_afresh()
             await self.changed.until(lambda: self.stalled or not self.current or not self.plan.has_work())
+
+    async def go_offline(self) -> None:
+        talk = self.talk()
+        self.wants_online, self.is_offline_as_asked = False, True
+        talk.check("OFLACK", await talk.code(1, 15), "go off-line")
 
     async def wait_for_cleanup(self, done: Callable[[], bool], times: int = 1) -> None:
         """Wait while the equipment keeps answering. What is not done by then goes on in the background."""
@@ -74,13 +81,34 @@ class Line:
                 await self.changed.until(lambda: done() or self.stalled or not self.current, deadline)
 
     def connect_request_accepted(self, body: object) -> None:
-        if self.handshake.accept(body, self.context.timers.probe):
+        has_restarted = self.handshake.accept(body, self.context.timers.probe)
+        self.identity = self.handshake.identity or self.identity
+        if has_restarted:
             log.info("%s has established communication again; restoring its set-up", self.context.name)
             self.start_afresh()
 
+    def identified(self, found: tuple[str, str] | None) -> None:
+        """By S1F2. Another model or revision may have other IDs."""
+        if found:
+            before, self.identity = self.identity, Identity(*found)
+            if before not in (self.identity, Identity()):
+                log.info("%s is now %r; restoring its set-up", self.context.name, found)
+                self.start_afresh()
+
+    def ask_for_check(self) -> None:
+        self.is_check_due = True
+        self.changed.notify()
+
+    def doubt(self) -> None:
+        """Whatever has been learned about the equipment is to be looked at again."""
+        self.plan.doubt()
+        self.era += 1
+        if self.current is not None:
+            self.current.cache.clear()
+
     def start_afresh(self) -> None:
         self.stalled = False
-        self.plan.apply_again()
+        self.doubt()
         self.round.cancel()
 
     def enter(self, state: LinkState, reason: str, level: int = logging.INFO) -> None:

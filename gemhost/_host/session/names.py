@@ -9,6 +9,7 @@ from ..._gem.report import Reader, ReportSpec, T
 from ...errors import UnknownIdError
 from . import namelists
 from .conversation import Conversation
+from .line import Line
 
 
 class _Table:
@@ -41,17 +42,38 @@ def _profile_table(profile: Profile, field: str) -> _Table:
 class Names:
     """The names of one kind of ID: `field` is "variables", "events" or "alarms"."""
 
-    def __init__(self, profile: Profile, field: str, id_format: IdFormat) -> None:
+    def __init__(self, line: Line, field: str, id_format: IdFormat) -> None:
         self.format = id_format
+        self.version = 0  # rises when a name may have changed
+        self._line = line
         self._field = field
-        self._profile = _profile_table(profile, field)
-        self._learned = _Table()
+        self._profile = _profile_table(line.context.profile, field)
+        self._fresh, self._older = _Table(), _Table()
+        self._era, self._identity = line.era, line.identity
+
+    @property
+    def _learned(self) -> _Table:
+        """Since the equipment last may have changed."""
+        if self._era != self._line.era:
+            self._era = self._line.era
+            if self._fresh.by_id:
+                self._fresh, self._older = _Table(), self._fresh
+        return self._fresh
+
+    @property
+    def _earlier(self) -> _Table:
+        """For showing, and for when the same software will not list its names again."""
+        return self._older if self._identity == self._line.identity else _Table()
 
     def name_of(self, identifier: Id) -> str | None:
-        return self._profile.by_id.get(identifier) or self._learned.by_id.get(identifier)
+        name = self._profile.by_id.get(identifier) or self._learned.by_id.get(identifier)
+        return name or (None if self._learned.by_id else self._earlier.by_id.get(identifier))
 
     def learn(self, pairs: Iterable[tuple[str, Id]]) -> None:
         self._learned.learn(pairs)
+        self.version += 1
+        if self._identity != self._line.identity:
+            self._identity, self._older = self._line.identity, _Table()
 
     def checked(self, given: Iterable[object]) -> list[Id]:
         return [checked_id(each, self.format.kind) for each in given]
@@ -65,6 +87,11 @@ class Names:
         if found is None and (self.format.is_text or given.isdecimal()):
             found = given
         return self._learned.find(given) if found is None else self.format.read(found)
+
+    def needs_equipment(self, given: Id) -> bool:
+        """Whether it is a name that only the equipment's lists can explain."""
+        is_own_id = isinstance(given, int) or self.format.is_text or given.isdecimal()
+        return not is_own_id and self._profile.find(str(given)) is None
 
     def all_known(self, given: Iterable[Id]) -> list[Id] | None:
         found = [self.known(each) for each in given]
@@ -88,6 +115,8 @@ class Names:
             if not await self._load(talk, source, patient=source == sources[0] and not self._profile.by_id):
                 unanswered.append(source)
         if (found := self.known(given)) is not None:
+            return found
+        if unanswered and (found := self._earlier.find(str(given))) is not None:
             return found
         raise self._unknown(str(given), unanswered)
 

@@ -1,47 +1,106 @@
-"""S2F33, S2F35 and S2F37, each giving its acknowledge code, and the ways to look at what is set up."""
+"""The planner's steps as messages: S2F33, S2F35 and S2F37, and the ways to look at what is set up."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
 
-from ..._gem import shapes
+from ..._gem import codes, shapes
 from ..._gem.profile import Id, IdFormat
-from ...secs2 import BOOLEAN, L
+from ..._gem.setup import steps
+from ...errors import GemError
+from ...secs2 import BOOLEAN, L, Message
+from . import certain, namelists
 from .conversation import Conversation, primary
 
-
-async def _table(
-    talk: Conversation, function: int, table: Mapping[Id, Iterable[Id]], keys: IdFormat, values: IdFormat
-) -> int:
-    entries = L(*(L(keys.item(key), L(*map(values.item, row))) for key, row in table.items()))
-    return talk.parse(await talk.ask_with_dataid(function, entries), shapes.number)
+_UNKNOWN_VID = 4  # DRACK
 
 
-async def define(talk: Conversation, reports: Mapping[Id, Iterable[Id]]) -> int:
+def _entries(table: Mapping[Id, Iterable[Id]], keys: IdFormat, values: IdFormat) -> L:
+    return L(*(L(keys.item(key), L(*map(values.item, row))) for key, row in table.items()))
+
+
+async def define(talk: Conversation, reports: Mapping[Id, Iterable[Id]]) -> Message:
     """No VIDs delete that report, and no reports delete all."""
-    return await _table(talk, 33, reports, talk.context.ids.rptid, talk.context.ids.vid)
+    return await talk.announced(33, _entries(reports, talk.context.ids.rptid, talk.context.ids.vid))
 
 
-async def link(talk: Conversation, links: Mapping[Id, Iterable[Id]]) -> int:
+async def link(talk: Conversation, links: Mapping[Id, Iterable[Id]]) -> Message:
     """No RPTIDs unlink that event."""
-    return await _table(talk, 35, links, talk.context.ids.ceid, talk.context.ids.rptid)
+    return await talk.announced(35, _entries(links, talk.context.ids.ceid, talk.context.ids.rptid))
 
 
-async def switch(talk: Conversation, on: bool, ceids: Iterable[Id]) -> int:
+def switch(talk: Conversation, on: bool, ceids: Iterable[Id]) -> Message:
     """No CEIDs mean every event."""
-    return await talk.code(2, 37, L(BOOLEAN(on), L(*map(talk.context.ids.ceid.item, ceids))))
+    return primary(2, 37, L(BOOLEAN(on), L(*map(talk.context.ids.ceid.item, ceids))))
 
 
-async def linked_reports(talk: Conversation, ceid: Id) -> list[Id] | None:
+async def message_for(talk: Conversation, change: steps.Change) -> Message:
+    """Ready to be sent: a multiblock one has been announced."""
+    match change:
+        case steps.Define(rptid, vids):
+            return await define(talk, {rptid: vids})
+        case steps.Link(ceid, rptids):
+            return await link(talk, {ceid: rptids})
+        case steps.Switch(ceids, on):
+            return switch(talk, on, ceids)
+
+
+async def code_for(talk: Conversation, message: Message) -> int:
+    return await talk.code(message.stream, message.function, message.body)
+
+
+async def refusal(talk: Conversation, change: steps.Change, code: int) -> GemError:
+    match change:
+        case steps.Define(_, vids):
+            unknown = await namelists.unknown_variables(talk, [*vids]) if code == _UNKNOWN_VID else []
+            name, action = "DRACK", f"define a report with the VIDs {unknown or [*vids]}"
+        case steps.Link(ceid, rptids):
+            name, action = "LRACK", f"link a report to CEID {ceid!r}" if rptids else f"unlink CEID {ceid!r}"
+        case steps.Switch(ceids, on):
+            name, action = "ERACK", f"{'enable' if on else 'disable'} CEID {', '.join(map(repr, ceids))}"
+    return codes.refusal(talk.context.profile, name, code, action)
+
+
+async def answer_to(
+    talk: Conversation, question: steps.Question, on_late_links: Callable[[Id, tuple[Id, ...]], None]
+) -> Any:
+    """As the step's docstring says; None if the equipment has no answer."""
     ids = talk.context.ids
-    question = primary(6, 15, ids.ceid.item(ceid))
-    return await talk.optional(question, lambda body: [*shapes.event(ids, body, annotated=False)[1]])
 
+    def links(body: Any) -> tuple[Id, ...]:
+        if body == []:
+            return ()
+        shapes.event(ids, body, annotated=False)
+        return tuple(ids.rptid.read(report[0]) for report in body[-1])  # some may be there twice
 
-async def defined_variables(talk: Conversation, rptid: Id) -> tuple[Id, ...] | None:
-    ids = talk.context.ids
-    question = primary(6, 21, ids.rptid.item(rptid))
-    return await talk.optional(question, lambda body: shapes.annotated_values(ids, body)[0])
+    def enabled(body: Any) -> set[Id]:
+        return {*map(ids.ceid.read, shapes.several(shapes.fields(body, 1)[0]))}
 
+    async def values(rptid: Id) -> list[Any] | None:
+        return await certain.look(talk, primary(6, 19, ids.rptid.item(rptid)), shapes.listed)
 
-async def is_undefined(talk: Conversation, rptid: Id) -> bool:
-    question = primary(6, 19, talk.context.ids.rptid.item(rptid))
-    return bool(await talk.optional(question, lambda body: body == []))
+    match question:
+        case steps.AskLinks(ceid):
+            message = primary(6, 15, ids.ceid.item(ceid))
+            return await certain.look(talk, message, links, lambda late: on_late_links(ceid, late))
+        case steps.AskReport(rptid):
+            message = primary(6, 21, ids.rptid.item(rptid))
+            return await certain.look(talk, message, lambda body: shapes.annotated_values(ids, body)[0])
+        case steps.AskWidth(rptid):
+            return None if (found := await values(rptid)) is None else len(found)
+        case steps.Compare(rptid, twin):
+            # Values change, so only the twin's, taken before and after, can tell a match from a mismatch.
+            before, found, after = await values(twin), await values(rptid), await values(twin)
+            if (
+                before is None
+                or found is None
+                or after is None
+                or not len(before) == len(found) == len(after)
+            ):
+                return None
+            if all(value in pair for value, *pair in zip(found, before, after, strict=True)):
+                return True
+            return False if before == after else None
+        case steps.AskEnabled():
+            vid = talk.context.profile.enabled_events_vid
+            assert vid is not None
+            return await certain.look(talk, primary(1, 3, L(ids.vid.item(vid))), enabled)

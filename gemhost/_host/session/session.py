@@ -2,7 +2,7 @@
 
 import contextlib
 import logging
-from collections.abc import Callable
+from typing import Protocol
 
 import trio
 
@@ -12,15 +12,32 @@ from ..._link.endpoint import Endpoint
 from ..._link.frame import Frame
 from ..._link.link import Link, is_wrong_device
 from ..._support import spawn
-from ...errors import AbortedError, ConnectError, GemError, LinkLostError
+from ...errors import AbortedError, ConnectError, GemError, LinkLostError, RefusedError
+from ...secs2 import L
+from .checkup import Checkup
 from .context import log
-from .conversation import Conversation, primary
-from .establish import Handshake, Identity, connect_error, connect_requests, go_online
-from .event_setup import EventSetup
+from .conversation import Conversation, EquipmentOfflineError, primary
+from .establish import Handshake, connect_error, connect_requests, go_online
 from .line import Line
 from .spooler import Spooler
 
 _FAREWELL = 1.0  # seconds for the last messages to leave
+
+
+class Receiver(Protocol):
+    """Takes the equipment's primaries."""
+
+    def __call__(self, link: Link, frame: Frame, /) -> None: ...
+
+    async def run(self) -> None:
+        """Its own work, for as long as the host lives."""
+
+    async def catch_up(self) -> None:
+        """Wait until all that has come is dealt with."""
+
+    def link_ended(self) -> None: ...
+
+    def host_ended(self) -> None: ...
 
 
 class Session:
@@ -28,8 +45,7 @@ class Session:
         self,
         line: Line,
         endpoint: Endpoint,
-        on_primary: Callable[[Link, Frame], None],
-        setup: EventSetup,
+        receiver: Receiver,
         spooler: Spooler,
         *,
         establish: str,
@@ -40,8 +56,7 @@ class Session:
         self._context = line.context
         self._plan = line.plan
         self._endpoint = endpoint
-        self._on_primary = on_primary
-        self._setup = setup
+        self._receiver = receiver
         self._spooler = spooler
         self._requests = connect_requests(establish)
         self._reconnect = reconnect
@@ -52,8 +67,10 @@ class Session:
 
     async def close(self) -> None:
         """Clean up after the subscriptions, and take leave of the equipment."""
+        self._line.is_closing = True
         self._plan.remove_all()
-        await self._line.wait_for_cleanup(lambda: not self._plan.leftovers, times=2)
+        if self._was_ready or self._plan.leftovers:
+            await self._line.wait_for_cleanup(lambda: not self._plan.has_work(), times=2)
         if self._plan.leftovers:
             left = ", ".join(wish.title for wish in self._plan.leftovers)
             log.warning("%s: closing before the set-up of %.300s could be undone", self._context.name, left)
@@ -68,33 +85,50 @@ class Session:
             with trio.CancelScope(deadline=trio.current_time() + _FAREWELL, shield=True):
                 await link.finish()
         self._scope.cancel()
+        self._receiver.host_ended()
+
+    def give_up_if_the_first_try_fails(self) -> None:
+        """As `wait=True` does, for a caller that has something to arrange before it waits."""
+        self._first_try_counts = True
 
     async def run(self) -> None:
+        """Whatever goes wrong here ends this host alone, and its iterators raise."""
+        try:
+            with self._scope:
+                async with trio.open_nursery() as nursery:
+                    spawn(nursery, self._receiver.run)
+                    await self._keep_connected()
+        except Exception as error:
+            log.exception("%s: the host has stopped working", self._context.name)
+            while isinstance(error, ExceptionGroup):
+                error = error.exceptions[0]
+            self._line.enter(LinkState.DOWN, f"the host has stopped working: {error!r}")
+            lost = LinkLostError(f"the host for {self._context.name} has stopped working: {error!r}")
+            self._line.end(lost, lost)
+
+    async def _keep_connected(self) -> None:
         t5, name = self._context.timers.t5, self._context.name
-        with self._scope:
-            while True:
-                started = trio.current_time()
-                error, was_up = await self._one_link()
-                if self._line.state is LinkState.CLOSED:
-                    return
-                # A port scanner is no reason for a listening host to give up.
-                stranger = (
-                    self._endpoint.listens and isinstance(error, ConnectError) and error.step == "select"
-                )
-                if self._first_try_counts and not self._was_ready and not stranger:
-                    self._line.end(error, error)
-                    return
-                if was_up:
-                    self._line.enter(LinkState.DOWN, str(error), logging.WARNING)
-                elif str(error) != self._line.reason:
-                    self._line.reason = str(error)
-                    log.warning("%s; trying again", error)
-                if self._was_ready and not self._reconnect:
-                    lost = LinkLostError(f"the link to {name} is down: {error}")
-                    self._line.end(lost, lost)
-                    return
-                if not self._endpoint.listens:
-                    await trio.sleep_until((started if was_up else trio.current_time()) + t5)
+        while True:
+            started = trio.current_time()
+            error, was_up = await self._one_link()
+            if self._line.state is LinkState.CLOSED:
+                return
+            # A port scanner is no reason for a listening host to give up.
+            stranger = self._endpoint.listens and isinstance(error, ConnectError) and error.step == "select"
+            if self._first_try_counts and not self._was_ready and not stranger:
+                self._line.end(error, error)
+                return
+            if was_up:
+                self._line.enter(LinkState.DOWN, str(error), logging.WARNING)
+            elif str(error) != self._line.reason:
+                self._line.reason = str(error)
+                log.warning("%s; trying again", error)
+            if self._was_ready and not self._reconnect:
+                lost = LinkLostError(f"the link to {name} is down: {error}")
+                self._line.end(lost, lost)
+                return
+            if not self._endpoint.listens:
+                await trio.sleep_until((started if was_up else trio.current_time()) + t5)
 
     async def _one_link(self) -> tuple[GemError, bool]:
         """Gives why the link ended, and whether users were told that it was up."""
@@ -102,7 +136,7 @@ class Session:
             pipe = await self._endpoint.pipe()
         except ConnectError as refusal:
             return refusal, False
-        self._link = link = self._endpoint.link(pipe, self._on_primary)
+        self._link = link = self._endpoint.link(pipe, self._receiver)
         self._line.handshake = Handshake()
         error: GemError | None = None
         try:
@@ -121,10 +155,13 @@ class Session:
                     with trio.move_on_after(_FAREWELL):
                         await link.finish()
                     link.close(str(error))
+            self._line.current = None
+            await self._receiver.catch_up()
         finally:
             self._link = self._line.current = None
             self._line.stalled = False
-            self._line.changed.notify()
+            self._receiver.link_ended()
+            self._line.doubt()
         if self._line.state in (LinkState.READY, LinkState.OFFLINE):
             return LinkLostError(link.lost), True
         if error is None or isinstance(error, LinkLostError):
@@ -132,100 +169,138 @@ class Session:
         return error, False
 
     async def _communicate(self, link: Link) -> None:
+        line = self._line
         await link.opened()
-        talk = Conversation(self._context, link)
+        talk = Conversation(self._context, link, line.ask_for_check)
         try:
-            await self._line.handshake.run(talk, self._requests)
+            await line.handshake.run(talk, self._requests)
         except GemError as error:
             raise connect_error(self._context.name, error) from None
+        line.identity = line.handshake.identity or line.identity
         while link.lost is None:
-            self._line.current = talk
-            self._line.identity = self._line.handshake.identity or self._line.identity
-            self._setup.doubt_everything()
-            self._plan.apply_again()
-            with trio.CancelScope() as self._line.round:
+            line.current = talk
+            with trio.CancelScope() as line.round:
                 await self._keep_plan(talk)
-            talk = Conversation(self._context, link)
+            talk = Conversation(self._context, link, line.ask_for_check)
 
     async def _keep_plan(self, talk: Conversation) -> None:
+        line = self._line
+        checkup = Checkup(
+            line, talk, self._spooler, has_linktest=not self._endpoint.address.scheme.startswith("secs1")
+        )
         await self._restore(talk, go_on_line=True)
-        first = not self._was_ready
-        if first:
+        if self._was_ready:
+            self._spooler.note_outage()
+        else:
             await self._first_look(talk)
-        elif self._line.state is LinkState.DOWN:
-            self._context.reconnects += 1
         self._was_ready = True
-        self._line.enter(LinkState.READY, self._ready_reason())
+        self._enter_steady_state()
         error: GemError | None = None
         async with trio.open_nursery() as nursery:
-            spawn(nursery, self._look_at_heartbeats, talk)
-            if not first:
-                spawn(nursery, self._spooler.recover, talk)
+            spawn(nursery, self._spooler.keep_empty, talk)
             try:
                 while True:
-                    if self._line.stalled:
-                        await self._line.changed.until(
-                            self._plan.has_callers, trio.current_time() + self._context.timers.t5
-                        )
-                    else:
-                        await self._line.changed.until(self._plan.has_work, self._plan.next_doubt())
-                        self._plan.renew_doubtful(self._context.name)
-                    await self._restore(talk, go_on_line=False)
-                    self._line.enter(LinkState.READY, self._ready_reason())
+                    await (self._wait_off_line(talk, checkup) if line.stalled else self._work(talk, checkup))
+                    self._enter_steady_state()
             except GemError as raised:
                 error = raised
                 nursery.cancel_scope.cancel()
         if error:
             raise error
 
-    def _ready_reason(self) -> str:
-        return "off-line as asked, so the subscriptions wait" if self._line.stalled else "communicating"
+    def _enter_steady_state(self) -> None:
+        line = self._line
+        self._context.reconnects += line.state is LinkState.DOWN
+        if not line.stalled:
+            line.enter(LinkState.READY, "communicating")
+        elif line.is_offline_as_asked or not self._plan.has_subscriptions():
+            line.enter(LinkState.READY, "off-line as asked, so the subscriptions wait")
+        else:
+            line.enter(LinkState.OFFLINE, "it is off-line, so the subscriptions wait", logging.WARNING)
 
-    async def _look_at_heartbeats(self, talk: Conversation) -> None:
-        """S1F1 is mostly a heartbeat, but legacy equipment also sends it in place of a connect request."""
-        may_restart_unseen = self._endpoint.address.scheme.startswith("secs1")
-        while True:
-            await self._line.heartbeat.wait()
+    async def _work(self, talk: Conversation, checkup: Checkup) -> None:
+        """Wait for something to do, and do it."""
+        line, plan = self._line, self._plan
+        was_due = line.is_check_due
+        await line.changed.until(
+            lambda: plan.has_work() or line.is_check_due != was_due, min(plan.next_doubt(), checkup.due_at())
+        )
+        plan.renew_doubtful(self._context.name)
+        await self._restore(talk, go_on_line=False)
+        if checkup.due_at() <= trio.current_time() and not line.stalled and not line.is_closing:
             try:
-                restarted = may_restart_unseen and await self._setup.is_forgotten(talk)
-            except GemError as error:
-                restarted = (
-                    isinstance(error, AbortedError) and self._line.wants_online and self._line.is_ready
-                )
-            if restarted:
-                log.info("%s seems to have restarted; restoring its set-up", self._context.name)
-                self._line.start_afresh()
-            else:
-                await self._spooler.recover_if_used(talk)
+                await checkup.run()
+            except EquipmentOfflineError as error:
+                if line.wants_online:
+                    line.enter(LinkState.OFFLINE, str(error), logging.WARNING)
+                    line.start_afresh()
+                    await trio.lowlevel.checkpoint()
+                line.stalled = True
+
+    async def _wait_off_line(self, talk: Conversation, checkup: Checkup) -> None:
+        """The user leaves the control state to the operator."""
+        line, plan = self._line, self._plan
+        had_subscriptions = plan.has_subscriptions()
+        await line.changed.until(
+            lambda: plan.has_callers() or plan.has_subscriptions() != had_subscriptions,
+            trio.current_time() + self._context.timers.t5,
+        )
+        if plan.has_callers():
+            line.doubt()
+            await self._restore(talk, go_on_line=False)
+            if not line.stalled:
+                self._spooler.note_outage()
+            return
+        with contextlib.suppress(EquipmentOfflineError):
+            await checkup.ping()
+            line.start_afresh()
+            await trio.lowlevel.checkpoint()
 
     async def _first_look(self, talk: Conversation) -> None:
         with contextlib.suppress(AbortedError):  # off-line, as the user may want it
-            if self._line.handshake.identity is None and (
-                found := await talk.optional(primary(1, 1), shapes.identity)
-            ):
-                self._line.identity = Identity(*found)
-            await self._spooler.warn_if_active(talk)
+            if self._line.handshake.identity is None:
+                self._line.identified(await talk.optional(primary(1, 1), shapes.identity))
+            await self._spooler.first_look(talk)
 
     async def _restore(self, talk: Conversation, *, go_on_line: bool) -> None:
         """Carry out the plan. While the equipment is off-line against our wish, keep asking."""
+        line = self._line
         while True:
             try:
-                if go_on_line and self._line.wants_online:
+                if go_on_line and line.wants_online:
                     await go_online(talk)
+                    if line.stalled:  # much may have happened to it meanwhile
+                        line.doubt()
+                        self._spooler.note_outage()
                 await self._plan.reconcile(talk)
             except GemError as error:
                 if is_wrong_device(error):
                     raise connect_error(self._context.name, error) from None
-                if isinstance(error, LinkLostError) or (self._first_try_counts and not self._was_ready):
+                if isinstance(error, LinkLostError) or (
+                    self._first_try_counts and not self._was_ready and line.wants_online
+                ):
                     raise
-                self._line.stalled, go_on_line = True, True
-                self._line.changed.notify()
-                if not self._line.wants_online:
+                line.stalled = True
+                line.changed.notify()
+                if not line.wants_online:
                     return
-                if self._line.state is LinkState.DOWN:
-                    self._context.reconnects += 1
-                self._line.enter(LinkState.OFFLINE, str(error), logging.WARNING)
-                await trio.sleep(self._context.timers.t5)
+                self._context.reconnects += line.state is LinkState.DOWN
+                line.enter(LinkState.OFFLINE, str(error), logging.WARNING)
+                if go_on_line:
+                    await trio.sleep(self._context.timers.t5)
+                    if not isinstance(error, RefusedError | EquipmentOfflineError):
+                        await self._establish_again(talk)
+                go_on_line = True
             else:
-                self._line.stalled = False
+                line.stalled = False
                 return
+
+    async def _establish_again(self, talk: Conversation) -> None:
+        """A GEM application that has restarted behind a living link may take no other message."""
+        forms = [primary(1, function, L()) for function in self._requests]
+        try:
+            await talk.first_answer(forms, needed=True)
+        except LinkLostError:
+            raise
+        except GemError as error:
+            log.info("%s", error)

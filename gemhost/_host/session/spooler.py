@@ -1,4 +1,4 @@
-"""The equipment's spool: what it stores while no host answers, and getting that back."""
+"""The equipment's spool: keeping the selection in place, and knowing when to ask for what is in it."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -6,133 +6,263 @@ from typing import Any
 import trio
 
 from ..._gem import codes, shapes
-from ..._support import Signal
-from ...errors import GemError, LinkLostError, RefusalDetail, RefusedError, RejectedError
-from ...secs2 import U1, B, L
+from ...errors import AbortedError, GemError, LinkLostError, RefusalDetail, RefusedError, RejectedError
+from ...secs2 import U1, L, Message
+from . import certain
 from .context import log
-from .conversation import Conversation, EquipmentOfflineError, primary, retried_while
+from .conversation import Conversation, EquipmentOfflineError, primary
+from .draining import LULL, Drainer, Outcome
 from .line import Line
 from .plan import Wish
 
-_TRANSMIT, _PURGE = 0, 1  # RSDC
-_BUSY, _NOTHING_SPOOLED = 1, 2  # RSDA
-# Nothing marks the end of a batch, so a lull is taken for it. Asking too early only draws "busy".
-_LULL = 0.02
-_LONGEST_PAUSE = 1.0
-_SILENT_PROBES = 5  # some equipment accepts S6F23 with nothing to send
+_RECORD_STREAMS = (5, 6)
+
+
+def _whole(streams: list[int]) -> L:
+    return L(*(L(U1(stream), L()) for stream in streams))
+
+
+def _check_selected(talk: Conversation, reply: Message) -> None:
+    def details(faults: Any) -> Iterator[RefusalDetail]:
+        for stream, code, _ in shapes.rows(faults, 3):
+            yield codes.detail(talk.context.profile, shapes.number(stream), "STRACK", shapes.number(code))
+
+    talk.check_detailed(reply, "RSPACK", "spool these streams", details)
 
 
 class _Selection(Wish):
-    def __init__(self, body: L) -> None:
+    """It is set before any event is enabled, and tried on every link however it has fared."""
+
+    title = "the spool selection"
+    is_permanent = True
+
+    def __init__(self, body: L, *, was_accepted: bool) -> None:
         self.body = body
-        self.pending = False
+        self.is_in_place = self.was_accepted = self.prepared = was_accepted
+        self.pending = not was_accepted
+        self._has_complained = self._may_pass = False
 
-    async def activate(self, talk: Conversation) -> None:
-        def details(faults: Any) -> Iterator[RefusalDetail]:
-            for stream, code, _ in shapes.rows(faults, 3):
-                yield codes.detail(talk.context.profile, shapes.number(stream), "STRACK", shapes.number(code))
+    def doubt(self) -> None:
+        self.is_in_place = False
 
-        talk.check_detailed(await talk.ask(2, 43, self.body), "RSPACK", "spool these streams", details)
+    async def check(self, talk: Conversation) -> None:
+        if not self.is_in_place and self._may_pass:
+            await self.prepare(talk)
 
-    def failed(self, error: GemError) -> None:
-        log.error("the spool selection cannot be restored, so the next outage may lose messages: %s", error)
+    async def prepare(self, talk: Conversation) -> None:
+        try:
+            await self._select(talk)
+        except LinkLostError:
+            raise
+        except GemError as error:
+            await talk.raise_if_offline(error)
+            self._may_pass = self.was_accepted or isinstance(error, AbortedError)
+            if self.was_accepted and not self._has_complained:
+                log.error(
+                    "the spool selection cannot be restored, so the next outage may lose messages: %s", error
+                )
+            elif not self._has_complained:
+                log.warning("there seems to be no spool, so what happens during an outage is lost: %s", error)
+            self._has_complained = True
+        else:
+            self.is_in_place = self.was_accepted = True
+            self._has_complained = False
+
+    async def _select(self, talk: Conversation) -> None:
+        try:
+            _check_selected(
+                talk, await certain.answer(talk, primary(2, 43, self.body), patient=self.was_accepted)
+            )
+        except RefusedError as error:
+            refused = {detail.subject for detail in error.details}
+            rest = [stream for stream in _RECORD_STREAMS if stream not in refused]
+            if self.was_accepted or len(rest) != 1:
+                raise
+            _check_selected(talk, await certain.answer(talk, primary(2, 43, _whole(rest))))
+            self.body = _whole(rest)
+            log.warning("only stream %d is spooled: %s", rest[0], error)
 
 
 class Spooler:
-    def __init__(self, line: Line) -> None:
+    """What a drain brings is gone from the equipment, so the host asks by itself only if it has readers."""
+
+    def __init__(self, line: Line, *, spool: bool) -> None:
+        self.drainer = Drainer()
+        self.draining = trio.Lock()
+        self.is_recovering = False  # in a drain that no caller waits for
+        self.was_emptied = False  # at some time, so that it holds nothing older than this host
+        self.is_eager = spool
         self._line = line
         self._selection: _Selection | None = None
-        self._is_used = False  # the user has chosen what to spool, or there was something to drain
-        self._arrivals = 0
-        self._arrived = Signal()
-        self.draining = trio.Lock()
+        self._readers: dict[object, bool] = {}  # of events and alarms, and whether each is durable
+        self._tracers: set[object] = set()
+        self._finished: set[object] = set()  # durable readers that take no more
+        self._is_due = False
+        self._saw_outage = False
+        self._is_anothers = False
+        self._has_complained = False
+        self._arrivals_at_check = 0
+        if spool:
+            self._keep(_Selection(_whole([*_RECORD_STREAMS]), was_accepted=False))
+
+    @property
+    def is_on(self) -> bool:
+        """Whether this host has had the equipment spool."""
+        return self._selection is not None and self._selection.was_accepted and bool(self._selection.body)
+
+    @property
+    def has_readers(self) -> bool:
+        return bool(self._readers or self._tracers)
+
+    def may_bring_the_past(self) -> bool:
+        """Whether a message that has just come may be older than this host."""
+        self.was_emptied = self.was_emptied or not self.draining.locked()
+        return not self.was_emptied
+
+    # What the user asks for
 
     async def select(self, entries: L) -> None:
-        selection = _Selection(entries)
-        await selection.activate(self._line.talk())
+        talk = self._line.talk()
+        _check_selected(talk, await talk.ask(2, 43, entries))
+        self._keep(_Selection(entries, was_accepted=True))
+
+    def _keep(self, selection: _Selection) -> None:
         if self._selection is not None:
             self._line.plan.remove(self._selection)
-        self._selection, self._is_used = selection, bool(entries)
+        self._selection = selection
         self._line.plan.add(selection)
 
     async def purge(self, talk: Conversation) -> None:
-        code = await retried_while(_BUSY, lambda: self._request(talk, _PURGE))
-        talk.check("RSDA", 0 if code == _NOTHING_SPOOLED else code, "purge its spool")
-
-    def note_arrival(self) -> None:
-        self._arrivals += 1
-        self._arrived.notify()
-
-    async def _request(self, talk: Conversation, action: int) -> int:
-        """The standard has RSDC as U1, and the SIPLACE manual as B."""
-        reply = await talk.first_answer([primary(6, 23, U1(action)), primary(6, 23, B(action))], needed=True)
-        assert reply is not None
-        return talk.parse(reply, shapes.number)
+        await self.drainer.purge(talk)
+        self._is_due, self._is_anothers, self.was_emptied = False, False, True
 
     async def drain(self, talk: Conversation) -> int:
-        start = self._arrivals
+        start = self.drainer.arrivals
         async with self.draining:
-            await self._ask_until_empty(talk)
-        return self._arrivals - start
+            self._is_due = self._is_anothers = False
+            outcome = await self.drainer.drain(talk, lambda: not self._finished)
+        self.was_emptied |= outcome is not Outcome.UNFINISHED
+        if outcome is Outcome.SILENT:
+            log.warning("%s agreed to send its spool, but nothing more comes", talk.context.name)
+        elif outcome is not Outcome.EMPTY and not self._finished:
+            log.warning(
+                "%s does not say that its spool is empty, and messages keep coming", talk.context.name
+            )
+            self._ask_for_drain()
+        return self.drainer.arrivals - start
 
-    async def _ask_until_empty(self, talk: Conversation) -> None:
-        timers = talk.context.timers
-        progress_at, pause, seen = trio.current_time(), _LULL, self._arrivals
-        while (code := await self._request(talk, _TRANSMIT)) != _NOTHING_SPOOLED:
-            self._is_used = True
-            talk.check("RSDA", 0 if code == _BUSY else code, "send its spool")
-            if await self._batch_after(seen, pause):
-                progress_at, pause, seen = trio.current_time(), _LULL, self._arrivals
-                continue
-            pause = min(2 * pause, _LONGEST_PAUSE)
-            patience = timers.t3 if code == _BUSY else _SILENT_PROBES * timers.probe
-            if trio.current_time() > progress_at + patience:
-                talk.check("RSDA", code, "send its spool")
-                log.warning("%s agreed to send its spool, but nothing more comes", talk.context.name)
-                return
+    # Who wants records
 
-    async def _batch_after(self, seen: int, pause: float) -> bool:
-        """Wait up to `pause` for messages beyond the first `seen`, and then for a lull."""
-        if not await self._arrived.until(lambda: self._arrivals > seen, trio.current_time() + pause):
+    def add_reader(self, reader: object, *, durable: bool) -> None:
+        self._readers[reader] = durable
+        if durable:
+            self._ask_for_drain()
+
+    def add_tracer(self, tracer: object) -> None:
+        self._tracers.add(tracer)
+
+    def finish_reader(self, reader: object) -> None:
+        self._tracers.discard(reader)
+        if self._readers.pop(reader, False):
+            self._finished.add(reader)
+
+    def remove_reader(self, reader: object) -> None:
+        self.finish_reader(reader)
+        self._finished.discard(reader)
+
+    def _may_drain(self) -> bool:
+        if self._finished or self._line.is_closing:
             return False
-        with trio.move_on_after(_LONGEST_PAUSE):  # live traffic may never pause
-            while self._arrivals > seen:
-                seen = self._arrivals
-                await trio.sleep(_LULL)
-        return True
+        if self.is_eager or any(self._readers.values()):
+            return self.has_readers
+        is_ours = self.is_on and self.has_readers
+        return self._saw_outage and (is_ours or (bool(self._readers) and not self._is_anothers))
 
-    async def recover(self, talk: Conversation) -> None:
-        name, complained = talk.context.name, False
+    # When there may be something in it
+
+    def _ask_for_drain(self) -> None:
+        self._is_due = True
+        self._line.changed.notify()
+
+    def note_outage(self) -> None:
+        """A link was lost, or the equipment has given up on a message."""
+        self._saw_outage = True
+        self._ask_for_drain()
+
+    async def first_look(self, talk: Conversation) -> None:
+        self._is_due = True
+        if not self.is_eager and not any(self._readers.values()) and await self.drainer.is_active(talk):
+            self._is_anothers = True
+            log.warning(
+                "%s has an active spool: it probably sends no events or alarms, and may stop production, "
+                "until you subscribe and call host.spool.drain()",
+                talk.context.name,
+            )
+
+    async def check(self, talk: Conversation) -> None:
+        """Equipment that is spooling sends nothing."""
+        before, self._arrivals_at_check = self._arrivals_at_check, self.drainer.arrivals
+        if not self.has_readers or self.draining.locked():
+            return
+        if self.drainer.agrees_always and before != self.drainer.arrivals:
+            return
+        is_active = await self.drainer.is_active(talk)
+        is_used = self.is_on or self.drainer.has_agreed or any(self._readers.values())
+        if is_active or (is_active is None and is_used and "no spool" not in talk.cache):
+            self.note_outage()
+        elif is_active is False:
+            self._is_anothers = False
+
+    async def keep_empty(self, talk: Conversation) -> None:
+        """For as long as the conversation lasts."""
+        line = self._line
+
+        def is_time() -> bool:
+            return self._is_due and line.is_ready and not line.plan.has_work() and self._may_drain()
+
         while True:
+            await line.changed.until(is_time)
+            # Time for a program to open its other subscriptions, or to drain or purge by itself.
+            await trio.sleep(LULL if self.is_eager or self._saw_outage else talk.context.timers.probe)
+            if is_time():
+                try:
+                    await self._recover(talk)
+                except LinkLostError:
+                    return
+                except GemError as error:
+                    if self._is_worth_another_try(talk, error):
+                        await trio.sleep(talk.context.timers.t5)
+                        self._is_due = True
+
+    async def _recover(self, talk: Conversation) -> None:
+        drainer, start = self.drainer, self.drainer.arrivals
+        was_unclear = drainer.agrees_always
+        async with self.draining:
+            self._is_due, self.is_recovering = False, True
             try:
-                if count := await self.drain(talk):
-                    log.info("%s: %d messages came while its spool was drained", name, count)
-                return
-            except LinkLostError:
-                return
-            except EquipmentOfflineError:
-                pass
-            except GemError as error:
-                if not self._is_used and not isinstance(error, RefusedError):
-                    log.info("%s seems to have no spool: %s", name, error)
-                    return
-                if not complained:
-                    log.error("%s: the spool cannot be drained: %s", name, error)
-                if isinstance(error, RejectedError):
-                    return
-                complained = True
-            await trio.sleep(talk.context.timers.t5)
+                outcome = await drainer.drain(talk, self._may_drain)
+            finally:
+                self.is_recovering = False
+        self._has_complained = False
+        self.was_emptied |= outcome is not Outcome.UNFINISHED
+        if count := drainer.arrivals - start:
+            log.info("%s: %d messages came while its spool was drained", talk.context.name, count)
+        if outcome is Outcome.UNCLEAR and not was_unclear:  # it may be a long batch, and not the last
+            while not self._is_due and await drainer.comes_within(
+                talk.context.timers.probe, drainer.arrivals
+            ):
+                await trio.sleep(LULL)
+            self._is_due = True
+        self._is_due |= outcome is Outcome.UNFINISHED
 
-    async def recover_if_used(self, talk: Conversation) -> None:
-        if self._is_used and not self.draining.locked():
-            await self.recover(talk)
-
-    async def warn_if_active(self, talk: Conversation) -> None:
-        if (vid := talk.context.profile.spool_state_vid) is not None:
-            question = primary(1, 3, L(talk.context.ids.vid.item(vid)))
-            if await talk.optional(question, lambda body: body) == [2]:
-                log.warning(
-                    "%s has an active spool: it probably sends no events or alarms, and may stop production, "
-                    "until you subscribe and call host.spool.drain()",
-                    talk.context.name,
-                )
+    def _is_worth_another_try(self, talk: Conversation, error: GemError) -> bool:
+        if isinstance(error, EquipmentOfflineError):
+            return True
+        if not (self.is_on or self.drainer.has_agreed or isinstance(error, RefusedError)):
+            log.info("%s seems to have no spool: %s", talk.context.name, error)
+            talk.cache["no spool"] = True
+            return False
+        if not self._has_complained:
+            log.error("%s: the spool cannot be drained: %s", talk.context.name, error)
+        self._has_complained = True
+        return not isinstance(error, RejectedError)
