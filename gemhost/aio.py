@@ -12,6 +12,8 @@ from collections.abc import AsyncIterator, Callable, Coroutine
 from typing import Any, Concatenate, Generic, ParamSpec, Self, TypeVar
 
 from . import _connect
+from ._faces.connection import Connection
+from ._faces.lease import Lease
 from ._faces.mirror import (
     HostMirror,
     Mirror,
@@ -21,7 +23,6 @@ from ._faces.mirror import (
     like,
     mirroring,
 )
-from ._faces.portal import Job, Lease
 from ._host import host
 from ._host.delivery import primaries, subscription
 from ._host.delivery.buffer import EMPTY, EndedError
@@ -45,9 +46,8 @@ async def _held(lease: Lease[T]) -> AsyncIterator[T]:
     try:
         yield await _wait(lease.opened, lease.release)
     finally:
-        lease.release()
-        if not lease.closed.done():
-            await _wait(lease.closed, lambda: None)
+        if not (closed := lease.close()).done():
+            await _wait(closed, lambda: None)
 
 
 class Subscription(SubscriptionMirror, Generic[T]):
@@ -57,7 +57,7 @@ class Subscription(SubscriptionMirror, Generic[T]):
     _slice_ends = 0.0
 
     async def __aenter__(self) -> Self:
-        block = _held(Lease(self._inner))
+        block = _held(self._connection.subscribe(self._inner))
         await block.__aenter__()
         self._block = block
         return self
@@ -67,6 +67,7 @@ class Subscription(SubscriptionMirror, Generic[T]):
             await self._block.__aexit__(None, None, None)
 
     def __aiter__(self) -> Self:
+        self._connection.check_process()
         self._feed.check_opened()
         return self
 
@@ -74,11 +75,13 @@ class Subscription(SubscriptionMirror, Generic[T]):
         if time.perf_counter() > self._slice_ends:
             await asyncio.sleep(0)
             self._slice_ends = time.perf_counter() + subscription.TIME_SLICE
+        self._connection.check_process()
         try:
             while (record := self._buffer.pop()) is EMPTY:
                 self._feed.check_opened()
-                job = Job(self._buffer.wait)
-                await _wait(job.future, job.cancel)
+                job = self._connection.arrival(self._buffer)
+                with self._records_first():
+                    await _wait(job.future, job.cancel)
         except EndedError:
             raise StopAsyncIteration from None
         return Primary(record, self._connection) if self._yields_primaries else record  # type: ignore[return-value]
@@ -89,7 +92,7 @@ def _call(
 ) -> Callable[Concatenate[Any, P], Coroutine[Any, Any, T]]:
     @like(method)
     async def call(self: Mirror[Any], /, *args: P.args, **kwargs: P.kwargs) -> T:
-        job = Job(lambda: method(self._inner, *args, **kwargs))
+        job = self._connection.call(lambda: method(self._inner, *args, **kwargs))
         return await _wait(job.future, job.cancel)
 
     return call
@@ -100,7 +103,7 @@ def _subscribe(
 ) -> Callable[Concatenate[Any, P], Subscription[T]]:
     @like(method)
     def subscribe(self: Mirror[Any], /, *args: P.args, **kwargs: P.kwargs) -> Subscription[T]:
-        return Subscription(method(self._inner, *args, **kwargs), self._connection)
+        return Subscription(method(self._own(), *args, **kwargs), self._connection)
 
     return subscribe
 
@@ -121,8 +124,8 @@ def _for_asyncio(
     @contextlib.asynccontextmanager
     async def connect(url: str, **options: Any) -> AsyncIterator[Host]:
         """An async context manager that yields a connected host."""
-        connection = Lease(_connect.connect(url, **options))
-        async with _held(connection) as inner:
+        connection = Connection(url, _connect.connect(url, **options))
+        async with _held(connection.lease) as inner:
             yield Host(inner, connection)
 
     return connect_like(open_block, connect)  # type: ignore[no-any-return]

@@ -11,9 +11,9 @@ from collections.abc import Callable, Coroutine
 from datetime import timedelta
 from typing import Any, Concatenate, Generic, ParamSpec, Self, TypeVar
 
-import trio
-
 from . import _connect
+from ._faces.connection import Connection
+from ._faces.lease import Lease
 from ._faces.mirror import (
     HostMirror,
     Mirror,
@@ -23,7 +23,6 @@ from ._faces.mirror import (
     like,
     mirroring,
 )
-from ._faces.portal import Job, Lease
 from ._faces.waiting import Progress, wait
 from ._host import host
 from ._host.delivery import primaries, subscription
@@ -41,13 +40,12 @@ T = TypeVar("T")
 _NO_MORE_TRACES = 2  # TIAACK
 
 # Running a notebook's cell again must not find its own earlier run in the way.
-_connections: "weakref.WeakValueDictionary[str, Lease[host.Host]]" = weakref.WeakValueDictionary()
+_connections: "weakref.WeakValueDictionary[str, Connection]" = weakref.WeakValueDictionary()
 _traces: "weakref.WeakKeyDictionary[Subscription[Any], TraceFeed[Any]]" = weakref.WeakKeyDictionary()
 
 
 def _release(lease: Lease[Any]) -> None:
-    lease.release()
-    wait(lease.closed, lambda: None)
+    wait(lease.close(), lambda: None)
 
 
 class Subscription(SubscriptionMirror, Generic[T]):
@@ -56,25 +54,18 @@ class Subscription(SubscriptionMirror, Generic[T]):
     Ctrl-C stops a wait and loses nothing: the records stay buffered for the next call.
     """
 
-    def __init__(self, inner: subscription.Subscription[Any], connection: Lease[host.Host]) -> None:
+    def __init__(self, inner: subscription.Subscription[Any], connection: Connection) -> None:
         super().__init__(inner, connection)
-        self._lease = Lease(inner)
+        self._lease = connection.subscribe(inner)
         wait(self._lease.opened, self._lease.release)
 
     def _wait_for(self, count: int, timeout: float | None = None) -> None:
         buffer = self._buffer
-
-        async def arrival() -> None:
-            with trio.CancelScope() if timeout is None else trio.move_on_after(max(timeout, 0)):
-                await buffer.wait(count)
-
         if not buffer.has(count):
-            job = Job(arrival)
-            wait(
-                job.future,
-                job.cancel,
-                Progress("waiting", " records", buffer.__len__, count) if count > 1 else None,
-            )
+            job = self._connection.arrival(buffer, count, timeout)
+            shown = Progress("waiting", " records", buffer.__len__, count) if count > 1 else None
+            with self._records_first():
+                wait(job.future, job.cancel, shown)
 
     def _wrapped(self, record: Any) -> Any:
         return Primary(record, self._connection) if self._yields_primaries else record
@@ -99,6 +90,7 @@ class Subscription(SubscriptionMirror, Generic[T]):
         return self._take(sys.maxsize)
 
     def _take(self, count: int) -> list[T]:
+        self._connection.check_process()
         try:
             records = self._buffer.take(count)
         except EndedError:
@@ -109,6 +101,7 @@ class Subscription(SubscriptionMirror, Generic[T]):
         return self
 
     def __next__(self) -> T:
+        self._connection.check_process()
         try:
             while (record := self._buffer.pop()) is EMPTY:
                 self._wait_for(1)
@@ -121,6 +114,7 @@ class Subscription(SubscriptionMirror, Generic[T]):
         _release(self._lease)
 
     def __enter__(self) -> Self:
+        self._connection.check_process()
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -143,12 +137,12 @@ _PROGRESS = {"Recipes.get": _bytes_moved, "Recipes.put": _bytes_moved, "Spool.dr
 def _call(method: Callable[Concatenate[Any, P], Coroutine[Any, Any, T]]) -> Callable[Concatenate[Any, P], T]:
     @like(method)
     def call(self: Mirror[Any], /, *args: P.args, **kwargs: P.kwargs) -> T:
-        shown = None
+        inner, shown = self._own(), None
         if progress := _PROGRESS.get(method.__qualname__):
             sized = [each for each in (*args, *kwargs.values()) if hasattr(each, "__len__")]
-            traffic = host.parts_of(self._connection.opened.result()).line.context.settings.traffic
+            traffic = host.parts_of(self._connection.lease.opened.result()).line.context.settings.traffic
             shown = progress(method.__qualname__.lower(), traffic, sized)
-        job = Job(lambda: method(self._inner, *args, **kwargs))
+        job = self._connection.call(lambda: method(inner, *args, **kwargs))
         return wait(job.future, job.cancel, shown)
 
     return call
@@ -159,7 +153,7 @@ def _subscribe(
 ) -> Callable[Concatenate[Any, P], Subscription[T]]:
     @like(method)
     def subscribe(self: Mirror[Any], /, *args: P.args, **kwargs: P.kwargs) -> Subscription[T]:
-        inner = method(self._inner, *args, **kwargs)
+        inner = method(self._own(), *args, **kwargs)
         feed = subscription.feed_of(inner)
         try:
             made = Subscription[T](inner, self._connection)
@@ -198,9 +192,10 @@ class Host(HostMirror):
 
     def close(self) -> None:
         """Undo the subscriptions and take leave of the equipment. What they hold can still be read."""
-        _release(self._connection)
+        _release(self._connection.lease)
 
     def __enter__(self) -> Self:
+        self._connection.check_process()
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -216,15 +211,15 @@ def _blocking(
         Equipment takes one host at a time, so an earlier connection to the same address is closed first.
         """
         address = parse_url(url)
-        if (earlier := _connections.get(str(address))) is not None:
+        if (earlier := _connections.get(str(address))) is not None and not earlier.inherited:
             with contextlib.suppress(Exception):  # its failure has been raised to its own caller
-                if earlier.opened.done() and not earlier.closed.done():
-                    host.parts_of(earlier.opened.result()).line.was_replaced = True
-                _release(earlier)
-        connection = Lease(_connect.connect(url, **options))
+                if earlier.lease.opened.done() and not earlier.lease.closed.done():
+                    host.parts_of(earlier.lease.opened.result()).line.was_replaced = True
+                _release(earlier.lease)
+        connection = Connection(url, _connect.connect(url, **options))
         if address.scheme != "sim" and address.port != 0:
             _connections[str(address)] = connection
-        return Host(wait(connection.opened, connection.release), connection)
+        return Host(wait(connection.lease.opened, connection.lease.release), connection)
 
     return connect_like(open_block, connect)  # type: ignore[no-any-return]
 

@@ -1,15 +1,17 @@
 """The parts of a face that need no waiting."""
 
+import contextlib
 import functools
 import inspect
-import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, ClassVar, Generic, TypeVar, get_origin
 
+from .._gem.records import LinkState
 from .._host.delivery.primaries import Primary, PrimaryFeed
 from .._host.delivery.subscription import Subscription, feed_of
 from .._host.host import Host
-from .portal import Lease
+from ..errors import LinkLostError
+from .connection import Connection
 
 Wrap = Callable[[Callable[..., Any]], Callable[..., Any]]
 C = TypeVar("C", bound=type)
@@ -43,14 +45,25 @@ class Mirror(Generic[T]):
 
     _services: ClassVar[dict[str, type["Mirror[Any]"]]] = {}
 
-    def __init__(self, inner: T, connection: Lease[Host]) -> None:
+    def __init__(self, inner: T, connection: Connection) -> None:
         self._inner = inner
         self._connection = connection
         for name, service in self._services.items():
             setattr(self, name, service(getattr(inner, name), connection))
 
     def __repr__(self) -> str:
+        if self._connection.inherited:
+            return f"<{type(self).__name__} of another process, inherited through a fork>"
         return repr(self._inner)
+
+    def _own(self) -> T:
+        """What it stands for. Raises in a forked child, which has only a stale copy."""
+        self._connection.check_process()
+        return self._inner
+
+
+def _mirrored(name: str, original: property) -> property:
+    return property(lambda self: getattr(self._own(), name), doc=original.__doc__)
 
 
 def mirroring(original: type, call: Wrap, subscribe: Wrap) -> Callable[[C], C]:
@@ -61,10 +74,10 @@ def mirroring(original: type, call: Wrap, subscribe: Wrap) -> Callable[[C], C]:
 
     def complete(mirror: C) -> C:
         for name, member in vars(original).items():
-            if name.startswith("_") or name in vars(mirror):
+            if name.startswith("_") or hasattr(mirror, name):
                 continue
             if isinstance(member, property):
-                setattr(mirror, name, property(operator.attrgetter(f"_inner.{name}"), doc=member.__doc__))
+                setattr(mirror, name, _mirrored(name, member))
             elif get_origin(member.__annotations__["return"]) is Subscription:
                 setattr(mirror, name, subscribe(member))
             else:
@@ -80,12 +93,24 @@ def mirroring(original: type, call: Wrap, subscribe: Wrap) -> Callable[[C], C]:
 
 
 class HostMirror(Mirror[Host]):
-    def _repr_html_(self) -> str:
-        return self._inner._repr_html_()
+    @property
+    def state(self) -> LinkState:
+        """Where the host stands with the equipment now."""
+        return LinkState.CLOSED if self._is_dead() else self._own().state
+
+    def _is_dead(self) -> bool:
+        """Then nothing is left to bring the inner host's state up to date."""
+        return self._connection.failed and not self._connection.inherited
+
+    def __repr__(self) -> str:
+        return f"<Host {self._inner.url} {self.state}>" if self._is_dead() else super().__repr__()
+
+    def _repr_html_(self) -> str | None:
+        return None if self._connection.failed or self._connection.inherited else self._inner._repr_html_()
 
 
 class SubscriptionMirror(Mirror[Subscription[Any]]):
-    def __init__(self, inner: Subscription[Any], connection: Lease[Host]) -> None:
+    def __init__(self, inner: Subscription[Any], connection: Connection) -> None:
         super().__init__(inner, connection)
         self._feed = feed_of(inner)
         self._buffer = self._feed.buffer
@@ -94,16 +119,25 @@ class SubscriptionMirror(Mirror[Subscription[Any]]):
     @property
     def buffered(self) -> int:
         """How many records are waiting to be read."""
-        return self._inner.buffered
+        return self._own().buffered
 
     @property
     def lost(self) -> int:
         """How many records a full buffer has cost so far."""
-        return self._inner.lost
+        return self._own().lost
+
+    @contextlib.contextmanager
+    def _records_first(self) -> Iterator[None]:
+        """Around a wait for records: if the background thread ends, what the buffer holds is still due."""
+        try:
+            yield
+        except LinkLostError:
+            if not self._buffer.has(1):
+                raise
 
 
 class PrimaryMirror(Mirror[Primary]):
-    def __init__(self, inner: Primary, connection: Lease[Host]) -> None:
+    def __init__(self, inner: Primary, connection: Connection) -> None:
         super().__init__(inner, connection)
         self.message = inner.message
         self.received_at = inner.received_at

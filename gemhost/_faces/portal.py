@@ -1,120 +1,125 @@
-"""The one background thread that runs trio for code that does not."""
+"""The background thread that runs trio for code that does not, and the jobs that it is given."""
 
-import atexit
 import concurrent.futures
 import contextlib
+import logging
 import os
 import threading
-import weakref
 from collections.abc import Awaitable, Callable
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import trio
 
+from .._support import printable
 from ..errors import LinkLostError
 
 T = TypeVar("T")
 
-_EXIT_PATIENCE = 6.0
+log = logging.getLogger("gemhost")
+
+_EXITING = "the interpreter is exiting"
 
 
-class _Loop:
-    _current: "_Loop | None" = None
-    _starting = threading.Lock()
+def named(error: BaseException) -> str:
+    """An unexpected exception in a few words."""
+    while isinstance(error, BaseExceptionGroup):
+        error = error.exceptions[0]
+    if isinstance(error, trio.TrioInternalError) and error.__cause__:
+        return named(error.__cause__)
+    return printable(f"{type(error).__name__}: {error!s:.200}".removesuffix(": "))
 
-    @classmethod
-    def get(cls) -> "_Loop":
-        with cls._starting:
-            if cls._current is None or cls._current.pid != os.getpid():  # a fork has no such thread
-                cls._current = cls()
-            loop = cls._current
-        loop.started.wait()
-        return loop
+
+def new_future() -> "concurrent.futures.Future[T]":
+    future: concurrent.futures.Future[T] = concurrent.futures.Future()
+    future.set_running_or_notify_cancel()  # those who wait for it may not settle it
+    return future
+
+
+class Loop:
+    """One run of trio. However it ends, every job that it was given has an outcome."""
 
     def __init__(self) -> None:
         self.pid = os.getpid()
+        self.inherited = False  # through a fork: there is no thread, and any lock may be held for ever
+        self.exiting = False
+        self.ended: str | None = None  # why
+        self.jobs: dict[Job[Any], None] = {}
         self.started = threading.Event()
-        self._thread = threading.Thread(target=trio.run, args=(self._main,), name="gemhost", daemon=True)
-        self._thread.start()
-        atexit.register(self._stop)
+        self.finished: concurrent.futures.Future[None] = new_future()
+        threading.Thread(target=self._run, name="gemhost", daemon=True).start()
+
+    def _run(self) -> None:
+        try:
+            trio.run(self._main)
+            self.ended = _EXITING
+        except BaseException as error:
+            self.ended = "gemhost's background thread has died"  # in case there is no memory for more
+            self.ended += f" of {named(error)}"
+            log.error("%s", self.ended, exc_info=error)
+        finally:
+            self.started.set()
+            for job in self.jobs.copy():
+                job.abandon()
+            self.finished.set_result(None)
 
     async def _main(self) -> None:
-        self.token = trio.lowlevel.current_trio_token()
+        self._token = trio.lowlevel.current_trio_token()
         async with trio.open_nursery() as self.nursery:
             self.started.set()
             await trio.sleep_forever()
 
-    def _stop(self) -> None:
-        """Cancelling a `connect` block cleans up and sends Separate."""
-        if self.pid == os.getpid() and self.started.wait(_EXIT_PATIENCE):
-            self.call_soon(self.nursery.cancel_scope.cancel)
-            self._thread.join(_EXIT_PATIENCE)
+    def stop(self) -> None:
+        """Cancel every job. A `connect` block that is cancelled cleans up and sends Separate."""
+        self.exiting = True
+        self.started.wait()
+        self.call_soon(lambda: self.nursery.cancel_scope.cancel())
 
     def call_soon(self, function: Callable[[], object]) -> None:
-        with contextlib.suppress(trio.RunFinishedError):
-            self.token.run_sync_soon(function)
-
-
-def _future() -> "concurrent.futures.Future[T]":
-    future: concurrent.futures.Future[T] = concurrent.futures.Future()
-    future.set_running_or_notify_cancel()  # only its task may settle it
-    return future
+        """Safe from any thread, and from a finalizer. Does nothing where the thread is gone."""
+        if not self.inherited and not self.ended:
+            with contextlib.suppress(trio.RunFinishedError, OSError):  # it is ending just now
+                self._token.run_sync_soon(function)
 
 
 class Job(Generic[T]):
-    """A coroutine that runs in the background thread."""
+    """A coroutine that runs in the background thread. Whatever it raises goes to its future, and no further.
 
-    def __init__(self, work: Callable[[], Awaitable[T]]) -> None:
-        self.future: concurrent.futures.Future[T] = _future()
-        self.loop = loop = _Loop.get()
+    `if_left` is called if the process gives up waiting for it.
+    """
+
+    def __init__(
+        self, loop: Loop, work: Callable[[], Awaitable[T]], if_left: Callable[[], None] | None = None
+    ) -> None:
+        self.future: concurrent.futures.Future[T] = new_future()
+        self.if_left = if_left
+        self._loop = loop
         self._scope = trio.CancelScope()
-        try:
-            loop.token.run_sync_soon(self._start, work)
-        except trio.RunFinishedError:
-            self._abandon()
+        loop.jobs[self] = None  # first, so that either the ending thread sees the job, or the job the end
+        if loop.ended or loop.exiting:
+            self.abandon()
+        else:
+            loop.call_soon(lambda: self._start(work))
 
     def _start(self, work: Callable[[], Awaitable[T]]) -> None:
-        if self.loop.nursery.cancel_scope.cancel_called:
-            self._abandon()
-        else:
-            self.loop.nursery.start_soon(self._run, work)
+        if not self._loop.nursery.cancel_scope.cancel_called:
+            self._loop.nursery.start_soon(self._run, work)
 
     async def _run(self, work: Callable[[], Awaitable[T]]) -> None:
         try:
             with self._scope:
                 self.future.set_result(await work())
-        except Exception as error:
+        except trio.Cancelled:
+            raise  # the whole loop is ending, and will say why
+        except BaseException as error:  # even SystemExit, which would end every other link
             self.future.set_exception(error)
-        finally:
-            self._abandon()
+        self.abandon("the call was cancelled")
 
-    def _abandon(self) -> None:
+    def abandon(self, reason: str | None = None) -> None:
+        self._loop.jobs.pop(self, None)
         if not self.future.done():
-            self.future.set_exception(LinkLostError("the call was cancelled, or the interpreter is exiting"))
+            with contextlib.suppress(concurrent.futures.InvalidStateError):  # two threads may try
+                self.future.set_exception(LinkLostError(reason or self._loop.ended or _EXITING))
 
     def cancel(self) -> None:
         """Safe from any thread, and from a finalizer."""
-        self.loop.call_soon(self._scope.cancel)
-
-
-class Lease(Generic[T]):
-    """Holds an `async with` block open in the background, until it is released or garbage-collected."""
-
-    def __init__(self, block: contextlib.AbstractAsyncContextManager[T]) -> None:
-        opened: concurrent.futures.Future[T] = _future()
-        scope = trio.CancelScope()
-
-        async def hold() -> None:
-            with scope:
-                async with block as value:
-                    opened.set_result(value)
-                    await trio.sleep_forever()
-
-        def never_opened(closed: "concurrent.futures.Future[None]") -> None:
-            if not opened.done():
-                opened.set_exception(closed.exception() or LinkLostError("it was closed before it was open"))
-
-        job = Job(hold)
-        job.future.add_done_callback(never_opened)
-        self.opened, self.closed = opened, job.future
-        self.release = weakref.finalize(self, job.loop.call_soon, scope.cancel)
+        self._loop.call_soon(self._scope.cancel)

@@ -1,5 +1,6 @@
 import ast
 import inspect
+from unittest import mock
 
 import pytest
 
@@ -33,7 +34,7 @@ def compare(original, mirror, face, path):
 @pytest.mark.parametrize("face", [blocking, aio])
 async def test_a_face_has_all_of_host(face, clock):
     async with gemhost.connect("sim://siplace") as host:
-        compare(host, face.Host(host, None), face, "host")
+        compare(host, face.Host(host, mock.Mock()), face, "host")
     assert parameters(face.connect) == parameters(gemhost.connect)
     for name in ("Subscription", "Primary"):
         assert public(getattr(gemhost, name)).keys() <= public(getattr(face, name)).keys()
