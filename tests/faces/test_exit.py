@@ -1,0 +1,93 @@
+import asyncio
+import atexit
+import signal
+import sys
+import threading
+import time
+
+import pytest
+import trio
+
+from gemhost import LinkLostError, Timers, aio, blocking
+
+from .kit import CEID, VID, Steered, started, stderr_of
+
+FACES = ["blocking", "aio"]
+
+
+class SlowToUndo(Steered):
+    def __init__(self, delay):
+        super().__init__()
+        self.delay = delay
+        self.undoing = trio.Event()
+
+    async def reply(self, primary, body):
+        if self.is_disabling(primary):
+            self.undoing.set()
+        if self.undoing.is_set():
+            await trio.sleep(self.delay)
+        await super().reply(primary, body)
+
+
+def hurry():
+    """Outside trio, time passes 100 times as fast, so that a limit of the exit's own would show."""
+    join, wait, monotonic = threading.Thread.join, threading.Condition.wait, time.monotonic
+    threading.Thread.join = lambda self, timeout=None: join(self, timeout and timeout / 100)
+    threading.Condition.wait = lambda self, timeout=None: wait(self, timeout and timeout / 100)
+    time.monotonic = lambda: monotonic() * 100
+
+
+def leave_open(url, face, probe):
+    async def enter():
+        host = await (block := aio.connect(url, timers=Timers(probe=probe))).__aenter__()
+        return block, await host.events(CEID, report=[VID]).__aenter__()
+
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits SIG_IGN
+    if face == "aio":
+        kept = asyncio.new_event_loop().run_until_complete(enter())
+    else:
+        kept = blocking.connect(url, timers=Timers(probe=probe)).events(CEID, report=[VID])
+    hurry()
+    return kept
+
+
+@pytest.mark.parametrize("face", FACES)
+async def test_the_exit_waits_while_slow_equipment_answers(face):
+    async with started(leave_open, script := SlowToUndo(0.15), arguments=[face, 5]) as running:
+        assert await stderr_of(running) == ""
+        assert await script.was_left_clean()
+
+
+@pytest.mark.parametrize("face", FACES)
+async def test_the_exit_names_what_silent_equipment_keeps(face):
+    async with started(leave_open, SlowToUndo(60), arguments=[face, 0.1]) as running:
+        assert f"events({CEID}" in await stderr_of(running)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs SIGINT")
+@pytest.mark.parametrize("face", FACES)
+async def test_an_interrupt_ends_the_wait_and_names_what_is_left(face):
+    async with started(leave_open, script := SlowToUndo(60), arguments=[face, 60]) as running:
+        await script.undoing.wait()
+        running.send_signal(signal.SIGINT)
+        (warning,) = (await stderr_of(running)).splitlines()
+    assert warning.startswith("hsms://127.0.0.1:") and f"set-up of events({CEID}" in warning
+
+
+def close_late(url):
+    @atexit.register  # before gemhost's, so it runs after it
+    def late():
+        events.close()
+        host.close()
+        for use in (host.ping, lambda: blocking.connect(url)):
+            with pytest.raises(LinkLostError, match="exiting"):
+                use()
+
+    host = blocking.connect(url)
+    events = host.events(CEID, report=[VID])
+
+
+async def test_a_later_exit_handler_may_still_close():
+    async with started(close_late, script := Steered()) as running:
+        assert await stderr_of(running) == ""
+        assert await script.was_left_clean()
