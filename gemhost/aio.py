@@ -64,6 +64,7 @@ class Subscription(SubscriptionMirror, Generic[T]):
 
     async def __aexit__(self, *_: object) -> None:
         if self._block is not None:
+            self._hurry_to_finish()
             await self._block.__aexit__(None, None, None)
 
     def __aiter__(self) -> Self:

@@ -109,7 +109,8 @@ class _Spool:
     async def drain(self) -> int:
         """Have the equipment send all that it has spooled (S6F23), and give how many messages came meanwhile.
 
-        They go to the subscriptions, so subscribe first. Raises `RefusedError`.
+        They go to the subscriptions, so subscribe first. It ends even if the equipment never says that
+        its spool is empty. Raises `RefusedError`.
         """
     async def purge(self) -> None:
         """Have the equipment discard its spool (S6F23). Raises `RefusedError`."""
@@ -292,6 +293,7 @@ def connect(
     online: bool = True,
     wait: bool = True,
     reconnect: bool = True,
+    spool: bool = False,
     timers: Timers = ...,
     encoding: str | None = None,
     max_message_size: int = ...,
@@ -306,6 +308,8 @@ def connect(
     online: False leaves the control state alone.
     wait: False returns at once and keeps trying; see `Host.wait_ready`.
     reconnect: after a link is lost, connect again, restore the subscriptions and drain the spool.
+    spool: True has the equipment spool events and alarms while no host answers (S2F43), and drains its
+        spool whenever this host has subscriptions, on the first link too.
     encoding: of the equipment's text. None reads UTF-8, or else Latin-1.
     max_message_size: the longest body to take, in bytes.
 

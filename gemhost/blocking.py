@@ -27,6 +27,7 @@ from ._faces.waiting import Progress, wait
 from ._host import host
 from ._host.delivery import primaries, subscription
 from ._host.delivery.buffer import EMPTY, EndedError
+from ._host.delivery.record_feed import finish_durable
 from ._host.delivery.traces import TraceFeed
 from ._link.address import parse_url
 from ._link.settings import Traffic
@@ -111,6 +112,7 @@ class Subscription(SubscriptionMirror, Generic[T]):
 
     def close(self) -> None:
         """Undo the set-up on the equipment. What is buffered can still be read."""
+        self._hurry_to_finish()
         _release(self._lease)
 
     def __enter__(self) -> Self:
@@ -192,6 +194,8 @@ class Host(HostMirror):
 
     def close(self) -> None:
         """Undo the subscriptions and take leave of the equipment. What they hold can still be read."""
+        if not self._connection.inherited:
+            finish_durable(host.parts_of(self._inner).line.listeners)
         _release(self._connection.lease)
 
     def __enter__(self) -> Self:

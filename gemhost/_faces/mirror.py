@@ -3,11 +3,13 @@
 import contextlib
 import functools
 import inspect
+import time
 from collections.abc import Callable, Iterator
 from typing import Any, ClassVar, Generic, TypeVar, get_origin
 
 from .._gem.records import LinkState
 from .._host.delivery.primaries import Primary, PrimaryFeed
+from .._host.delivery.record_feed import finish_durable
 from .._host.delivery.subscription import Subscription, feed_of
 from .._host.host import Host
 from ..errors import LinkLostError
@@ -17,6 +19,8 @@ Wrap = Callable[[Callable[..., Any]], Callable[..., Any]]
 C = TypeVar("C", bound=type)
 T = TypeVar("T")
 F = TypeVar("F", bound=Callable[..., Any])
+
+_STOP_PATIENCE = 1.0
 
 
 def like(original: Callable[..., Any]) -> Callable[[F], F]:
@@ -125,6 +129,26 @@ class SubscriptionMirror(Mirror[Subscription[Any]]):
     def lost(self) -> int:
         """How many records a full buffer has cost so far."""
         return self._own().lost
+
+    def finish(self) -> None:
+        """Take no more: the iterator ends after what it holds. It may be called from a signal handler.
+
+        For a durable subscription, what comes later is left unanswered, so that the equipment spools it.
+        """
+        self._own().finish()
+        # So that `buffered` is final. A signal handler must take no lock, which rules out a proper wait.
+        deadline = time.monotonic() + _STOP_PATIENCE
+        while (
+            self._feed.was_opened
+            and not (self._feed.has_stopped or self._buffer.ended)
+            and time.monotonic() < deadline
+        ):
+            time.sleep(0.0002)
+
+    def _hurry_to_finish(self) -> None:
+        """On the way out, a durable subscription must not take records while the other thread is told."""
+        if not self._connection.inherited:
+            finish_durable([self._feed])
 
     @contextlib.contextmanager
     def _records_first(self) -> Iterator[None]:

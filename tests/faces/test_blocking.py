@@ -123,7 +123,7 @@ def test_a_progress_bar_shows_only_where_a_person_watches(is_terminal, running, 
 
 @pytest.mark.parametrize("ending", ["pass", "raise SystemExit(0)", "1 / 0"])
 async def test_a_forgotten_close_still_cleans_up_and_sends_separate(ending):
-    script = Script()
+    script = Script(S6F15=ls())
     async with script.listening() as url:
         code = f"import gemhost; e = gemhost.blocking.connect({url!r}).events(5, report=[1]); {ending}"
         done = await trio.run_process([sys.executable, "-c", code], check=False, capture_stderr=True)

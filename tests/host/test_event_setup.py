@@ -106,7 +106,7 @@ async def test_the_factorys_reports_are_kept_beside_ours(clock):
 
 
 @pytest.mark.parametrize("vids", [[COUNT, TEXT], [HEAT]])
-async def test_what_a_crashed_host_left_is_resolved_for_that_report_alone(vids, clock):
+async def test_what_a_crashed_host_left_stays_as_it_was_found(vids, clock):
     equipment = machine()
     async with simulated(equipment) as (host, _), host.events(MADE, report=Part):
         (rptid,) = equipment.reports
@@ -118,16 +118,19 @@ async def test_what_a_crashed_host_left_is_resolved_for_that_report_alone(vids, 
         async with host.events(MADE, report=Part) as events:
             equipment.trigger(MADE, {COUNT: 6})
             assert (await anext(events)).data == Part(6, "x")
-        assert setup_of(equipment) == ({10: [HEAT]}, {OTHER: [10]}, {OTHER}, {})
+        assert (equipment.reports, equipment.links) == (
+            {rptid: vids, 10: [HEAT]},
+            {MADE: [rptid], OTHER: [10]},
+        )
+        assert OTHER in equipment.enabled_events
 
 
-async def test_leftovers_on_equipment_that_cannot_show_its_set_up(clock):
+async def test_leftovers_on_equipment_that_cannot_show_its_set_up(caplog, clock):
     script = Script(S2F33=[b(3), OK], S2F35=[b(3), OK])
     async with script.host() as host, host.events(100, report=Part):
         rptid = u4(script.rptid())
+        assert "its links may have been replaced" in caplog.text
         assert [body[8:] for body in script.bodies("S2F33")[1:] + script.bodies("S2F35")[1:]] == [
-            ls(ls(rptid, ls())),
-            ls(ls(rptid, ls(u4(1), u4(2)))),
             ls(ls(u4(100), ls())),
             ls(ls(u4(100), ls(rptid))),
         ]

@@ -18,10 +18,11 @@ RPTID = 991_376_773  # follows from the VIDs 1 and 2; spools and equipment keep 
 
 
 async def test_the_bytes_of_subscribing_and_leaving(clock):
-    script = Script()
+    script = Script(S6F15=s6f11(100))
     async with script.host() as host, host.events(100, report=Part):
         pass
     assert [(m.name, m.body) for m in script.log[2:]] == [
+        ("S6F15", u4(100)),
         ("S2F33", ls(u4(1), ls(ls(u4(RPTID), ls(u4(1), u4(2)))))),
         ("S2F35", ls(u4(2), ls(ls(u4(100), ls(u4(RPTID)))))),
         ("S2F37", bytes.fromhex("01 02 25 01 01 01 01 b1 04 00 00 00 64")),

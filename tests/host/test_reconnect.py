@@ -241,7 +241,7 @@ async def test_a_restart_that_only_s1f1_announces_is_noticed_on_secs1(offline, c
         async with host.events(MADE, report=Part):
             await equipment.request("S1F1 W")
             await trio.sleep(1)
-            assert [message.name for message in equipment.received[-2:]] == ["S2F37", "S6F19"]
+            assert [message.name for message in equipment.received].count("S2F33") == 1
             equipment._machine.power_up(forget=True)
             await equipment.request("S1F1 W")
             await until(lambda: equipment.enabled_events, patience=5)

@@ -167,7 +167,7 @@ async def test_a_late_reply_is_logged_and_dropped(patience, caplog, clock):
     async with script.host() as host:
         with trio.move_on_after(patience), pytest.raises(gemhost.ReplyTimeoutError, match="T3"):
             await host.read([1])
-        await script.reply(script.log[-1], ls(u4(1)))
+        await script.reply(script.log[2], ls(u4(1)))
         assert await host.read([1]) == {1: 2}
     assert "dropped S1F4, a late reply" in caplog.text
 

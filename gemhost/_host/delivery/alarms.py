@@ -159,7 +159,7 @@ class AlarmFeed(RecordFeed[Alarm, Alarm]):
         self._alarms.muted.clear()
 
     async def prepare(self, talk: Conversation) -> None:
-        if not self.has_started:
+        if not self._was_applied:
             await self._alarms.learn_texts(talk)
         alids = await self._alarms.names.resolve(talk, self._given)
         if self in self.line.plan:

@@ -133,7 +133,7 @@ class EventFeed(RecordFeed[Event[T], Frame], Generic[T]):
     def run_out(self) -> None:
         self._events.reroute()
         if not self._held:
-            self.buffer.end(None)
+            super().run_out()
 
     def failed(self, error: GemError) -> None:
         self.release(at_once=True)
@@ -216,7 +216,7 @@ class EventFeed(RecordFeed[Event[T], Frame], Generic[T]):
         del self._events.waiting[self]
         self._events.reroute()
         if self.has_stopped:
-            self.buffer.end(None)
+            super().run_out()
 
     def _is_readable(self, held: _Held) -> bool:
         """If it is not, the equipment is asked."""

@@ -75,7 +75,10 @@ class Feed(Wish, Generic[T]):
             self.has_stopped = True
 
     def stop_listening(self) -> None:
-        self.buffer.end(None)
+        self.run_out()
+
+    def run_out(self) -> None:
+        self.buffer.end(self.line.closing_error)
 
     async def close(self) -> None:
         line = self.line

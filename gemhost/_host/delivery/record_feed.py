@@ -1,7 +1,7 @@
 """What the feeds of events and alarms have in common: a topic, and the choice to be durable."""
 
 import abc
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import Any, Generic, TypeVar
 
 import trio
@@ -93,10 +93,7 @@ class RecordFeed(Feed[T], Generic[T, P], abc.ABC):
             self.topic.expect_stragglers(
                 self.keys, lambda: self in plan or self in plan.leftovers or trio.current_time() < until
             )
-        self.run_out()
-
-    def run_out(self) -> None:
-        self.buffer.end(None)
+        super().stop_listening()
 
     def forget(self) -> bool:
         self._custody.answer_what_is_due()
@@ -106,6 +103,13 @@ class RecordFeed(Feed[T], Generic[T, P], abc.ABC):
             self._custody.stopped(self, has_left=True)
             self.topic.closed = [each for each in (*self.topic.closed, self) if len(each)]
         return False
+
+
+def finish_durable(feeds: Iterable[object]) -> None:
+    """From any thread."""
+    for feed in [*feeds]:
+        if isinstance(feed, RecordFeed) and feed.durable:
+            feed.finish()
 
 
 def warn_of_unread(name: str, topic: Topic[Any, Any]) -> None:

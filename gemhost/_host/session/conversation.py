@@ -18,6 +18,7 @@ T = TypeVar("T")
 
 _BUSY_PAUSES = (0.25, 0.5, 1)
 _MOST_LEFT_OPEN = 256
+_HARMLESS = ("S2F39", "S7F1", "S5F3")  # to take for unknown after one abort: there is another way
 
 
 class EquipmentOfflineError(AbortedError):
@@ -195,7 +196,8 @@ class Conversation:
                     break
             if answered is None and tried and not establishing:
                 await self.raise_if_offline(latest.error)
-                answered = await self._asked_again(untried, tried, patient=patient or needed)
+                if latest.primary.name not in _HARMLESS:
+                    answered = await self._asked_again(untried, tried, patient=patient or needed)
             if answered is None and needed:
                 silent_forms = [each.primary.name for each in tried.values() if not each.done]
                 raise latest.error or self.link.timeout_error(" or ".join(dict.fromkeys(silent_forms)))

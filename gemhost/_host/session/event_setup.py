@@ -260,6 +260,8 @@ class EventSetup(Wish):
             try:
                 if type(question) not in self._is_misleading:
                     answer = await report_messages.answer_to(talk, question, self._links_came_late)
+            except DataError:
+                pass  # an ID that cannot be sent
             finally:
                 self._under_way = None
         if scope.cancelled_caught or view is not self._seen.view:
@@ -307,6 +309,11 @@ class EventSetup(Wish):
         if outcomes:
             self._learn(steps.Together(tuple(change for change, _ in outcomes), interrupts), codes)
         return codes
+
+    def failed(self, error: GemError) -> None:
+        for want, owner in [*self._owners.items()]:
+            if want not in self._seen.view.in_place:
+                self._line.plan.fail(owner, error)
 
     async def _reason(self, talk: Conversation, change: steps.Change | None) -> GemError:
         if change is None:

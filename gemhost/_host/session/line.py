@@ -33,6 +33,7 @@ class Line:
         self.wants_online = online
         self.is_offline_as_asked = False
         self.is_closing = False
+        self.closing_error: GemError | None = None  # for the iterators, if it is not their user who closes
         self.was_replaced = False  # closed by another connection, not by its user
         self.failure: GemError | None = None  # set when there will be no further link
         self.listeners: dict[Listener, None] = {}
@@ -44,6 +45,8 @@ class Line:
         self.era = 0  # rises whenever the equipment may have changed
 
     def talk(self) -> Conversation:
+        if isinstance(self.failure, LinkLostError):
+            raise LinkLostError(*self.failure.args)
         if self.current is None or self.current.link.lost is not None:
             reason = self.current.link.lost if self.current else self.reason
             raise LinkLostError(f"the link to {self.context.name} is down: {reason}")
@@ -121,7 +124,7 @@ class Line:
             self.changed.notify()
 
     def end(self, failure: GemError, for_iterators: GemError | None) -> None:
-        self.failure, self.current = failure, None
+        self.failure, self.current = self.failure or failure, None
         for listener in self.listeners:
             listener.host_ended(for_iterators)
         self.changed.notify()

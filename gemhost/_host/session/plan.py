@@ -110,7 +110,8 @@ class Plan:
     def fail(self, wish: Wish, error: GemError) -> None:
         if wish in self._wishes:
             wish.failed(error)
-            self.remove(wish)
+            if not wish.is_permanent:
+                self.remove(wish)
 
     def apply_again(self, wish: Wish) -> None:
         if wish in self._wishes:
@@ -190,6 +191,7 @@ class Plan:
                 may_pass = isinstance(error, ReplyTimeoutError | AbortedError)
                 if wish.awaited or not may_pass or not tries_left or timeouts == wish.tries_on_timeout:
                     self.fail(wish, error)
+                    return
             finally:
                 self._running = None
 

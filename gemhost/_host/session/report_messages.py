@@ -1,31 +1,41 @@
 """The planner's steps as messages: S2F33, S2F35 and S2F37, and the ways to look at what is set up."""
 
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import Any
 
 from ..._gem import codes, shapes
 from ..._gem.profile import Id, IdFormat
 from ..._gem.setup import steps
-from ...errors import GemError
-from ...secs2 import BOOLEAN, L, Message
+from ...errors import DataError, GemError
+from ...secs2 import BOOLEAN, I8, U4, U8, Item, L, Message
 from . import certain, namelists
 from .conversation import Conversation, primary
 
 _UNKNOWN_VID = 4  # DRACK
 
 
-def _entries(table: Mapping[Id, Iterable[Id]], keys: IdFormat, values: IdFormat) -> L:
-    return L(*(L(keys.item(key), L(*map(values.item, row))) for key, row in table.items()))
+def _entries(table: Mapping[Id, Iterable[Id]], key: Callable[[Id], Item], value: Callable[[Id], Item]) -> L:
+    return L(*(L(key(each), L(*map(value, row))) for each, row in table.items()))
+
+
+def _shown(form: IdFormat, identifier: Id) -> Item:
+    """An RPTID of the equipment's own, which need not fit the profile's format."""
+    try:
+        return form.item(identifier)
+    except DataError:
+        number = int(identifier)
+        return I8(number) if number < 0 else U4(number) if number < 2**32 else U8(number)
 
 
 async def define(talk: Conversation, reports: Mapping[Id, Iterable[Id]]) -> Message:
     """No VIDs delete that report, and no reports delete all."""
-    return await talk.announced(33, _entries(reports, talk.context.ids.rptid, talk.context.ids.vid))
+    return await talk.announced(33, _entries(reports, talk.context.ids.rptid.item, talk.context.ids.vid.item))
 
 
 async def link(talk: Conversation, links: Mapping[Id, Iterable[Id]]) -> Message:
     """No RPTIDs unlink that event."""
-    return await talk.announced(35, _entries(links, talk.context.ids.ceid, talk.context.ids.rptid))
+    return await talk.announced(35, _entries(links, talk.context.ids.ceid.item, talk.context.ids.rptid.item))
 
 
 def switch(talk: Conversation, on: bool, ceids: Iterable[Id]) -> Message:
@@ -39,7 +49,10 @@ async def message_for(talk: Conversation, change: steps.Change) -> Message:
         case steps.Define(rptid, vids):
             return await define(talk, {rptid: vids})
         case steps.Link(ceid, rptids):
-            return await link(talk, {ceid: rptids})
+            ids = talk.context.ids
+            return await talk.announced(
+                35, _entries({ceid: rptids}, ids.ceid.item, partial(_shown, ids.rptid))
+            )
         case steps.Switch(ceids, on):
             return switch(talk, on, ceids)
 
@@ -76,14 +89,14 @@ async def answer_to(
         return {*map(ids.ceid.read, shapes.several(shapes.fields(body, 1)[0]))}
 
     async def values(rptid: Id) -> list[Any] | None:
-        return await certain.look(talk, primary(6, 19, ids.rptid.item(rptid)), shapes.listed)
+        return await certain.look(talk, primary(6, 19, _shown(ids.rptid, rptid)), shapes.listed)
 
     match question:
         case steps.AskLinks(ceid):
             message = primary(6, 15, ids.ceid.item(ceid))
             return await certain.look(talk, message, links, lambda late: on_late_links(ceid, late))
         case steps.AskReport(rptid):
-            message = primary(6, 21, ids.rptid.item(rptid))
+            message = primary(6, 21, _shown(ids.rptid, rptid))
             return await certain.look(talk, message, lambda body: shapes.annotated_values(ids, body)[0])
         case steps.AskWidth(rptid):
             return None if (found := await values(rptid)) is None else len(found)

@@ -67,20 +67,19 @@ class Session:
 
     async def close(self) -> None:
         """Clean up after the subscriptions, and take leave of the equipment."""
-        self._line.is_closing = True
+        line = self._line
+        reason = "a newer connect() took its place" if line.was_replaced else "the host was closed"
+        closed = LinkLostError(f"the link to {self._context.name} is down: {reason}")
+        line.is_closing, line.closing_error = True, closed if line.was_replaced else None
         self._plan.remove_all()
         if self._was_ready or self._plan.leftovers:
-            await self._line.wait_for_cleanup(lambda: not self._plan.has_work(), times=2)
+            await line.wait_for_cleanup(lambda: not self._plan.has_work(), times=2)
         if self._plan.leftovers:
             left = ", ".join(wish.title for wish in self._plan.leftovers)
             log.warning("%s: closing before the set-up of %.300s could be undone", self._context.name, left)
         link = self._link
-        self._line.enter(
-            LinkState.CLOSED,
-            "a newer connect() took its place" if self._line.was_replaced else "the host was closed",
-        )
-        closed = LinkLostError(f"the link to {self._context.name} is down: {self._line.reason}")
-        self._line.end(closed, closed if self._line.was_replaced else None)
+        line.enter(LinkState.CLOSED, reason)
+        line.end(closed, line.closing_error)
         if link is not None:
             with trio.CancelScope(deadline=trio.current_time() + _FAREWELL, shield=True):
                 await link.finish()
@@ -99,11 +98,13 @@ class Session:
                     spawn(nursery, self._receiver.run)
                     await self._keep_connected()
         except Exception as error:
-            log.exception("%s: the host has stopped working", self._context.name)
-            while isinstance(error, ExceptionGroup):
-                error = error.exceptions[0]
-            self._line.enter(LinkState.DOWN, f"the host has stopped working: {error!r}")
-            lost = LinkLostError(f"the host for {self._context.name} has stopped working: {error!r}")
+            cause: BaseException = error
+            while isinstance(cause, BaseExceptionGroup):
+                cause = cause.exceptions[0]
+            reason = f"its task has died of {cause!r}"
+            log.exception("the link to %s is down: %s", self._context.name, reason)
+            self._line.enter(LinkState.CLOSED, reason)
+            lost = LinkLostError(f"the link to {self._context.name} is down: {reason}; connect again")
             self._line.end(lost, lost)
 
     async def _keep_connected(self) -> None:

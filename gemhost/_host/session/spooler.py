@@ -222,8 +222,8 @@ class Spooler:
 
         while True:
             await line.changed.until(is_time)
-            # Time for a program to open its other subscriptions, or to drain or purge by itself.
-            await trio.sleep(LULL if self.is_eager or self._saw_outage else talk.context.timers.probe)
+            if not self._saw_outage:  # time to open other subscriptions, or to drain or purge by hand
+                await trio.sleep(LULL if self.is_eager else talk.context.timers.probe)
             if is_time():
                 try:
                     await self._recover(talk)
