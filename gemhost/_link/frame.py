@@ -60,5 +60,13 @@ class Frame:
             return str(error)
 
 
+@attrs.frozen
+class Oversize:
+    """A message whose body of `size` bytes was read and thrown away. `frame` has its header."""
+
+    frame: Frame
+    size: int
+
+
 def body_of(message: Message) -> bytes:
     return b"" if message.body is None else encode(message.body)

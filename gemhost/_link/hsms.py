@@ -12,7 +12,7 @@ import trio
 
 from .._support import spawn
 from ..errors import ConnectError, DataError, RejectedError
-from .frame import Frame
+from .frame import Frame, Oversize
 from .hsms_framing import Control, Deframer, SType, pack_control, pack_frame
 from .link import Link, Transaction
 from .pipe import Pipe
@@ -91,7 +91,7 @@ class HsmsLink(Link):
                     if type(message) is Frame and self._selected:
                         self._received(message, now)
                     elif self.lost is None:
-                        self._on_control(message)
+                        self._on_other(message)
             except DataError as error:
                 self.close(str(error))
             self._corked = False
@@ -103,10 +103,16 @@ class HsmsLink(Link):
         self.close(f"a message stopped half-way for longer than T8 ({self._timers.t8:g} s)")
         return b""
 
-    def _on_control(self, message: Frame | Control) -> None:
-        if isinstance(message, Frame):
-            self._control(SType.REJECT_REQ, message.system, 4, SType.DATA, message.device)
-            return
+    def _on_other(self, message: Frame | Control | Oversize) -> None:
+        if isinstance(message, Control):
+            self._on_control(message)
+        elif isinstance(message, Oversize) and self._selected:
+            self._skipped(message)
+        else:
+            frame = message.frame if isinstance(message, Oversize) else message
+            self._control(SType.REJECT_REQ, frame.system, 4, SType.DATA, frame.device)
+
+    def _on_control(self, message: Control) -> None:
         system, session = message.system, message.session
         self._wire_log.debug("%s received HSMS control message %d", self.name, message.stype)
         match message.stype:

@@ -7,9 +7,10 @@ from collections.abc import Iterator
 import attrs
 
 from ..errors import DataError
-from .frame import Frame
+from .frame import Frame, Oversize
 
 _HEAD = struct.Struct(">IHBBBBI")  # length, session ID, byte 2, byte 3, PType, SType, system bytes
+_LONGEST_SKIP = 512 * 1024 * 1024  # a length from here on is taken for damage, as any four letters are
 
 
 class SType(enum.IntEnum):
@@ -52,43 +53,73 @@ class Deframer:
     """Cuts a byte stream into messages, wherever its reads begin and end."""
 
     def __init__(self, max_message_size: int) -> None:
-        self.partial = bytearray()
+        self.partial = bytearray()  # the unfinished message; of one that is too long, only the head
         self._max_size = max_message_size
         self._needed = 0
+        self._skipping: Oversize | None = None
+        self._skipped = 0
 
-    def feed(self, data: bytes) -> Iterator[Frame | Control]:
+    def feed(self, data: bytes) -> Iterator[Frame | Control | Oversize]:
         """Raises `DataError` at a length that cannot be right; the stream is useless after that."""
         if self.partial:
-            self.partial += data
-            if len(self.partial) < self._needed:
-                return
-            data = bytes(self.partial)
-            self.partial.clear()
+            if oversize := self._skipping:
+                left = oversize.size - self._skipped
+                if len(data) < left:
+                    self._skipped += len(data)
+                    return
+                data, self._skipping, self._skipped = data[left:], None, 0
+                self.partial.clear()
+                yield oversize
+            else:
+                self.partial += data
+                if len(self.partial) < self._needed:
+                    return
+                data = bytes(self.partial)
+                self.partial.clear()
         at, end, longest, unpack = 0, len(data), self._max_size + 10, _HEAD.unpack_from
         while end - at >= 14:
             length, session, byte2, byte3, ptype, stype, system = unpack(data, at)
             after = at + 4 + length
-            if after > end or not 10 <= length <= longest:
+            if after > end or length < 10:
                 break
-            if stype or ptype:
+            if length > longest:
+                yield self._oversize(data[at : at + 14])
+            elif stype or ptype:
                 yield Control(stype, system, byte3, byte2, session, ptype)
             else:
                 yield Frame(session, byte2 & 0x7F, byte3, byte2 > 0x7F, system, data[at + 14 : after])
             at = after
         if at < end:
-            self._needed = 4 + (self._length(data[at : at + 4]) if end - at >= 4 else 0)
-            self.partial += data[at:]
+            self._keep(data[at:])
 
-    def _length(self, field: bytes) -> int:
-        length = int.from_bytes(field)
-        if length < 10:
+    def _keep(self, start: bytes) -> None:
+        """Take the beginning of a message."""
+        length = int.from_bytes(start[:4])
+        if len(start) < 4:
+            self._needed = 4
+        elif length < 10:
             raise DataError(f"the peer announced a message of {length} bytes, less than an HSMS header")
-        if length - 10 > self._max_size:
-            raise DataError(
-                f"the peer announced a message of {length - 10:,} bytes (length field {field.hex(' ')}), "
-                f"more than max_message_size={self._max_size:,}"
-            )
-        return length
+        elif length - 10 <= self._max_size:
+            self._needed = 4 + length
+        elif len(start) < 14 and length < _LONGEST_SKIP:
+            self._needed = 14
+        else:
+            self._skipping, self._skipped = self._oversize(start[:14]), len(start) - 14
+            start = start[:14]
+        self.partial += start
+
+    def _oversize(self, head: bytes) -> Oversize:
+        """Raises `DataError` unless this can be the head of a true data message."""
+        length = int.from_bytes(head[:4])
+        if length < _LONGEST_SKIP:
+            _, session, byte2, function, ptype, stype, system = _HEAD.unpack(head)
+            stream, wait = byte2 & 0x7F, byte2 > 0x7F
+            if stream and not (ptype or stype) and (function & 1 or not wait):
+                return Oversize(Frame(session, stream, function, wait, system, b""), length - 10)
+        raise DataError(
+            f"the peer announced a message of {length - 10:,} bytes, more than "
+            f"max_message_size={self._max_size:,}, and its first bytes look like damage: {head.hex(' ')}"
+        )
 
     def may_be_receiving(self, system: int) -> bool:
         """Whether the unfinished message has these system bytes, or has not shown its own yet."""

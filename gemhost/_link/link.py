@@ -17,7 +17,7 @@ import trio
 from .._support import Signal
 from ..errors import AbortedError, DataError, GemError, LinkLostError, RejectedError, ReplyTimeoutError
 from ..secs2 import B, Message
-from .frame import Frame, body_of
+from .frame import Frame, Oversize, body_of
 from .pipe import Pipe
 from .settings import Settings
 
@@ -273,6 +273,13 @@ class Link(abc.ABC):
             self.abort(frame)
         elif transaction := self._open.get(frame.system):
             self._settle(transaction, error=DataError(problem))
+
+    def _skipped(self, oversize: Oversize) -> None:
+        frame, limit = oversize.frame, self.settings.max_message_size
+        self._traffic.oversize += frame.function & 1
+        self.malformed(
+            frame, f"{frame.name} has {oversize.size:,} bytes, more than max_message_size={limit:,}"
+        )
 
     def _settle(
         self, transaction: Transaction, reply: Frame | None = None, error: GemError | None = None

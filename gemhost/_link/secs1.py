@@ -18,7 +18,7 @@ from .._support import spawn
 from ..errors import GemError, ReplyTimeoutError
 from ..secs2 import Message
 from . import secs1_blocks as blocks
-from .frame import Frame
+from .frame import Frame, Oversize
 from .link import Link, Transaction
 from .pipe import Pipe
 from .settings import Settings
@@ -148,6 +148,8 @@ class Secs1Link(Link):
         outcome = self._assembler.add(block, self.heard_at)
         if isinstance(outcome, Frame):
             self._received(outcome, datetime.now(UTC))
+        elif isinstance(outcome, Oversize):
+            self._skipped(outcome)
         elif outcome is not None:
             self.malformed(outcome.frame, outcome.problem)
         await self._write(ACK)

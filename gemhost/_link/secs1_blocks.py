@@ -6,7 +6,7 @@ import struct
 import attrs
 
 from ..errors import DataError
-from .frame import Frame
+from .frame import Frame, Oversize
 
 BLOCK_SIZE = 244
 MAX_BLOCKS = 0x7FFF
@@ -56,6 +56,7 @@ class _Partial:
     frame: Frame
     due: float = math.inf
     number: int = 0
+    size: int = 0
     body: bytearray = attrs.field(factory=bytearray)
 
 
@@ -69,7 +70,7 @@ class Assembler:
         self._given_up: tuple[int, int, int] | None = None
         self._last_header = b""
 
-    def add(self, block: bytes, now: float) -> Frame | Broken | None:
+    def add(self, block: bytes, now: float) -> Frame | Oversize | Broken | None:
         if block[:10] == self._last_header:
             return None
         self._last_header = block[:10]
@@ -84,11 +85,15 @@ class Assembler:
             partial = _Partial(frame, number=min(number, 1) - 1)
         if number != partial.number + 1:
             return self._give_up(key, partial, f"block {number} came where {partial.number + 1} was due")
-        if len(partial.body) + len(block) - 10 > self._max_size:
-            return self._give_up(key, partial, f"it is longer than max_message_size={self._max_size:,}")
-        partial.body += block[10:]
-        if last:
-            return attrs.evolve(partial.frame, body=bytes(partial.body))
+        partial.size += len(block) - 10
+        if partial.size <= self._max_size:
+            partial.body += block[10:]
+            if last:
+                return attrs.evolve(partial.frame, body=bytes(partial.body))
+        else:  # followed to its end, since only then does the sender look for an answer
+            partial.body.clear()
+            if last:
+                return Oversize(partial.frame, partial.size)
         if len(self._partials) >= MAX_OPEN_MESSAGES:
             return self._give_up(key, partial, f"{MAX_OPEN_MESSAGES} messages are open already")
         partial.number, partial.due = number, now + self._t4

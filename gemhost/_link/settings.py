@@ -48,6 +48,7 @@ class Traffic:
     sent: int = 0
     received: int = 0
     malformed: int = 0
+    oversize: int = 0  # primaries over max_message_size, which count as malformed too
     bytes_moved: int = 0  # in either direction, and while a message is still under way
 
 

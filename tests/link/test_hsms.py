@@ -73,7 +73,7 @@ async def test_control_messages_are_answered(sent, answer, clock):
         (control(3, 5), "Deselect"),
         (control(9, 5), "Separate"),
         (bytes.fromhex("00000003"), "less than an HSMS header"),
-        (bytes.fromhex("0100000b"), "max_message_size=16,777,216"),
+        (bytes.fromhex("20000000"), "max_message_size=16,777,216"),
         (hsms("S6F11 W", s6f11(1))[:-1], r"T8 \(5 s\)"),
     ],
 )

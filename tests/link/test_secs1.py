@@ -1,6 +1,5 @@
 import contextlib
 import random
-import struct
 
 import pytest
 import trio
@@ -13,50 +12,7 @@ from gemhost.secs2 import B
 from ..kit import COUNT, MADE, TEXT, Part, machine, take, until
 from ..script import IDENTITY, listen
 from ..wire import OK, a, b, ls, s6f11
-
-ENQ, EOT, ACK, NAK = b"\x05", b"\x04", b"\x06", b"\x15"
-
-
-def block(stream, function, system, data=b"", *, number=1, last=True, wait=False, to_host=True):
-    content = (
-        struct.pack(">HBBHI", to_host << 15, stream | wait << 7, function, number | last << 15, system) + data
-    )
-    return bytes([len(content)]) + content + struct.pack(">H", sum(content))
-
-
-class Line:
-    """The equipment's end of a SECS-I line, worked by hand."""
-
-    def __init__(self, stream):
-        self.write = stream.send_all
-        self._stream = stream
-
-    async def read(self, count=1):
-        data = b""
-        while len(data) < count:
-            data += await self._stream.receive_some(count - len(data))
-        return data
-
-    async def rest_of_block(self, verdict=ACK):
-        await self.write(EOT)
-        length = await self.read()
-        line_bytes = length + await self.read(length[0] + 2)
-        await self.write(verdict)
-        return line_bytes
-
-    async def receive(self, verdict=ACK):
-        assert await self.read() == ENQ
-        return await self.rest_of_block(verdict)
-
-    async def send(self, line_bytes):
-        await self.write(ENQ)
-        assert await self.read() == EOT
-        await self.write(line_bytes)
-        return await self.read()
-
-
-def system_of(line_bytes):
-    return int.from_bytes(line_bytes[7:11])
+from .peers import ACK, ENQ, NAK, Line, block, system_of
 
 
 @contextlib.asynccontextmanager
@@ -195,7 +151,7 @@ def test_the_limits_on_open_messages_and_size():
     ]
     assert outcomes[:-1] == [None] * MAX_OPEN_MESSAGES
     assert "64 messages are open" in outcomes[-1].problem
-    assert "max_message_size=300" in assembler.add(block(6, 11, 0, bytes(57), number=2)[1:-2], 0).problem
+    assert assembler.add(block(6, 11, 0, bytes(57), number=2)[1:-2], 0).size == 301
     assert isinstance(assembler.add(block(6, 11, 1, bytes(5), number=3)[1:-2], 0), Broken)
 
 
