@@ -53,9 +53,11 @@ class Frame:
         return self.body[:_LOGGED_BYTES].hex(" ") + more
 
     def sml(self) -> str:
-        """For the log: never raises, and stays short for a huge body."""
+        """For the log: never raises, and does not decode a huge body."""
+        if len(self.body) > _LOGGED_SML:
+            return f"{self.name}{' W' * self.wait}, not decoded: {self.hex()}"
         try:
-            return str(self.message()) if len(self.body) <= _LOGGED_SML else repr(self.message())
+            return str(self.message())
         except DataError as error:
             return str(error)
 

@@ -40,6 +40,17 @@ def is_wrong_device(error: GemError | None) -> bool:
     return isinstance(error, RejectedError) and error.function == 1
 
 
+def _quoted_header(report: Frame) -> bytes | None:
+    """The ten bytes by which a stream 9 message names another."""
+    if len(report.body) > 14:  # a format byte and up to three for the length come first
+        return None
+    try:
+        quoted = report.message().body
+    except DataError:
+        return None
+    return bytes(quoted) if isinstance(quoted, B) and len(quoted) == 10 else None
+
+
 class Transaction:
     """A primary on its way, and in time its outcome."""
 
@@ -246,11 +257,7 @@ class Link(abc.ABC):
 
     def _rejected(self, report: Frame) -> bool:
         """Fail the transaction that a stream 9 message names. Say whether there was one."""
-        try:
-            quoted = report.message().body
-        except DataError:
-            quoted = None
-        header = bytes(quoted) if isinstance(quoted, B) and len(quoted) == 10 else None
+        header = _quoted_header(report)
         transaction = self._open.get(int.from_bytes(header[6:]) if header else report.system)
         meaning = _STREAM_9.get(report.function, "an error")
         # S9F9 and S9F13 are about the equipment's own transactions, whose numbers mean nothing here.

@@ -1,4 +1,5 @@
 import itertools
+import logging
 import struct
 import tracemalloc
 
@@ -14,7 +15,7 @@ from gemhost._link.hsms_framing import Control, Deframer
 
 from ..kit import take, until
 from ..script import Script
-from ..wire import OK, a, control, hsms, ls, s6f11
+from ..wire import OK, a, control, hsms, ls, s6f11, u1
 from .peers import ACK, bare_link, block
 
 MIB = 1024 * 1024
@@ -120,6 +121,26 @@ async def test_a_secs1_reply_that_is_too_long_fails_its_request(clock):
         await line.send(block(1, 4, asked.primary.system, bytes(101)))
         assert isinstance(asked.error, gemhost.DataError)
         assert (link.settings.traffic.oversize, link.settings.traffic.malformed) == (0, 1)
+
+
+async def test_the_wire_log_and_stream_9_do_not_decode_a_huge_body(monkeypatch, caplog, clock):
+    caplog.set_level(logging.DEBUG, "gemhost.wire")
+    monkeypatch.setattr("gemhost._link.frame.decode_with", lambda *_: pytest.fail("it was decoded"))
+    async with bare_link("hsms") as (link, peer):
+        asked = link.begin(Message(1, 1, wait=True))
+        await peer.write(hsms("S9F7", ls(*[u1(1)] * 30_000), asked.primary.system))
+        await until(lambda: asked.done)
+    assert isinstance(asked.error, gemhost.RejectedError)
+    assert "received S9F7, not decoded: 02 75 30 a5 01 01" in caplog.text
+    assert "(90,003 bytes)" in caplog.text
+
+
+async def test_stream_9_may_spend_three_bytes_on_the_length(clock):
+    async with bare_link("hsms") as (link, peer):
+        asked = link.begin(Message(1, 1, wait=True))
+        await peer.write(hsms("S9F5", bytes.fromhex("23 00000a") + (await peer.receive())[4:]))
+        await until(lambda: asked.done)
+    assert asked.error.function == 5
 
 
 async def test_other_tasks_run_while_16_mib_arrive():
