@@ -15,7 +15,7 @@ from .address import Address
 from .frame import Frame
 from .hsms import HsmsLink
 from .link import Link
-from .pipe import Pipe, TcpPipe
+from .pipe import Pipe, TcpPipe, shut_down
 from .secs1 import Secs1Link
 from .serial_pipe import SerialPipe
 from .settings import Settings
@@ -61,7 +61,7 @@ class Endpoint:
                 yield
         finally:
             for listener in listeners:
-                listener.socket.close()
+                shut_down(listener.socket)
             if self._accepted is not None:
                 await self._accepted.aclose()
 

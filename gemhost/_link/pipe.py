@@ -25,6 +25,13 @@ class Pipe(Protocol):
         """Close, even when cancelled."""
 
 
+def shut_down(sock: socket.socket | trio.socket.SocketType) -> None:
+    """Closing alone would leave a connection or a port open while a forked child has the descriptor."""
+    with contextlib.suppress(OSError):
+        sock.shutdown(socket.SHUT_RDWR)
+    sock.close()
+
+
 class TcpPipe:
     """Trio's socket methods yield on every call. Acknowledging without that halves an event's round trip."""
 
@@ -56,4 +63,4 @@ class TcpPipe:
     async def aclose(self) -> None:
         if self._socket.fileno() != -1:
             trio.lowlevel.notify_closing(self._socket)
-            self._socket.close()
+            shut_down(self._socket)

@@ -1,12 +1,16 @@
 """A serial port as a `Pipe`. Threads and pyserial's portable calls make it the same on Windows."""
 
 import contextlib
+import sys
 import threading
 from typing import Any
 
 import trio
 
 from .._support import Signal, import_extra
+
+if sys.platform != "win32":
+    import fcntl
 
 _POLL = 0.5  # Windows can miss a cancel that comes just before a read, so no read waits for ever
 
@@ -72,5 +76,8 @@ class SerialPipe:
             self._port.cancel_read()
             self._port.cancel_write()
         self._reader.join()
+        if sys.platform != "win32":  # or a forked child's copy of the descriptor would keep the port locked
+            with contextlib.suppress(OSError):
+                fcntl.flock(self._port.fileno(), fcntl.LOCK_UN)
         with self._writing, contextlib.suppress(OSError):
             self._port.close()
