@@ -8,12 +8,14 @@ import itertools
 from collections.abc import Callable
 from datetime import UTC, datetime
 
+import attrs
 import trio
 
 from .._support import spawn
 from ..errors import ConnectError, DataError, RejectedError
 from .frame import Frame, Oversize
 from .hsms_framing import Control, Deframer, SType, pack_control, pack_frame
+from .hsms_writer import Writer
 from .link import Link, Transaction
 from .pipe import Pipe
 from .settings import Settings
@@ -24,6 +26,7 @@ _SELECT_STATUS = {
     3: "the equipment takes no more connections",
 }
 _REJECT_REASON = {1: "unknown SType", 2: "unknown PType", 3: "no such transaction", 4: "not selected"}
+_BYTES_PER_T8 = 1024  # a reply that comes more slowly is not waited for beyond T3
 
 
 class HsmsLink(Link):
@@ -42,15 +45,16 @@ class HsmsLink(Link):
         self._select_refused = False
         self._deframer = Deframer(settings.max_message_size)
         self._control_numbers = itertools.count(1)
-        self._nursery: trio.Nursery | None = None
-        self._outgoing: list[bytes] = []
-        self._leaving: list[Transaction] = []
+        self._writer = Writer(pipe, settings, self._clock, self._sent, self._hear)
         self._corked = False  # the replies to one read leave together
-        self._backlogged = False
+        self._reading = trio.CancelScope()
+        self._signs_of_life = 0
+        self._silent_since = self._clock.now()
 
     async def opened(self) -> None:
         timer, patience = ("T6", self._timers.t6) if self._dialled else ("T7", self._timers.t7)
-        await self._changed.until(lambda: self._selected or self.lost, trio.current_time() + patience)
+        with self._clock.move_on_at(self._clock.now() + patience):
+            await self._changed.until(lambda: self._selected or self.lost)
         if self._selected:
             return
         cause = self.lost or f"nothing came within {timer} ({patience:g} s)"
@@ -63,27 +67,45 @@ class HsmsLink(Link):
         if self._selected and self.lost is None:
             self._selected = False
             self._control(SType.SEPARATE_REQ, next(self._control_numbers))
-            await self._changed.until(lambda: not self._backlogged or self.lost)
+            await self._writer.wait_empty()
 
     def header_of(self, frame: Frame) -> bytes:
-        return pack_frame(frame)[4:14]
+        return pack_frame(attrs.evolve(frame, body=b""))[4:]
 
-    def _is_arriving(self, transaction: Transaction) -> bool:
-        return self._deframer.may_be_receiving(transaction.primary.system)
+    def _grace(self, transaction: Transaction) -> float:
+        count = self._deframer.reply_so_far(transaction.primary.system)
+        return self._timers.t8 * (1 + count / _BYTES_PER_T8) if count else 0
 
     # Reading
 
+    def pause_reading(self) -> None:
+        self._clock.pause()
+        self._reading.cancel()
+
+    def resume_reading(self) -> None:
+        self._clock.resume()
+        self._changed.notify()
+
     async def _work(self, nursery: trio.Nursery) -> None:
-        self._nursery = nursery
+        spawn(nursery, self._write)
         spawn(nursery, self._test_when_silent)
         if self._dialled:
             self._control(SType.SELECT_REQ, next(self._control_numbers))
+        while self.lost is None:
+            if self._clock.is_paused:
+                await self._changed.wait()
+            else:
+                with trio.CancelScope() as self._reading:
+                    await self._read()
+
+    async def _read(self) -> None:
         while self.lost is None:
             data = await (self._receive_rest() if self._deframer.partial else self._pipe.receive())
             if not data:
                 self.close("the peer closed the connection")
                 return
-            self.heard_at, now = trio.current_time(), datetime.now(UTC)
+            self._hear()
+            now = datetime.now(UTC)
             self._traffic.bytes_moved += len(data)
             self._corked = True
             try:
@@ -95,7 +117,7 @@ class HsmsLink(Link):
             except DataError as error:
                 self.close(str(error))
             self._corked = False
-            self._flush()
+            self._writer.flush()
 
     async def _receive_rest(self) -> bytes:
         with trio.move_on_after(self._timers.t8):
@@ -168,71 +190,53 @@ class HsmsLink(Link):
         else:
             self._log.warning("%s sent %s", self.name, why)
 
+    # Is the peer there?
+
+    def _hear(self) -> None:
+        self.heard_at, self._silent_since = trio.current_time(), self._clock.now()
+        self._signs_of_life += 1
+        self._changed.notify()
+
     async def _test_when_silent(self) -> None:
         while True:
-            heard_at = self.heard_at
-            await trio.sleep_until(heard_at + self._timers.linktest)
-            if self.heard_at == heard_at:
-                self._control(SType.LINKTEST_REQ, next(self._control_numbers))
-                await trio.sleep(min(self._timers.t6, self._timers.linktest))
-                if self.heard_at == heard_at:
-                    await trio.sleep(max(self._timers.t6 - self._timers.linktest, 0))
-                if self.heard_at == heard_at:
-                    self.close(f"Linktest went unanswered for T6 ({self._timers.t6:g} s)")
+            signs = self._signs_of_life
+            with self._clock.move_on_at(self._silent_since + self._timers.linktest):
+                await trio.sleep_forever()
+            if self._signs_of_life == signs:
+                await self._test()
+
+    async def _test(self) -> None:
+        """Close the link unless the peer stirs within T6 of a Linktest."""
+        signs = self._signs_of_life
+        self._control(SType.LINKTEST_REQ, next(self._control_numbers))
+        with self._clock.move_on_at(self._clock.now() + self._timers.t6):
+            await self._changed.until(lambda: self._signs_of_life > signs or self.lost)
+        await trio.lowlevel.checkpoint()  # if the event loop was held up, the answer is read in this turn
+        if self._signs_of_life == signs:
+            self.close(f"Linktest went unanswered for T6 ({self._timers.t6:g} s)")
 
     # Writing
 
+    async def _write(self) -> None:
+        if await self._writer.run():
+            self.close(f"the peer has read nothing for T3 ({self._timers.t3:g} s)")
+
     def _queue(self, frame: Frame, transaction: Transaction | None) -> None:
-        self._outgoing.append(pack_frame(frame))
         if transaction is not None:
-            self._leaving.append(transaction)
-        if not self._corked:
-            self._flush()
+            self._writer.write_primary(pack_frame(frame), transaction)
+        else:
+            self._writer.batch.append(pack_frame(frame))
+            if not self._corked:
+                self._writer.flush()
+
+    def drop(self, transaction: Transaction) -> None:
+        super().drop(transaction)
+        self._writer.notice_drop()
 
     def _control(
         self, stype: SType, system: int, status: int = 0, subject: int = 0, session: int = 0xFFFF
     ) -> None:
         self._wire_log.debug("%s sent HSMS %s", self.name, stype.name)
-        self._outgoing.append(pack_control(Control(stype, system, status, subject, session)))
+        self._writer.batch.append(pack_control(Control(stype, system, status, subject, session)))
         if not self._corked:
-            self._flush()
-
-    def _flush(self) -> None:
-        if self._backlogged or not self._outgoing:
-            return
-        data = b"".join(self._outgoing)
-        self._outgoing.clear()
-        try:
-            count = self._pipe.send_nowait(data)
-        except OSError:
-            return  # the reader reports the break, after the messages that came before it
-        self._traffic.bytes_moved += count
-        if count < len(data) and self.lost is None and self._nursery is not None:
-            self._outgoing.append(data[count:])
-            self._backlogged = True
-            spawn(self._nursery, self._write_backlog)
-        elif self._leaving:
-            for transaction in self._leaving:
-                self._sent(transaction)
-            self._leaving.clear()
-
-    async def _write_backlog(self) -> None:
-        while self._outgoing:
-            data, leaving = memoryview(b"".join(self._outgoing)), self._leaving
-            self._outgoing, self._leaving = [], []
-            while data:
-                try:
-                    with trio.fail_after(self._timers.t3):
-                        count = await self._pipe.send(data)
-                except trio.TooSlowError:
-                    self.close(f"the peer has read nothing for T3 ({self._timers.t3:g} s)")
-                    return
-                except OSError:
-                    return  # as in _flush
-                self._traffic.bytes_moved += count
-                if data := data[count:]:  # a Linktest is stuck behind this message, but the peer is reading
-                    self.heard_at = trio.current_time()
-            for transaction in leaving:
-                self._sent(transaction)
-        self._backlogged = False
-        self._changed.notify()
+            self._writer.flush()

@@ -121,6 +121,9 @@ class Deframer:
             f"max_message_size={self._max_size:,}, and its first bytes look like damage: {head.hex(' ')}"
         )
 
-    def may_be_receiving(self, system: int) -> bool:
-        """Whether the unfinished message has these system bytes, or has not shown its own yet."""
-        return bool(self.partial) and (len(self.partial) < 14 or self.partial[10:14] == system.to_bytes(4))
+    def reply_so_far(self, system: int) -> int:
+        """How many bytes have come of an unfinished reply to `system`, or of a head that may be one's."""
+        head = self.partial[:14]
+        if len(head) == 14 and (head[7] & 1 or head[10:] != system.to_bytes(4)):
+            return 0
+        return len(self.partial) + self._skipped

@@ -17,6 +17,7 @@ import trio
 from .._support import Signal
 from ..errors import AbortedError, DataError, GemError, LinkLostError, RejectedError, ReplyTimeoutError
 from ..secs2 import B, Message
+from .clock import ReadingClock
 from .frame import Frame, Oversize, body_of
 from .pipe import Pipe
 from .settings import Settings
@@ -34,6 +35,10 @@ _STREAM_9 = {
     11: "data too long",
     13: "conversation timeout",
 }
+
+
+class StalledError(ReplyTimeoutError):
+    """A primary could not be sent, which says nothing about whether the equipment knows it."""
 
 
 def is_wrong_device(error: GemError | None) -> bool:
@@ -54,10 +59,11 @@ def _quoted_header(report: Frame) -> bytes | None:
 class Transaction:
     """A primary on its way, and in time its outcome."""
 
-    __slots__ = ("changed", "done", "dropped", "error", "primary", "reply", "sent_at")
+    __slots__ = ("changed", "done", "dropped", "error", "moved_at", "primary", "reply", "sent_at")
 
-    def __init__(self, primary: Frame) -> None:
+    def __init__(self, primary: Frame, now: float) -> None:
         self.primary = primary
+        self.moved_at = now  # by the link's `ReadingClock`: when it was queued, or some of it last left
         self.sent_at = math.inf
         self.done = False
         self.dropped = False
@@ -83,6 +89,7 @@ class Link(abc.ABC):
         self._traffic = settings.traffic
         self._on_primary = on_primary
         self._open: dict[int, Transaction] = {}
+        self._clock = ReadingClock()
         self._scope = trio.CancelScope()
         self._changed = Signal()
         root = "gemhost.sim" if settings.is_equipment else "gemhost"
@@ -97,11 +104,14 @@ class Link(abc.ABC):
 
     @abc.abstractmethod
     def _queue(self, frame: Frame, transaction: Transaction | None) -> None:
-        """Take a message for sending, and call `_sent` once it has left."""
+        """Take a message for sending, and call `_sent` once it has left.
+
+        It is not begun once its transaction is dropped. Each part that leaves sets `moved_at`.
+        """
 
     @abc.abstractmethod
-    def _is_arriving(self, transaction: Transaction) -> bool:
-        """Whether part of what may be the reply has come."""
+    def _grace(self, transaction: Transaction) -> float:
+        """The seconds of further waiting that are earned by as much as has come of what may be the reply."""
 
     @abc.abstractmethod
     async def opened(self) -> None:
@@ -114,6 +124,15 @@ class Link(abc.ABC):
     @abc.abstractmethod
     def header_of(self, frame: Frame) -> bytes:
         """The ten header bytes of a message that was received, as stream 9 quotes them."""
+
+    def pause_reading(self) -> None:  # noqa: B027 (SECS-I has no way to make a sender wait)
+        """Take no more from the peer until `resume_reading`. What has been read is still handed on.
+
+        Replies wait too, and every timer stands still, T3 included. On SECS-I this does nothing.
+        """
+
+    def resume_reading(self) -> None:  # noqa: B027
+        """Undo `pause_reading`."""
 
     # Life
 
@@ -151,7 +170,7 @@ class Link(abc.ABC):
         )
         if self.lost is not None:
             raise self._lost_error(frame)
-        transaction = self._open[system] = Transaction(frame)
+        transaction = self._open[system] = Transaction(frame, self._clock.now())
         try:
             self._send(frame, transaction)
         except DataError:
@@ -160,12 +179,16 @@ class Link(abc.ABC):
         return transaction
 
     def drop(self, transaction: Transaction) -> None:
+        """Wait no longer for the outcome. A primary that has not begun to leave is never sent."""
         transaction.dropped = True
         self._open.pop(transaction.primary.system, None)
 
     async def first_done(self, transactions: Sequence[Transaction], patience: float) -> Transaction | None:
-        """The first to be settled, or None after `patience` seconds of silence since the last was sent."""
-        changed = Signal()
+        """The first to be settled, or None after `patience` seconds of silence since the last was sent.
+
+        If the last is unsent and none of them has moved for T3, drops it and raises `StalledError`.
+        """
+        changed, clock, last = Signal(), self._clock, transactions[-1]
         for transaction in transactions:
             transaction.changed = changed
         looked_again = False
@@ -173,19 +196,27 @@ class Link(abc.ABC):
             for transaction in transactions:
                 if transaction.done:
                     return transaction
-            deadline = transactions[-1].sent_at + patience
-            if deadline <= (now := trio.current_time()):
-                if any(map(self._is_arriving, transactions)):
-                    deadline = now + min(patience, 1)
-                elif looked_again:
-                    return None
-                else:
-                    # If user code has held up the event loop, the reply may be waiting to be read.
-                    looked_again = True
-                    await trio.lowlevel.checkpoint()
-                    continue
-            with trio.move_on_at(deadline):
-                await changed.wait()
+            if not (is_sent := last.sent_at < math.inf):
+                deadline = max(each.moved_at for each in transactions) + self._timers.t3
+            elif clock.has_passed(deadline := last.moved_at + patience):
+                grace = max(map(self._grace, transactions))
+                deadline = min(deadline + grace, clock.now() + min(patience, 1))
+            if not clock.has_passed(deadline):
+                looked_again = False
+                with clock.move_on_at(deadline):
+                    await changed.wait()
+            elif not looked_again:
+                # If user code has held up the event loop, the reply may be waiting to be read.
+                looked_again = True
+                await trio.lowlevel.checkpoint()
+            elif is_sent:
+                return None
+            else:
+                self.drop(last)
+                raise StalledError(
+                    f"{last.primary.name} could not be sent to {self.name}: "
+                    f"the line was not free for it within T3 ({self._timers.t3:g} s)"
+                )
 
     async def request(self, message: Message) -> Frame | None:
         """Send a primary and wait up to T3 for its reply; without the W-bit, only until it has left."""
@@ -222,7 +253,7 @@ class Link(abc.ABC):
             self._wire_log.debug("%s sent %s", self.name, frame.sml())
 
     def _sent(self, transaction: Transaction) -> None:
-        transaction.sent_at = trio.current_time()
+        transaction.sent_at, transaction.moved_at = trio.current_time(), self._clock.now()
         if transaction.primary.wait:
             transaction.notify()
         else:

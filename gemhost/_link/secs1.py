@@ -8,6 +8,7 @@ When two ENQs cross, the host is the slave: it receives first and sends afterwar
 
 import collections
 import contextlib
+import itertools
 from collections.abc import Callable
 from datetime import UTC, datetime
 
@@ -19,7 +20,7 @@ from ..errors import GemError, ReplyTimeoutError
 from ..secs2 import Message
 from . import secs1_blocks as blocks
 from .frame import Frame, Oversize
-from .link import Link, Transaction
+from .link import Link, StalledError, Transaction
 from .pipe import Pipe
 from .settings import Settings
 
@@ -36,7 +37,12 @@ class _Outgoing:
     name: str
     blocks: collections.deque[bytes]
     transaction: Transaction | None
-    started: bool = False
+    serial: int
+    started: bool = False  # the peer has accepted a block
+
+    @property
+    def is_withdrawn(self) -> bool:
+        return not self.started and self.transaction is not None and self.transaction.dropped
 
 
 class Secs1Link(Link):
@@ -53,12 +59,15 @@ class Secs1Link(Link):
         self._retries = retries
         self._assembler = blocks.Assembler(settings.max_message_size, self._timers.t4)
         self._unread = bytearray()
-        self._receiving = False
+        self._arriving = b""  # the block that is being read
+        self._failures = 0
         self._waited_for_eot = 0
         self._idle = trio.CancelScope()
         # Short replies go out between the blocks of a long message, or the peer's T3 would run out.
         self._urgent: collections.deque[_Outgoing] = collections.deque()
         self._ordinary: collections.deque[_Outgoing] = collections.deque()
+        self._serials = itertools.count()
+        self._urgent_went_last = False
 
     async def opened(self) -> None:
         await trio.lowlevel.checkpoint()
@@ -69,28 +78,32 @@ class Secs1Link(Link):
     def header_of(self, frame: Frame) -> bytes:
         return blocks.header(frame, last=len(frame.body) <= blocks.BLOCK_SIZE)
 
-    def _is_arriving(self, transaction: Transaction) -> bool:
-        return self._receiving or self._assembler.is_receiving(transaction.primary.system)
+    def _grace(self, transaction: Transaction) -> float:
+        system, head = transaction.primary.system, self._arriving[1:11]
+        count = self._assembler.reply_so_far(system)
+        if len(head) == 10 and not head[3] & 1 and head[6:] == system.to_bytes(4):
+            count += 1
+        is_open = bool(self._arriving) and len(head) < 10  # it has yet to show whose it is
+        return count * self._timers.t4 + is_open * self._timers.t1
 
     def _queue(self, frame: Frame, transaction: Transaction | None) -> None:
         parts = blocks.split(frame, to_host=self.settings.is_equipment)
         queue = self._urgent if transaction is None and len(parts) == 1 else self._ordinary
-        queue.append(_Outgoing(frame.name, collections.deque(parts), transaction))
+        queue.append(_Outgoing(frame.name, collections.deque(parts), transaction, next(self._serials)))
         self._idle.cancel()
 
     async def _work(self, nursery: trio.Nursery) -> None:
         if not self.settings.is_equipment:
             spawn(nursery, self._test_when_silent)
         while self.lost is None:
-            for broken in self._assembler.expire(trio.current_time()):
-                self.malformed(broken.frame, broken.problem)
+            self._expire()
             if self._unread:
                 asked = self._unread.endswith(ENQ)  # a sender waits after its ENQ; all else is noise
                 self._unread.clear()
                 if asked:
                     await self._receive_block()
-            elif queue := self._urgent or self._ordinary:
-                await self._send_next(queue)
+            elif self._urgent or self._ordinary:
+                await self._send_next(self._next_queue())
             else:
                 self._changed.notify()
                 with trio.CancelScope(deadline=self._assembler.deadline()) as self._idle:
@@ -105,6 +118,9 @@ class Secs1Link(Link):
                 with contextlib.suppress(GemError):
                     try:
                         await self.request(Message(1, 1, wait=True))
+                    except StalledError as error:
+                        if self.heard_at == heard_at:  # otherwise the line is only busy
+                            self.close(str(error))
                     except ReplyTimeoutError:
                         self.close(f"S1F1 went unanswered for T3 ({self._timers.t3:g} s)")
 
@@ -136,6 +152,10 @@ class Secs1Link(Link):
 
     # Receiving
 
+    def _expire(self) -> None:
+        for broken in self._assembler.expire(trio.current_time()):
+            self.malformed(broken.frame, broken.problem)
+
     async def _receive_block(self, *, invite: bool = True) -> bool:
         if invite:
             await self._write(EOT)
@@ -158,11 +178,10 @@ class Secs1Link(Link):
     async def _read_block(self) -> bytes | None:
         if not await self._has_byte(self._timers.t2):
             return None
-        size, line_bytes = self._unread[0] + 3, b""
-        self._receiving = True
-        while len(line_bytes) < size and await self._has_byte(self._timers.t1):
-            line_bytes += self._take(size - len(line_bytes))
-        self._receiving = False
+        size = self._unread[0] + 3
+        while len(self._arriving) < size and await self._has_byte(self._timers.t1):
+            self._arriving += self._take(size - len(self._arriving))
+        line_bytes, self._arriving = self._arriving, b""
         block = blocks.checked(line_bytes)
         if block is None and len(line_bytes) == size:
             with trio.move_on_after(self._timers.t2):  # let the sender finish before it hears NAK
@@ -172,47 +191,67 @@ class Secs1Link(Link):
 
     # Sending
 
+    def _next_queue(self) -> collections.deque[_Outgoing]:
+        """Short replies first, but they take turns with an older message, which a flood would starve."""
+        urgent, ordinary = self._urgent, self._ordinary
+        is_overtaken = bool(urgent and ordinary) and ordinary[0].serial < urgent[0].serial
+        self._urgent_went_last = bool(urgent) and not (is_overtaken and self._urgent_went_last)
+        return urgent if self._urgent_went_last else ordinary
+
     async def _send_next(self, queue: collections.deque[_Outgoing]) -> None:
         message = queue[0]
-        transaction = message.transaction
-        if transaction is not None and transaction.dropped and not message.started:
-            queue.popleft()  # its caller was cancelled in time
-            return
-        message.started = True
-        failures = 0
-        while problem := await self._offer(message.blocks[0]):
-            failures += 1
-            if failures > self._retries:
-                self.close(f"{message.name} could not be sent in {failures} tries: {problem}")
+        while not message.is_withdrawn and (problem := await self._offer(message)):
+            self._failures += 1  # across withdrawn messages too, or they would hide a dead line
+            if self._failures > self._retries:
+                self.close(f"{message.name} could not be sent in {self._failures} tries: {problem}")
                 return
-        self.heard_at = trio.current_time()
+        if message.is_withdrawn:
+            queue.popleft()
+            return
+        self._failures, self.heard_at = 0, trio.current_time()
         self._traffic.bytes_moved += len(message.blocks.popleft()) - 13
         if not message.blocks:
             queue.popleft()
-            if transaction is not None:
+        if (transaction := message.transaction) is not None:
+            transaction.moved_at = self._clock.now()
+            if not message.blocks:
                 self._sent(transaction)
 
-    async def _offer(self, block: bytes) -> str | None:
-        """One try at sending a block. Gives what went wrong, if anything."""
+    async def _offer(self, message: _Outgoing) -> str | None:
+        """One try at sending its next block, unless it is withdrawn. Gives what went wrong, if anything."""
         await self._write(ENQ)
         deadline = trio.current_time() + self._timers.t2
         while (left := deadline - trio.current_time()) > 0 and await self._has_byte(left):
             byte = self._take(1)
             if byte == EOT:
                 self._unread.clear()  # a stale byte must not pass for the ACK
-                await self._write(block)
-                if not await self._has_byte(self._timers.t2):
-                    return f"no ACK within T2 ({self._timers.t2:g} s)"
-                return None if self._take(1) == ACK else "the block was not accepted (NAK)"
+                return await self._put_block(message)
             if byte == ENQ and not self.settings.is_equipment:
                 if not await self._yield_to_master():
                     return "the equipment's own block came damaged"
+                self._expire()
+                if message.is_withdrawn:
+                    return None
                 await self._write(ENQ)
                 deadline = trio.current_time() + self._timers.t2
         return (
             f"no EOT within T2 ({self._timers.t2:g} s); check the cable and the baud rate, "
             "or whether the port speaks HSMS"
         )
+
+    async def _put_block(self, message: _Outgoing) -> str | None:
+        if message.is_withdrawn:
+            # An ENQ cannot be taken back. A length byte alone draws NAK after T1, where silence takes T2.
+            await self._write(bytes([10]))
+            await self._has_byte(self._timers.t2)
+            return None
+        await self._write(message.blocks[0])
+        if not await self._has_byte(self._timers.t2):
+            return f"no ACK within T2 ({self._timers.t2:g} s)"
+        if self._take(1) != ACK:
+            return "the block was not accepted (NAK)"
+        message.started = True
+        return None
 
     async def _yield_to_master(self) -> bool:
         if self._waited_for_eot < _PROOFS_OF_PATIENCE:

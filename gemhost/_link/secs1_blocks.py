@@ -113,5 +113,7 @@ class Assembler:
         why = f"its next block did not come within T4 ({self._t4:g} s)"
         return [self._give_up(key, self._partials.pop(key), why) for key in late]
 
-    def is_receiving(self, system: int) -> bool:
-        return any(key[0] == system for key in self._partials)
+    def reply_so_far(self, system: int) -> int:
+        """How many blocks have come of an unfinished reply to `system`."""
+        replies = (each for key, each in self._partials.items() if key[0] == system and not key[2] & 1)
+        return max((max(each.number, 1) for each in replies), default=0)
