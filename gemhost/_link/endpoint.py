@@ -1,27 +1,21 @@
 """Where links come from: dialling, listening, or opening a serial port."""
 
 import contextlib
-import errno
-import logging
 import socket
 from collections.abc import AsyncIterator, Callable
 
-import attrs
 import trio
 
-from .._support import Signal, background, spawn
 from ..errors import ConnectError
 from .address import Address
 from .frame import Frame
 from .hsms import HsmsLink
 from .link import Link
-from .pipe import Pipe, TcpPipe, shut_down
+from .listener import Listener
+from .pipe import Pipe, TcpPipe
 from .secs1 import Secs1Link
 from .serial_pipe import SerialPipe
 from .settings import Settings
-
-# A peer that redials at once may be here before its old link is seen to end.
-_SECOND_PEER_WAIT = 0.25
 
 
 class Endpoint:
@@ -34,9 +28,7 @@ class Endpoint:
         self.listens = (
             address.port is not None and (address.scheme == "hsms+passive") != settings.is_equipment
         )
-        self._wanted = False
-        self._accepted: Pipe | None = None
-        self._changed = Signal()
+        self._listener = Listener(address, settings, name) if self.listens else None
 
     @property
     def name(self) -> str:
@@ -45,30 +37,17 @@ class Endpoint:
     @contextlib.asynccontextmanager
     async def opened(self) -> AsyncIterator[None]:
         """Hold the listening port, if this end has one, across links."""
-        if not self.listens:
+        if self._listener is None:
             yield
             return
-        listeners = await self._listen()
-
-        async def accept_on_all() -> None:
-            async with trio.open_nursery() as nursery:
-                for listener in listeners:
-                    spawn(nursery, self._accept, listener, nursery)
-
-        try:
-            self.address = attrs.evolve(self.address, port=listeners[0].socket.getsockname()[1])
-            async with background(accept_on_all):
-                yield
-        finally:
-            for listener in listeners:
-                shut_down(listener.socket)
-            if self._accepted is not None:
-                await self._accepted.aclose()
+        async with self._listener.opened():
+            self.address = self._listener.address
+            yield
 
     async def pipe(self) -> Pipe:
         """The next connection. Raises `ConnectError`."""
-        if self.listens:
-            return await self._next_caller()
+        if self._listener is not None:
+            return await self._listener.next_caller()
         if self.address.port is not None:
             return await self._dial(self.address.port)
         await trio.lowlevel.checkpoint()
@@ -79,10 +58,15 @@ class Endpoint:
             raise ConnectError(text, step="serial") from error
 
     def link(self, pipe: Pipe, on_primary: Callable[[Link, Frame], None]) -> Link:
+        link: Link
         if self.address.scheme.startswith("secs1"):
             retries = self.address.options["retries"]
-            return Secs1Link(pipe, self.settings, self.name, on_primary, retries=retries)
-        return HsmsLink(pipe, self.settings, self.name, on_primary, dialled=not self.listens)
+            link = Secs1Link(pipe, self.settings, self.name, on_primary, retries=retries)
+        else:
+            link = HsmsLink(pipe, self.settings, self.name, on_primary, dialled=not self.listens)
+        if self._listener is not None:
+            self._listener.serve(link)
+        return link
 
     async def _dial(self, port: int) -> Pipe:
         t6 = self.settings.timers.t6
@@ -105,54 +89,3 @@ class Endpoint:
         elif failure is not None:
             cause = str(failure)
         raise ConnectError(f"TCP connection to {self.name} failed: {cause}", step="TCP") from failure
-
-    async def _listen(self) -> list[trio.SocketListener]:
-        try:
-            return await trio.open_tcp_listeners(self.address.port or 0, host=self.address.host)
-        except (OSError, UnicodeError) as error:
-            causes: dict[int | None, str] = {
-                errno.EADDRINUSE: f"port {self.address.port} is already in use by another program",
-                errno.EADDRNOTAVAIL: f"{self.address.host} is not an address of this computer",
-            }
-            cause = causes.get(getattr(error, "errno", None), str(error))
-            raise ConnectError(f"cannot listen on {self.name}: {cause}", step="listen") from error
-
-    async def _accept(self, listener: trio.SocketListener, nursery: trio.Nursery) -> None:
-        callers = trio.Semaphore(16)  # so that a crowd of them cannot use up our file descriptors
-        while True:
-            await callers.acquire()
-            try:
-                stream = await listener.accept()
-            except OSError as error:
-                logging.getLogger("gemhost").warning("%s cannot accept a connection: %s", self.name, error)
-                callers.release()
-                await trio.sleep(1)
-            else:
-                spawn(nursery, self._admit, TcpPipe(stream.socket), callers)
-
-    async def _admit(self, pipe: Pipe, callers: trio.Semaphore) -> None:
-        admitted = False
-        try:
-            deadline = trio.current_time() + _SECOND_PEER_WAIT
-            admitted = await self._changed.until(lambda: self._wanted and not self._accepted, deadline)
-        finally:
-            callers.release()
-            if not admitted:
-                await pipe.aclose()
-        if admitted:
-            self._accepted = pipe
-            self._changed.notify()
-        else:
-            log = logging.getLogger("gemhost.sim" if self.settings.is_equipment else "gemhost")
-            log.info("%s turned a second peer away", self.name)
-
-    async def _next_caller(self) -> Pipe:
-        self._wanted = True
-        self._changed.notify()
-        try:
-            while self._accepted is None:
-                await self._changed.wait()
-        finally:
-            self._wanted = False
-        pipe, self._accepted = self._accepted, None
-        return pipe

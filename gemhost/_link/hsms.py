@@ -197,6 +197,16 @@ class HsmsLink(Link):
         self._signs_of_life += 1
         self._changed.notify()
 
+    async def gives_way(self) -> bool:
+        # Twice T6 is reached only while reading is paused. Then nothing can be proved, and the link stays.
+        with trio.move_on_after(2 * self._timers.t6):
+            await self._changed.until(lambda: self._signs_of_life or self.lost)  # it may be new itself
+            if not self._selected:
+                self.close("another peer selected first")
+            elif self.lost is None:
+                await self._test()
+        return self.lost is not None
+
     async def _test_when_silent(self) -> None:
         while True:
             signs = self._signs_of_life

@@ -10,6 +10,7 @@ from ..errors import DataError
 from .frame import Frame, Oversize
 
 _HEAD = struct.Struct(">IHBBBBI")  # length, session ID, byte 2, byte 3, PType, SType, system bytes
+HEAD_SIZE = _HEAD.size
 _LONGEST_SKIP = 512 * 1024 * 1024  # a length from here on is taken for damage, as any four letters are
 
 
@@ -47,6 +48,14 @@ def pack_control(control: Control) -> bytes:
     return _HEAD.pack(
         10, control.session, control.subject, control.status, control.ptype, control.stype, control.system
     )
+
+
+def refusal_of_select(data: bytes) -> bytes | None:
+    """The Select.rsp that says "already active", if `data` begins with the whole head of a Select.req."""
+    _, session, _, _, ptype, stype, system = _HEAD.unpack_from(data)
+    if ptype or stype != SType.SELECT_REQ:
+        return None
+    return pack_control(Control(SType.SELECT_RSP, system, 1, 0, session))
 
 
 class Deframer:

@@ -122,6 +122,10 @@ class Link(abc.ABC):
         """Send what is queued, and take leave of the peer."""
 
     @abc.abstractmethod
+    async def gives_way(self) -> bool:
+        """Another peer has dialled. Say, in bounded time, whether this link is dead, and close it if so."""
+
+    @abc.abstractmethod
     def header_of(self, frame: Frame) -> bytes:
         """The ten header bytes of a message that was received, as stream 9 quotes them."""
 

@@ -38,10 +38,19 @@ class TcpPipe:
     def __init__(self, connected: trio.socket.SocketType) -> None:
         self._socket = socket.socket(fileno=connected.detach())
         self._socket.setblocking(False)
+        self._unread = b""
         with contextlib.suppress(OSError):  # the peer may have gone already; reading will say so
             self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
+    def put_back(self, data: bytes) -> None:
+        """Have the next `receive` give these bytes again."""
+        self._unread = data
+
     async def receive(self) -> bytes:
+        if self._unread:
+            await trio.lowlevel.checkpoint()
+            data, self._unread = self._unread, b""
+            return data
         while True:
             await trio.lowlevel.wait_readable(self._socket)
             try:

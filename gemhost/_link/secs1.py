@@ -30,6 +30,8 @@ ENQ, EOT, ACK, NAK = b"\x05", b"\x04", b"\x06", b"\x15"
 # as a NAK. So a host that yields listens for a moment first, until the peer has shown that it waits.
 _EAGER_PEER_WAIT = 0.1
 _PROOFS_OF_PATIENCE = 3
+# A peer that redials at once may be here before its old link is seen to end.
+_SECOND_PEER_WAIT = 0.25
 
 
 @attrs.define
@@ -74,6 +76,9 @@ class Secs1Link(Link):
 
     async def finish(self) -> None:
         await self._changed.until(lambda: not (self._urgent or self._ordinary) or self.lost)
+
+    async def gives_way(self) -> bool:
+        return await self._changed.until(lambda: self.lost, trio.current_time() + _SECOND_PEER_WAIT)
 
     def header_of(self, frame: Frame) -> bytes:
         return blocks.header(frame, last=len(frame.body) <= blocks.BLOCK_SIZE)

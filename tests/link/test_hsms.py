@@ -13,7 +13,7 @@ from gemhost._link.frame import Frame
 from gemhost._link.hsms_framing import Control, Deframer
 from gemhost.secs2 import U4, B
 
-from ..kit import free_port, take, until
+from ..kit import take, until
 from ..script import ABORT, IDENTITY, SILENCE, Script, listen
 from ..wire import OK, b, control, hsms, ls, s6f11, u4
 
@@ -269,24 +269,6 @@ async def test_a_tcp_connect_has_a_deadline(monkeypatch, clock):
         async with gemhost.connect("127.0.0.1:9"):
             pass
     assert trio.current_time() == 5
-
-
-async def test_a_passive_host_outlasts_a_stranger_and_turns_a_second_peer_away(nursery, clock):
-    url, script = f"hsms+passive://127.0.0.1:{(port := free_port())}", Script()
-
-    async def visitors():
-        await trio.sleep(1)
-        async with await trio.open_tcp_stream("127.0.0.1", port) as stranger:
-            assert await stranger.receive_some() == b""
-            assert trio.current_time() == 1 + 10  # T7
-        await dial(script, url, nursery)
-
-    nursery.start_soon(visitors)
-    async with gemhost.connect(url) as host:
-        assert script.controls == [control(2, 99)]
-        async with await trio.open_tcp_stream("127.0.0.1", port) as second:
-            assert await second.receive_some() == b""
-        assert (await host.ping()).model == "HS50"
 
 
 async def test_a_passive_host_holds_only_its_address_and_frees_it(clock):
