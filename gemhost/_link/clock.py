@@ -31,7 +31,11 @@ class ReadingClock:
             self._set_timers()
 
     def now(self) -> float:
-        return (trio.current_time() if self._paused_at is None else self._paused_at) - self._lag
+        return self.at(trio.current_time())
+
+    def at(self, trio_now: float) -> float:
+        """`now`, for a caller that has just read trio's clock."""
+        return (trio_now if self._paused_at is None else self._paused_at) - self._lag
 
     def has_passed(self, deadline: float) -> bool:
         return self._for_trio(deadline) <= trio.current_time()

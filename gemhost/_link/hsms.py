@@ -193,7 +193,8 @@ class HsmsLink(Link):
     # Is the peer there?
 
     def _hear(self) -> None:
-        self.heard_at, self._silent_since = trio.current_time(), self._clock.now()
+        self.heard_at = trio.current_time()
+        self._silent_since = self._clock.at(self.heard_at)
         self._signs_of_life += 1
         self._changed.notify()
 
