@@ -26,7 +26,7 @@ _SELECT_STATUS = {
     3: "the equipment takes no more connections",
 }
 _REJECT_REASON = {1: "unknown SType", 2: "unknown PType", 3: "no such transaction", 4: "not selected"}
-_BYTES_PER_T8 = 1024  # a reply that comes more slowly is not waited for beyond T3
+_BYTES_PER_T8 = 1024  # a reply that comes more slowly than this is given up in the end
 
 
 class HsmsLink(Link):
@@ -74,7 +74,7 @@ class HsmsLink(Link):
 
     def _grace(self, transaction: Transaction) -> float:
         count = self._deframer.reply_so_far(transaction.primary.system)
-        return self._timers.t8 * (1 + count / _BYTES_PER_T8) if count else 0
+        return self._timers.t3 + self._timers.t8 * count / _BYTES_PER_T8 if count else 0
 
     # Reading
 

@@ -201,7 +201,7 @@ async def test_hsms_bytes_that_lead_to_no_reply_do_not_extend_t3_for_ever(stream
     async with bare_link("hsms", timers=UNTESTED) as (link, peer):
         asked = link.begin(PING)
         async with meanwhile(drip, peer, stream(asked.primary.system), step):
-            with trio.fail_at(45 + 7):
+            with trio.fail_at(2 * 45 + 2):
                 assert await link.first_done([asked], 45) is None
 
 
