@@ -41,7 +41,7 @@ class Stats:
     """Counts since `connect`, across reconnects.
 
     unclaimed: events, alarms and trace messages that no subscription wanted.
-    lost: records that met a full buffer, and events refused for their size.
+    lost: records that met a full buffer, and messages refused for their size.
     malformed: messages that could not be read.
     """
 
@@ -111,7 +111,7 @@ class Host:
             alarms=context.alarms,
             samples=context.samples,
             unclaimed=context.unclaimed,
-            lost=context.lost,
+            lost=context.lost + traffic.oversize,
             malformed=traffic.malformed,
         )
 

@@ -26,6 +26,7 @@ _SELECT_STATUS = {
     3: "the equipment takes no more connections",
 }
 _REJECT_REASON = {1: "unknown SType", 2: "unknown PType", 3: "no such transaction", 4: "not selected"}
+_NOT_SELECTED = 4
 _BYTES_PER_T8 = 1024  # a reply that comes more slowly than this is given up in the end
 
 
@@ -184,6 +185,8 @@ class HsmsLink(Link):
         if transaction := self._open.get(reject.system):
             error = RejectedError(f"{self.name} rejected {transaction.primary.name} with {why}")
             self._settle(transaction, error=error)
+            if reject.status == _NOT_SELECTED:  # nothing would get through until the next Select
+                self.close(f"the peer answered with {why}")
         elif not self._selected:
             self._select_refused = True
             self.close(f"the peer answered with {why}")

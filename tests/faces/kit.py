@@ -16,7 +16,7 @@ TWO_EVENTS, POISON, UNANSWERED = "S64F1 W", "S64F3 W", "S64F5 W"  # what a host 
 
 class Steered(Script):
     def __init__(self):
-        super().__init__(S64F1=OK, S64F3=a("poison"), S64F5=SILENCE)
+        super().__init__(S6F15=ls(), S64F1=OK, S64F3=a("poison"), S64F5=SILENCE)
         self.hung_up = trio.Event()
 
     async def reply(self, primary, body):

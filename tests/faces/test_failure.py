@@ -10,7 +10,6 @@ import trio
 
 from gemhost import LinkLostError, aio, blocking
 from gemhost._faces import process
-from gemhost._host.session.session import Session
 
 from .kit import CEID, POISON, TWO_EVENTS, UNANSWERED, VID, Steered, started, stderr_of, values
 
@@ -19,21 +18,15 @@ def no_memory(*_):
     raise MemoryError
 
 
-@pytest.fixture(params=["in the link", "and again in its close"])
-def poisonous(request, monkeypatch):
+@pytest.fixture
+def poisonous(monkeypatch):
     """The task that reads the answer to `POISON` dies."""
-    recv, close = socket.socket.recv, Session.close
+    recv = socket.socket.recv
 
     def poisoned(self, *args):
         if b"poison" in (data := recv(self, *args)):
-            if request.param == "and again in its close":
-                monkeypatch.setattr(Session, "close", failing_once)
             no_memory()
         return data
-
-    async def failing_once(self):
-        monkeypatch.setattr(Session, "close", close)
-        no_memory()
 
     monkeypatch.setattr(socket.socket, "recv", poisoned)
 

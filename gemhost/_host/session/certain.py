@@ -6,13 +6,14 @@ it has answered before.
 """
 
 import contextlib
+import math
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import trio
 
 from ..._link.frame import Frame
-from ..._link.link import Transaction
+from ..._link.link import StalledError, Transaction
 from ..._support import Signal
 from ...errors import AbortedError, DataError, RejectedError, ReplyTimeoutError
 from ...secs2 import Message
@@ -57,6 +58,8 @@ async def look(
             talk.cache[key] = True
     except AbortedError as error:
         await talk.raise_if_offline(error)
+    except StalledError:
+        raise
     except ReplyTimeoutError:
         pass
     except DataError as error:
@@ -106,7 +109,10 @@ async def _once(
         else:
             silence = await _wait_for_proof(talk, question, is_expected=form in ignores)
     finally:
-        talk.leave_open(question)
+        if question.sent_at < math.inf:
+            talk.leave_open(question)
+        else:
+            talk.link.drop(question)
     if not question.done:
         ignores[form], question.changed = True, _LateReply(answered_late)
         raise silence

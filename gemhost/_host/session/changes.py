@@ -6,7 +6,7 @@ import trio
 
 from ..._gem import shapes
 from ..._gem.setup import steps
-from ..._link.link import Transaction
+from ..._link.link import StalledError, Transaction
 from ...errors import AbortedError, DataError, GemError, LinkLostError, RejectedError
 from . import report_messages
 from .conversation import Conversation, EquipmentOfflineError
@@ -45,6 +45,8 @@ class Attempt:
                 if isinstance(each.error, LinkLostError):
                     raise each.error
                 talk.note_answer(asked_at)
+        except StalledError:
+            pass  # as good as unanswered
         finally:
             for each in self._sent:
                 talk.leave_open(each)

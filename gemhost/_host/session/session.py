@@ -10,7 +10,7 @@ from ..._gem import shapes
 from ..._gem.records import LinkState
 from ..._link.endpoint import Endpoint
 from ..._link.frame import Frame
-from ..._link.link import Link, is_wrong_device
+from ..._link.link import Link, StalledError, is_wrong_device
 from ..._support import spawn
 from ...errors import AbortedError, ConnectError, GemError, LinkLostError, RefusedError
 from ...secs2 import L
@@ -102,7 +102,7 @@ class Session:
             while isinstance(cause, BaseExceptionGroup):
                 cause = cause.exceptions[0]
             reason = f"its task has died of {cause!r}"
-            log.exception("the link to %s is down: %s", self._context.name, reason)
+            log.error("the link to %s is down: %s", self._context.name, reason, exc_info=cause)
             self._line.enter(LinkState.CLOSED, reason)
             lost = LinkLostError(f"the link to {self._context.name} is down: {reason}; connect again")
             self._line.end(lost, lost)
@@ -114,8 +114,11 @@ class Session:
             error, was_up = await self._one_link()
             if self._line.state is LinkState.CLOSED:
                 return
-            # A port scanner is no reason for a listening host to give up.
-            stranger = self._endpoint.listens and isinstance(error, ConnectError) and error.step == "select"
+            # A port scanner, or a peer that leaves, is no reason for a listening host to give up.
+            stranger = self._endpoint.listens and (
+                (isinstance(error, ConnectError) and error.step == "select")
+                or isinstance(error.__cause__, LinkLostError)
+            )
             if self._first_try_counts and not self._was_ready and not stranger:
                 self._line.end(error, error)
                 return
@@ -166,7 +169,9 @@ class Session:
         if self._line.state in (LinkState.READY, LinkState.OFFLINE):
             return LinkLostError(link.lost), True
         if error is None or isinstance(error, LinkLostError):
-            error = connect_error(self._context.name, error or LinkLostError(link.lost))
+            lost = error or LinkLostError(link.lost)
+            error = connect_error(self._context.name, lost)
+            error.__cause__ = lost
         return error, False
 
     async def _communicate(self, link: Link) -> None:
@@ -175,6 +180,8 @@ class Session:
         talk = Conversation(self._context, link, line.ask_for_check)
         try:
             await line.handshake.run(talk, self._requests)
+        except LinkLostError:
+            raise
         except GemError as error:
             raise connect_error(self._context.name, error) from None
         line.identity = line.handshake.identity or line.identity
@@ -231,6 +238,8 @@ class Session:
         if checkup.due_at() <= trio.current_time() and not line.stalled and not line.is_closing:
             try:
                 await checkup.run()
+            except StalledError as error:  # the equipment is busy sending
+                log.info("%s", error)
             except EquipmentOfflineError as error:
                 if line.wants_online:
                     line.enter(LinkState.OFFLINE, str(error), logging.WARNING)
@@ -252,7 +261,7 @@ class Session:
             if not line.stalled:
                 self._spooler.note_outage()
             return
-        with contextlib.suppress(EquipmentOfflineError):
+        with contextlib.suppress(EquipmentOfflineError, StalledError):
             await checkup.ping()
             line.start_afresh()
             await trio.lowlevel.checkpoint()
