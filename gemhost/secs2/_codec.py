@@ -1,17 +1,12 @@
-"""Items to bytes and back.
-
-An item opens with one byte, (format code << 2) | number of length bytes, and then its length:
-the number of items for a list, and of bytes for everything else.
-"""
+"""Items to bytes and back."""
 
 from collections.abc import Callable, Iterable
 
 from ..errors import DataError
 from ._items import FORMATS, MAX_DEPTH, MAX_ITEMS, A, Item, L
+from ._scan import CHECK_FIRST, FORMAT_OF, check, refuse
 from ._text import DEFAULT_CODEC, TextCodec
 
-# Indexed by an item's first byte.
-FORMAT_OF = [FORMATS.get(first >> 2) if first & 3 else None for first in range(256)]
 _SHORT_HEADERS = {code: [bytes((code << 2 | 1, size)) for size in range(256)] for code in FORMATS}
 
 
@@ -53,6 +48,8 @@ def decode(data: bytes | bytearray | memoryview, *, encoding: str | None = None)
 
 def decode_with(data: bytes, codec: TextCodec) -> Item:
     end, at, room = len(data), 0, MAX_ITEMS - 1
+    if end > CHECK_FIRST:
+        check(data)
     items: list[Item] = []
     missing = 1
     parents: list[tuple[list[Item], int]] = []
@@ -64,26 +61,22 @@ def decode_with(data: bytes, codec: TextCodec) -> Item:
                 first = data[at]
                 size = data[at + 1]
             except IndexError:
-                raise DataError(f"the data ends at byte {end}, where an item is still due") from None
+                refuse(data)
             kind = FORMAT_OF[first]
             if kind is None:
-                raise DataError(f"byte {at} is 0x{first:02X}, which starts no SECS-II item")
+                refuse(data)
             start = at + 1 + (first & 3)
             if first & 2:
                 size = int.from_bytes(data[at + 1 : start])
-            if start + size > end:
-                raise DataError(f"the {kind.__name__} at byte {at} runs past the end of the data")
             if kind is L:
                 room -= size
-                if room < 0:
-                    raise DataError(f"the message has more than {MAX_ITEMS:,} items")
-                if len(parents) == MAX_DEPTH:
-                    raise DataError(f"lists are nested more than {MAX_DEPTH} deep at byte {at}")
+                if room < 0 or len(parents) == MAX_DEPTH:
+                    refuse(data)
                 parents.append((items, missing))
                 items, missing, at = [], size, start
                 continue
             if size % kind._width:
-                raise DataError(f"the {kind.__name__} at byte {at} has {size} bytes: no whole values")
+                refuse(data)
             at = start + size
             item = new(kind)
             item._data = data[start:at]
@@ -96,5 +89,5 @@ def decode_with(data: bytes, codec: TextCodec) -> Item:
         items, missing = parents.pop()
         items.append(finished)
     if at != end:
-        raise DataError(f"{end - at} bytes are left over after the item, which ends at byte {at}")
+        refuse(data)
     return items[0]

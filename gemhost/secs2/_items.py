@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any, ClassVar, Self, overload
 
 from ..errors import DataError
-from . import _text, _words
+from . import _arrays, _text, _words
 
 MAX_LENGTH = 0xFFFFFF  # what three length bytes can say
 MAX_DEPTH = 100
@@ -80,9 +80,13 @@ class Item:
         return text if len(text) <= _REPR_WIDTH else f"{text[: _REPR_WIDTH - 5]} ...>"
 
 
+def too_long(size: int) -> str:
+    return f"an item holds at most {MAX_LENGTH:,} bytes, not {size:,}"
+
+
 def _within_length(data: bytes) -> bytes:
     if len(data) > MAX_LENGTH:
-        raise DataError(f"an item holds at most {MAX_LENGTH:,} bytes, not {len(data):,}")
+        raise DataError(too_long(len(data)))
     return data
 
 
@@ -108,6 +112,14 @@ class L(Item, code=0o00):
             raise DataError(f"a list holds at most {MAX_LENGTH:,} items, not {len(items):,}")
         self._data = items
         self._depth = depth + 1
+
+    @classmethod
+    def _from_items(cls, items: tuple[Item, ...], depth: int) -> Self:
+        """For a decoder that has checked the items, and knows how deep the list is."""
+        made = cls.__new__(cls)
+        made._data = items
+        made._depth = depth
+        return made
 
     @property
     def value(self) -> list[Any]:
@@ -271,9 +283,15 @@ class Numbers(Item):
     @property
     def value(self) -> Any:
         data = self._data
-        if len(data) == self._width:
+        size, width = len(data), self._width
+        if size == width:
             return self._one.unpack(data)[0]
-        return list(struct.unpack(f">{len(data) // self._width}{self._letter}", data))
+        if size < _arrays.LONG:
+            return list(struct.unpack(f">{size // width}{self._letter}", data))
+        values: list[Any] = []
+        for piece in _arrays.pieces(data, self._letter, width):
+            values += piece
+        return values
 
     def _words(self) -> list[str]:
         return _words.float_words(self._data, self._one)
@@ -321,6 +339,11 @@ class I1(Integers, code=0o31, letter="b"):
     """Signed 1-byte integers."""
 
     __slots__ = ()
+
+    @property
+    def value(self) -> Any:
+        data, shared = self._data, _arrays.SIGNED_BYTES
+        return shared[data[0]] if len(data) == 1 else [shared[byte] for byte in data]
 
 
 class I2(Integers, code=0o32, letter="h"):

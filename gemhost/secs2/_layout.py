@@ -18,8 +18,8 @@ import struct
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from ._codec import FORMAT_OF
 from ._items import A, L, Numbers
+from ._scan import FORMAT_OF
 from ._text import TextCodec
 from ._values import decode_values
 

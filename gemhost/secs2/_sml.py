@@ -8,36 +8,23 @@ from typing import NoReturn
 from ..errors import DataError, SmlError
 from ._items import BOOLEAN, FORMATS, MAX_DEPTH, MAX_ITEMS, A, B, Integers, Item, L, Numbers, Text, W
 from ._message import Message
+from ._sml_limits import SHORTEST_TOO_LONG, find_excess
+from ._sml_syntax import BLANKS, COUNT, FORMAT, GAP, NAMES, QUOTES, STRING
 from ._text import UCS2_MARK, TextCodec, write_jis8, write_wide
 
 MAX_SML_SIZE = 100_000_000  # characters: enough for the largest binary item
 
-_NAMES = {kind.__name__: kind for kind in FORMATS.values()} | {"BOOL": BOOLEAN}
 _TRUTH = {"T": 1, "TRUE": 1, "F": 0, "FALSE": 0}
 
-_OPEN_DOUBLE, _OPEN_SINGLE = "\u201c\u201d\u201e", "\u2018\u2019\u201a"
-_QUOTES = "\"'" + _OPEN_DOUBLE + _OPEN_SINGLE
-_BLANKS = r"\s,\ufeff\u200b\x1a"
-_GAP = re.compile(rf"(?:[{_BLANKS}]++|(?:\*|//|#)[^\r\n]*+|/\*.*?\*/)*+", re.DOTALL)
 _LABEL = re.compile(r"[\w-]++[ \t]*+:")
-_HEADER = re.compile(rf"[{_QUOTES}]?S([0-9]{{1,9}})F([0-9]{{1,9}})(?![0-9])[{_QUOTES}]?", re.IGNORECASE)
+_HEADER = re.compile(rf"[{QUOTES}]?S([0-9]{{1,9}})F([0-9]{{1,9}})(?![0-9])[{QUOTES}]?", re.IGNORECASE)
 _WAIT = re.compile(r"W\b(?![ \t]*:)|\[\s*+W\s*+\]", re.IGNORECASE)
-_FORMAT = re.compile(r"\w++")
-_COUNT = re.compile(r"\[\s*+([0-9]{1,12})\s*+(?:\.\.\s*+([0-9]{1,12})\s*+)?\]")
-_WORD = re.compile(rf"[^{_BLANKS}<>\[\]*/#{_QUOTES}]++")
+_WORD = re.compile(rf"[^{BLANKS}<>\[\]*/#{QUOTES}]++")
 _INTEGER = re.compile(r"[+-]?(?:(0[xX])[0-9a-fA-F]{1,64}|[0-9]{1,64})")
 _FLOAT = re.compile(r"[+-]?(?:(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:e[+-]?[0-9]++)?|(inf|infinity|nan))", re.I)
 _NAN_BITS = re.compile(r"nan\(0x([0-9a-f]++)\)", re.IGNORECASE)
 _COMMA_IN_NUMBER = re.compile(r"(?<![xX][0-9a-fA-F])[0-9],[0-9]")
 _PLACEHOLDER = re.compile(r"[A-Za-z_]\w*+|\.\.\.|\u2026")
-_STRING = re.compile(
-    rf"""
-    "([^"\r\n]*+)" | '([^'\r\n]*+)'
-    | [{_OPEN_DOUBLE}]([^"{_OPEN_DOUBLE}\r\n]*+)["{_OPEN_DOUBLE}]
-    | [{_OPEN_SINGLE}]([^'{_OPEN_SINGLE}\r\n]*+)['{_OPEN_SINGLE}]
-    """,
-    re.VERBOSE,
-)
 
 
 def parse_sml(text: str | bytes, *, encoding: str | None = None) -> list[Message]:
@@ -90,11 +77,10 @@ class _Parser:
         self._text, self._guessed = (source, False) if isinstance(source, str) else _read_file(source)
         self._codec = TextCodec(encoding)
         self._at = 0
-        self._items = 0
 
     def peek(self) -> str:
         """Skip blanks and comments; give the next character, or "" at the end."""
-        gap = _GAP.match(self._text, self._at)
+        gap = GAP.match(self._text, self._at)
         self._at = gap.end() if gap else self._at
         return self._text[self._at : self._at + 1]
 
@@ -106,8 +92,14 @@ class _Parser:
         return found
 
     def _fail(self, problem: str, at: int) -> NoReturn:
-        before = self._text[:at].replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff")
-        line, column = before.count("\n") + 1, len(before) - before.rfind("\n")
+        text = self._text  # which may be too large to copy
+        line = 1 + text.count("\n", 0, at)
+        if text.find("\r", 0, at) >= 0:
+            line += text.count("\r", 0, at) - text.count("\r\n", 0, at)
+        line_start = 1 + max(text.rfind("\n", 0, at), text.rfind("\r", 0, at))
+        while line == 1 and text.startswith("\ufeff", line_start, at):
+            line_start += 1
+        column = 1 + at - line_start
         raise SmlError(f"line {line}, column {column}: {problem}", line=line, column=column)
 
     def _placeholder(self, word: str, at: int, hint: str = "") -> NoReturn:
@@ -124,7 +116,6 @@ class _Parser:
         self._fail(f"expected {what}, found {found}", self._at)
 
     def message(self) -> Message:
-        self._items = 0
         self._take(_LABEL)
         header = self._take(_HEADER) or self.expected("a message header such as S1F1")
         wait = self._take(_WAIT) is not None
@@ -142,12 +133,11 @@ class _Parser:
         if self.peek() != "<":
             self.expected("an item such as <U4 1>")
         start = self._at
+        if not depth and len(self._text) - start > min(2 * MAX_ITEMS, SHORTEST_TOO_LONG):
+            self._check_limits()
         self._at += 1
-        self._items += 1
-        if self._items > MAX_ITEMS:
-            self._fail(f"the message has more than {MAX_ITEMS:,} items", start)
         kind = self._format()
-        count = self._take(_COUNT)
+        count = self._take(COUNT)
         if self.peek() == "[":
             self._fail("a count is a number, [2], or a range, [0..40], and no placeholder", self._at)
         try:
@@ -164,9 +154,13 @@ class _Parser:
             item._codec = self._codec
         return item
 
+    def _check_limits(self) -> None:
+        if excess := find_excess(self._text, self._at, MAX_ITEMS, self._codec):
+            self._fail(*excess)
+
     def _format(self) -> type[Item]:
-        name = self._take(_FORMAT) or self.expected("a format such as L, A or U4")
-        kind = _NAMES.get(name[0].upper())
+        name = self._take(FORMAT) or self.expected("a format such as L, A or U4")
+        kind = NAMES.get(name[0].upper())
         if kind is None:
             known = ", ".join(kind.__name__ for kind in FORMATS.values())
             self._fail(f"{name[0][:40]!r} is a placeholder or a typo, not a format ({known})", name.start())
@@ -185,7 +179,7 @@ class _Parser:
         while char := self.peek():
             start = self._at
             try:
-                if char in _QUOTES:
+                if char in QUOTES:
                     data += self._quoted(kind, first=not data)
                 elif word := _WORD.match(self._text, start):
                     self._at = word.end()
@@ -205,7 +199,7 @@ class _Parser:
     def _quoted(self, kind: type[Item], *, first: bool) -> bytes:
         if not issubclass(kind, Text):
             raise DataError(f"{kind.__name__} holds numbers, not quoted text")
-        found = self._take(_STRING)
+        found = self._take(STRING)
         if found is None:
             raise DataError("this text has no closing quote on its line")
         text = found[found.lastindex or 0]

@@ -7,6 +7,7 @@ from ..errors import DataError
 
 # JIS X 0201 is ASCII with a yen sign, an overline and half-width katakana.
 _JIS8_DIFFERS = {0x5C: 0xA5, 0x7E: 0x203E} | {byte: 0xFF61 + byte - 0xA1 for byte in range(0xA1, 0xE0)}
+_FROM_JIS8 = "".join(chr(_JIS8_DIFFERS.get(byte, byte)) for byte in range(256))
 _TO_JIS8 = {char: byte for byte, char in _JIS8_DIFFERS.items()}
 
 # A two-byte-text item opens with a 16-bit number that names its character set.
@@ -66,7 +67,7 @@ def _write(text: str, charset: str) -> bytes:
 
 
 def read_jis8(data: bytes) -> str:
-    return data.decode("latin-1").translate(_JIS8_DIFFERS)
+    return codecs.charmap_decode(data, "strict", _FROM_JIS8)[0]
 
 
 def write_jis8(text: str) -> bytes:
@@ -76,12 +77,18 @@ def write_jis8(text: str) -> bytes:
     return text.translate(_TO_JIS8).encode("latin-1")
 
 
-def read_wide(data: bytes) -> str:
+def wide_charset(data: bytes) -> tuple[int, str]:
+    """Where the text of a two-byte-text item starts, and its character set."""
     # Some equipment leaves the character-set number out and sends bare UTF-16.
     charset = _WIDE_CHARSETS.get(int.from_bytes(data[:2])) if len(data) >= 2 else None
-    text = data[2:] if charset else data
+    return (2, charset) if charset else (0, "utf-16-be")
+
+
+def read_wide(data: bytes) -> str:
+    start, charset = wide_charset(data)
+    text = data[start:]
     try:
-        return text.decode(charset or "utf-16-be")
+        return text.decode(charset)
     except UnicodeError:
         return text.decode("latin-1")
 

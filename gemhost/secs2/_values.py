@@ -4,8 +4,8 @@ import struct
 from collections.abc import Callable
 from typing import Any
 
-from ._codec import FORMAT_OF, decode_with
 from ._items import MAX_DEPTH, MAX_ITEMS, A, L, Numbers
+from ._scan import CHECK_FIRST, FORMAT_OF, check, refuse
 from ._text import TextCodec
 
 # Indexed by an item's first byte: the size and reader of one number behind one length byte.
@@ -18,50 +18,49 @@ _SCALARS: list[tuple[int, Callable[..., Any] | None]] = [
 
 
 def decode_values(data: bytes, codec: TextCodec) -> Any:
-    try:
-        return _walk(data, codec)
-    except (IndexError, ValueError, struct.error):
-        return decode_with(data, codec).value  # which says what is wrong
-
-
-def _walk(data: bytes, codec: TextCodec) -> Any:
+    end = len(data)
+    if end > CHECK_FIRST:
+        check(data)
     at, room, missing = 0, MAX_ITEMS - 1, 1
     values: list[Any] = []
     parents: list[tuple[list[Any], int]] = []
     read: Any
-    while True:
-        while missing:
-            missing -= 1
-            first = data[at]
-            size = data[at + 1]
-            width, read = _SCALARS[first]
-            if size == width:
-                values.append(read(data, at + 2)[0])
-                at += 2 + size
-                continue
-            start = at + 1 + (first & 3)
-            if first & 2:
-                size = int.from_bytes(data[at + 1 : start])
-            kind = FORMAT_OF[first]
-            if kind is L:
-                room -= size
-                if room < 0 or len(parents) == MAX_DEPTH:
-                    raise ValueError
-                inner: list[Any] = []
-                values.append(inner)
-                parents.append((values, missing))
-                values, missing, at = inner, size, start
-                continue
-            at = start + size
-            if kind is A:
-                values.append(codec.read(data[start:at]))
-            elif kind is None or size % kind._width:
-                raise ValueError
-            else:
-                values.append(kind._from_bytes(data[start:at]).value)
-        if not parents:
-            break
-        values, missing = parents.pop()
-    if at != len(data):
-        raise ValueError
+    try:
+        while True:
+            while missing:
+                missing -= 1
+                first = data[at]
+                size = data[at + 1]
+                width, read = _SCALARS[first]
+                if size == width:
+                    values.append(read(data, at + 2)[0])
+                    at += 2 + size
+                    continue
+                start = at + 1 + (first & 3)
+                if first & 2:
+                    size = int.from_bytes(data[at + 1 : start])
+                kind = FORMAT_OF[first]
+                if kind is L:
+                    room -= size
+                    if room < 0 or len(parents) == MAX_DEPTH:
+                        refuse(data)
+                    inner: list[Any] = []
+                    values.append(inner)
+                    parents.append((values, missing))
+                    values, missing, at = inner, size, start
+                    continue
+                at = start + size
+                if kind is A:
+                    values.append(codec.read(data[start:at]))
+                elif kind is None or size % kind._width:
+                    refuse(data)
+                else:
+                    values.append(kind._from_bytes(data[start:at]).value)
+            if not parents:
+                break
+            values, missing = parents.pop()
+    except (IndexError, struct.error):
+        refuse(data)
+    if at != end:
+        refuse(data)
     return values[0]

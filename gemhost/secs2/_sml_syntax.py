@@ -1,0 +1,22 @@
+"""The tokens of SML that the parser and the scan for limits must read alike."""
+
+import re
+
+from ._items import BOOLEAN, FORMATS
+
+NAMES = {kind.__name__: kind for kind in FORMATS.values()} | {"BOOL": BOOLEAN}
+
+_OPEN_DOUBLE, _OPEN_SINGLE = "\u201c\u201d\u201e", "\u2018\u2019\u201a"
+QUOTES = "\"'" + _OPEN_DOUBLE + _OPEN_SINGLE
+BLANKS = r"\s,\ufeff\u200b\x1a"
+COMMENT = r"\*[^\r\n]*+|#[^\r\n]*+|//[^\r\n]*+|/\*(?>(?s:.*?)\*/)"
+
+GAP = re.compile(rf"(?:[{BLANKS}]++|{COMMENT})*+")
+FORMAT = re.compile(r"\w++")
+COUNT = re.compile(r"\[\s*+([0-9]{1,12})\s*+(?:\.\.\s*+([0-9]{1,12})\s*+)?\]")
+STRING = re.compile(
+    r'"([^"\r\n]*+)"'
+    r"|'([^'\r\n]*+)'"
+    rf'|[{_OPEN_DOUBLE}]([^"{_OPEN_DOUBLE}\r\n]*+)["{_OPEN_DOUBLE}]'
+    rf"|[{_OPEN_SINGLE}]([^'{_OPEN_SINGLE}\r\n]*+)['{_OPEN_SINGLE}]"
+)
