@@ -105,11 +105,15 @@ def scaling():
     subprocess.run(command("scaling"), check=True, cwd=ROOT)
 
 
+def limits():
+    subprocess.run(command("limits"), check=True, cwd=ROOT)
+
+
 def soak():
     subprocess.run(command("soak"), check=True, cwd=ROOT)
 
 
-PARTS = {part.__name__: part for part in (events, codec, imports, factory, scaling, soak)}
+PARTS = {part.__name__: part for part in (events, codec, imports, factory, scaling, limits, soak)}
 
 if unknown := set(sys.argv[1:]) - PARTS.keys():
     sys.exit(f"no such part: {', '.join(unknown)}. The parts are {', '.join(PARTS)}")
