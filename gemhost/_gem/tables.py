@@ -12,12 +12,48 @@ from .profile import Id
 T = TypeVar("T")
 
 _REPR_ROWS = 10
+_CELL_WIDTH = 120  # the longest alarm text that SEMI E5 allows
+
+
+def _cut(text: str) -> str:
+    return text if len(text) <= _CELL_WIDTH else f"{text[: _CELL_WIDTH - 3]}..."
+
+
+def _start_of(parts: Iterable[str], separator: str) -> str:
+    """The parts joined, as far as a cell can show them."""
+    text = ""
+    for index, part in enumerate(parts):
+        text += separator + part if index else part
+        if len(text) > _CELL_WIDTH:
+            break
+    return text
+
+
+def _short_repr(value: object) -> str:
+    """`repr(value)` cut to fit, without spelling out all of a huge value first."""
+    if isinstance(value, list):
+        return _cut(f"[{_start_of(map(_short_repr, value), ', ')}]")
+    if isinstance(value, str | bytes | tuple) and len(value) > _CELL_WIDTH:
+        value = value[:_CELL_WIDTH]
+    return _cut(repr(value))
 
 
 def _cell(value: object) -> str:
     if isinstance(value, tuple):
-        return " ".join(map(_cell, value))
-    return "" if value is None else printable(str(value))
+        return _cut(_start_of(map(_cell, value), " "))
+    text = _short_repr(value) if isinstance(value, list | bytes) else "" if value is None else str(value)
+    return _cut(printable(text[: _CELL_WIDTH + 1]))
+
+
+class _Row:
+    """A record whose repr is cut to fit, field by field."""
+
+    __slots__ = ()
+
+    def __repr__(self) -> str:
+        record: Any = self
+        fields = attrs.asdict(record, recurse=False).items()
+        return f"{type(self).__name__}({', '.join(f'{name}={_short_repr(value)}' for name, value in fields)})"
 
 
 def html_table(headings: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
@@ -37,7 +73,7 @@ def text_table(rows: Iterable[Iterable[object]]) -> str:
 
 
 class Table(list[T]):
-    """A list of records of one class. `print()` and notebooks show it as a table."""
+    """A list of records of one class. `print()` and notebooks show it as a table, with long cells cut."""
 
     def _rows(self) -> list[Any]:
         records: list[Any] = self
@@ -56,8 +92,8 @@ class Table(list[T]):
         return html_table(headings, rows)
 
 
-@attrs.frozen
-class VariableInfo:
+@attrs.frozen(repr=False)
+class VariableInfo(_Row):
     """A variable. `kind` is "SV" (status), "DV" (data, valid at an event), or None (from the profile)."""
 
     vid: Id
@@ -66,8 +102,8 @@ class VariableInfo:
     kind: str | None = None
 
 
-@attrs.frozen
-class ConstantInfo:
+@attrs.frozen(repr=False)
+class ConstantInfo(_Row):
     """An equipment constant. A bound or default that the equipment leaves empty is None."""
 
     vid: Id
@@ -78,8 +114,8 @@ class ConstantInfo:
     units: str
 
 
-@attrs.frozen
-class EventInfo:
+@attrs.frozen(repr=False)
+class EventInfo(_Row):
     """A collection event, and the data variables that the equipment says are valid at it."""
 
     ceid: Id
@@ -87,8 +123,8 @@ class EventInfo:
     vids: tuple[Id, ...] = ()
 
 
-@attrs.frozen
-class AlarmInfo:
+@attrs.frozen(repr=False)
+class AlarmInfo(_Row):
     """An entry of the equipment's alarm list."""
 
     alid: Id
