@@ -10,10 +10,10 @@ import struct
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-LONG = 4096  # bytes; a shorter array is not worth the detour
+LONG = 32_768  # bytes; sharing takes time, which a small message should not pay
 _PIECE = 32_768  # bytes; a multiple of every width
 
-SIGNED_BYTES = (*range(128), *range(-128, 0))
+_SIGNED_BYTES = (*range(128), *range(-128, 0))
 
 
 @functools.cache
@@ -25,7 +25,7 @@ def _shorts() -> tuple[int, ...]:
 def shared_values(data: bytes, letter: str, width: int) -> Sequence[Any]:
     """The numbers in `data`, which `struct` knows by `letter`."""
     if letter == "b":
-        return [SIGNED_BYTES[byte] for byte in data]
+        return [_SIGNED_BYTES[byte] for byte in data]
     values = struct.unpack(f">{len(data) // width}{letter}", data)
     if width == 2 and len(values) > 1:
         values = operator.itemgetter(*values)(_shorts())

@@ -340,11 +340,6 @@ class I1(Integers, code=0o31, letter="b"):
 
     __slots__ = ()
 
-    @property
-    def value(self) -> Any:
-        data, shared = self._data, _arrays.SIGNED_BYTES
-        return shared[data[0]] if len(data) == 1 else [shared[byte] for byte in data]
-
 
 class I2(Integers, code=0o32, letter="h"):
     """Signed 2-byte integers."""

@@ -44,7 +44,7 @@ def sliced_items(data: bytes, codec: TextCodec) -> Sliced[Item]:
 
 
 def sliced_plain(item: Item) -> Sliced[Any]:
-    """`item.value`."""
+    """`item.value`. Keep a reference to `item`, or freeing all of it becomes part of the last slice."""
     return aged(_plain(item))
 
 

@@ -89,7 +89,7 @@ GENERATORS = {
     "skip": lambda data, codec: _sliced.sliced_skip(data, 0),
     "values": _sliced.sliced_values,
     "items": _sliced.sliced_items,
-    "plain": lambda data, codec: _sliced.sliced_plain(timed_slices(_sliced.sliced_items(data, codec))[0]),
+    "plain": lambda item, codec: _sliced.sliced_plain(item),
 }
 
 
@@ -128,9 +128,12 @@ def timed_slices(work):
 
 def slicing(generator, shape, collector="aged"):
     _aging._IS_GENERATIONAL &= collector == "aged"
-    work = GENERATORS[generator](BODIES_AT[shape](), TextCodec("gbk" if "GBK" in shape else None))
-    *result, times = timed_slices(work)
+    source, codec = BODIES_AT[shape](), TextCodec("gbk" if "GBK" in shape else None)
+    if generator == "plain":
+        source = timed_slices(_sliced.sliced_items(source, codec))[0]
+    *result, times = timed_slices(GENERATORS[generator](source, codec))
     memory = peak()
+    del source
     times.sort()
     return (
         f"{sum(times):5.2f} s, {memory}; slices: median {times[len(times) // 2] * 1000:4.1f} ms,"

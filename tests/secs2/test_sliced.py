@@ -2,7 +2,6 @@
 
 import contextlib
 import gc
-import struct
 import tracemalloc
 import weakref
 from unittest import mock
@@ -12,7 +11,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from gemhost import DataError
-from gemhost.secs2 import I1, A, J, L, W, _aging, _arrays, _scan, _sliced, _sliced_leaf, decode, encode
+from gemhost.secs2 import A, J, L, W, _aging, _arrays, _scan, _sliced, _sliced_leaf, decode, encode
 from gemhost.secs2._codec import decode_with
 from gemhost.secs2._layout import LayoutDecoder
 from gemhost.secs2._sliced import header, sliced_check, sliced_items, sliced_plain, sliced_skip, sliced_values
@@ -188,10 +187,9 @@ def test_long_arrays_of_small_integers_share_their_objects(kind, numbers):
         assert len(set(map(id, values))) == len(set(wanted))
 
 
-@given(st.binary(max_size=5))
-def test_signed_bytes(data):
-    numbers = list(struct.unpack(f"{len(data)}b", data))
-    assert I1(numbers).value == (numbers[0] if len(data) == 1 else numbers)
+def test_the_short_arrays_of_a_large_body_share_their_objects_too():
+    (one, _), (other, _) = finish(sliced_values(ls(i1(-99, 0), i1(-99, 0)), DEFAULT_CODEC))
+    assert one is other
 
 
 aging = pytest.mark.skipif(not _aging._is_ours_to_use(), reason="this collector is left alone")
