@@ -80,6 +80,9 @@ class _Parser:
 
     def peek(self) -> str:
         """Skip blanks and comments; give the next character, or "" at the end."""
+        char = self._text[self._at : self._at + 1]
+        if char in "<>[":  # most calls, and the end of the text
+            return char
         gap = GAP.match(self._text, self._at)
         self._at = gap.end() if gap else self._at
         return self._text[self._at : self._at + 1]
