@@ -137,7 +137,12 @@ def _plain(root: Item) -> Sliced[Any]:
                 break
             size = len(item._data)
             room -= size
-            values.append((yield from sliced_leaf(item)) if size > _SLICE else item.value)
+            if size > _SLICE:
+                values.append((yield from sliced_leaf(item)))
+            elif size > item._width and isinstance(item, Numbers):
+                values.append(list(_arrays.shared_values(item._data, item._letter, item._width)))
+            else:
+                values.append(item.value)
         else:
             lists.pop()
     return result[0]

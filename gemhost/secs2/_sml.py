@@ -16,6 +16,7 @@ MAX_SML_SIZE = 100_000_000  # characters: enough for the largest binary item
 
 _TRUTH = {"T": 1, "TRUE": 1, "F": 0, "FALSE": 0}
 
+_match_gap = GAP.match  # Python would bind a method of an imported name anew at each call
 _LABEL = re.compile(r"[\w-]++[ \t]*+:")
 _HEADER = re.compile(rf"[{QUOTES}]?S([0-9]{{1,9}})F([0-9]{{1,9}})(?![0-9])[{QUOTES}]?", re.IGNORECASE)
 _WAIT = re.compile(r"W\b(?![ \t]*:)|\[\s*+W\s*+\]", re.IGNORECASE)
@@ -81,9 +82,9 @@ class _Parser:
     def peek(self) -> str:
         """Skip blanks and comments; give the next character, or "" at the end."""
         char = self._text[self._at : self._at + 1]
-        if char in "<>[":  # most calls, and the end of the text
+        if char.isalnum() or char in "<>[":  # most calls, and the end of the text
             return char
-        gap = GAP.match(self._text, self._at)
+        gap = _match_gap(self._text, self._at)
         self._at = gap.end() if gap else self._at
         return self._text[self._at : self._at + 1]
 

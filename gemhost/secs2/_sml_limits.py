@@ -21,7 +21,7 @@ _PLAIN = f"[^<>{_SPECIAL}]*+"
 _STRING = STRING.pattern.replace("(", "(?:")
 _CONTENT = f"{_PLAIN}(?:(?:{_STRING}|{COMMENT}){_PLAIN})*+"
 # In a piece, a comment that reaches the end may go on beyond it.
-_WHOLE_TOKENS = rf"{_PLAIN}(?:(?:{_STRING}|(?:{COMMENT})(?!\Z)){_PLAIN})*+"
+_WHOLE_TOKENS = rf"{_PLAIN}(?:(?:{_STRING}|(?>{COMMENT})(?!\Z)){_PLAIN})*+"
 _CLOSINGS = rf"[> \r\n]*+(?:(?:{COMMENT}|[{BLANKS}])[>{BLANKS}]*+)*+"
 # From one item's "<" to the next one's. A message has a header, so a run of these ends with its body.
 _ITEM = f"<{_CONTENT}{_CLOSINGS}"

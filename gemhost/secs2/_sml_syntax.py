@@ -9,7 +9,7 @@ NAMES = {kind.__name__: kind for kind in FORMATS.values()} | {"BOOL": BOOLEAN}
 _OPEN_DOUBLE, _OPEN_SINGLE = "\u201c\u201d\u201e", "\u2018\u2019\u201a"
 QUOTES = "\"'" + _OPEN_DOUBLE + _OPEN_SINGLE
 BLANKS = r"\s,\ufeff\u200b\x1a"
-COMMENT = r"\*[^\r\n]*+|#[^\r\n]*+|//[^\r\n]*+|/\*(?>(?s:.*?)\*/)"
+COMMENT = r"\*[^\r\n]*+|#[^\r\n]*+|//[^\r\n]*+|/\*(?s:.*?)\*/"
 
 GAP = re.compile(rf"(?:[{BLANKS}]++|{COMMENT})*+")
 FORMAT = re.compile(r"\w++")
