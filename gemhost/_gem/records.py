@@ -1,5 +1,6 @@
 """What subscriptions yield."""
 
+import copy
 import enum
 import reprlib
 from collections.abc import Callable, Mapping
@@ -138,6 +139,19 @@ def layouts_of(event: Event[Any]) -> Layouts:
     return event._layouts
 
 
+def with_reports(event: Event[T], reports: Reports, layouts: Layouts) -> Event[T]:
+    return Event(
+        event.ceid,
+        event.name,
+        reports,
+        event.received_at,
+        layouts,
+        event._reader,
+        event._source,
+        event._codec,
+    )
+
+
 class Sample(Generic[T]):
     """One sample of a trace.
 
@@ -197,6 +211,12 @@ class Sample(Generic[T]):
 
     def __repr__(self) -> str:
         return f"<Sample {self.number} at {self.time} {_shown(self, lambda: self.values)}>"
+
+
+def with_values(sample: Sample[T], values: dict[Id, Any]) -> Sample[T]:
+    other = copy.copy(sample)
+    other.values = values
+    return other
 
 
 @attrs.frozen(repr=False)

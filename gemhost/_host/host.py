@@ -79,7 +79,7 @@ class Host:
         self.reports = Reports(parts.events)
         self.limits = Limits(line, parts.variables)
         self.recipes = Recipes(line)
-        self.spool = Spool(line, parts.custody)
+        self.spool = Spool(line, parts.custody, parts.inbound)
         self.clock = Clock(line)
         self.terminal = Terminal(line, parts.operator)
 

@@ -34,8 +34,11 @@ class Frame:
         try:
             body = decode_with(self.body, codec) if self.body else None
         except DataError as error:
-            raise DataError(f"{self.name} is malformed: {error}; body: {self.hex()}") from None
+            raise self.malformed(error) from None
         return Message(self.stream, self.function, body, self.wait)
+
+    def malformed(self, cause: DataError) -> DataError:
+        return DataError(f"{self.name} is malformed: {cause}; body: {self.hex()}")
 
     def packed(self) -> bytes:
         """For keeping in memory."""

@@ -13,10 +13,12 @@ from ..._gem.tables import AlarmInfo, Table
 from ..._link.frame import Frame
 from ...errors import RefusedError, UnknownIdError
 from ...secs2 import B, Item, L, Message
+from ...secs2._sliced import Sliced, sliced_plain
 from ..session import namelists
 from ..session.conversation import Conversation, primary
 from ..session.line import Line
 from ..session.names import Names
+from ..session.slices import ROWS, Rows, by_rows, sliced_message
 from .buffer import Overflow
 from .custody import Custody
 from .record_feed import RecordFeed
@@ -46,6 +48,20 @@ class Alarms:
         for change in changes:
             self.changed(frame, Alarm(*change, frame.received_at, message), len(frame.body) // len(changes))
 
+    def received_large(self, frame: Frame) -> Sliced[None]:
+        ids, message = self._context.ids, (yield from sliced_message(frame, self._context.codec))
+        assert message.body is not None
+        body = yield from sliced_plain(message.body)
+        if frame.function == 71:
+            rows = shapes.fields(body, 2)[1]
+            changes = yield from by_rows(lambda some: [*shapes.alarm_changes(ids, 71, [0, some])], rows)
+        else:
+            changes = [*shapes.alarm_changes(ids, frame.function, body)]
+        for number, change in enumerate(changes):
+            if not number % ROWS:
+                yield
+            self.changed(frame, Alarm(*change, frame.received_at, message), len(frame.body) // len(changes))
+
     def changed(self, frame: Frame, alarm: Alarm, size: int) -> None:
         self.custody.catch_up()
         alarm, feeds = self.filled(alarm), self.topic.subscribers(alarm.alid)
@@ -70,7 +86,7 @@ class Alarms:
         if entries is not None:
             self._listed = {entry.alid: entry for entry in entries}
             self._listed_in = self.line.era, self.line.identity
-            self.names.learn((entry.text or "", entry.alid) for entry in entries)
+            await self.names.learn((entry.text or "", entry.alid) for entry in entries)
         return entries
 
     async def learn_texts(self, talk: Conversation) -> None:
@@ -81,7 +97,7 @@ class Alarms:
         talk = self.line.talk()
         alids = await self.names.resolve(talk, given)
         if enabled:
-            entries = talk.parse(await talk.ask(5, 7), lambda body: namelists.alarms(self._context.ids, body))
+            entries = await talk.parsed(await talk.ask(5, 7), Rows(namelists.alarms, self._context.ids))
             return Table(entry for entry in entries if not alids or entry.alid in alids)
         if not alids:
             return Table(await self.whole_list(talk, needed=True) or ())

@@ -6,6 +6,7 @@ puts, and it needs the lock only when the buffer is full.
 """
 
 import collections
+import contextlib
 import copy
 import itertools
 import threading
@@ -15,12 +16,16 @@ from typing import Any, Generic, Literal, TypeVar
 from ..._support import Signal
 from ...errors import BufferOverflowError, DataError, GemError
 from ..session.context import Context, log
+from ..session.slices import in_turns
+from .packed import Packed, opened, shell_of
 
 T = TypeVar("T")
 Overflow = Literal["raise", "drop_oldest"]
 
 DEFAULT_CAPACITY = 100_000
 _MAX_BYTES = 64 * 1024 * 1024  # of message bodies
+_UNPACKED_BYTES = 4 * 1024 * 1024  # beyond which all but small records are packed
+_SMALL = 128
 _GAP = -1  # in place of a size: the entry is the number of records lost at this point
 
 EMPTY: Any = object()
@@ -41,6 +46,8 @@ class Buffer(Generic[T]):
         self.error: GemError | None = None
         self.entries: collections.deque[tuple[Any, int]] = collections.deque()
         self.changed = Signal()
+        self.pack: Callable[[T], Packed[T] | None] | None = None
+        self.has_packed = False  # at some time
         self._context = context
         self._capacity = capacity
         self.drops_oldest = overflow == "drop_oldest"
@@ -51,8 +58,10 @@ class Buffer(Generic[T]):
     def __len__(self) -> int:
         return len(self.entries) - self._gaps
 
-    def put(self, record: T, size: int) -> bool:
+    def put(self, record: T | Packed[T], size: int) -> bool:
         """Say whether the record was taken in."""
+        if size > _SMALL:
+            record = self._to_keep(record, size)
         may_be_full = (
             len(self.entries) >= self._capacity or self._bytes_in - self._bytes_out + size > _MAX_BYTES
         )
@@ -62,6 +71,29 @@ class Buffer(Generic[T]):
             self.entries.append((record, size))
         self.changed.notify()
         return taken
+
+    def _to_keep(self, record: T | Packed[T], size: int) -> T | Packed[T]:
+        held = self._bytes_in - self._bytes_out
+        if self.pack and not isinstance(record, Packed) and held + min(size, held) > _UNPACKED_BYTES:
+            record = self.pack(record) or record
+        self.has_packed = self.has_packed or isinstance(record, Packed)
+        return record
+
+    def _first(self, count: int) -> list[Any]:
+        while True:
+            with contextlib.suppress(RuntimeError):  # another thread has put or taken one meanwhile
+                return [record for record, _ in [*itertools.islice(self.entries, count)]]
+
+    async def unpack_next(self) -> None:
+        """So that `pop` does not hold up the event loop."""
+        for record in self._first(1):
+            if isinstance(record, Packed):
+                await in_turns(record.open())
+
+    def _unpack(self, count: int) -> None:
+        """Before the lock is taken, and before any record is in transit."""
+        for record in self._first(count):
+            opened(record)
 
     def _make_room(self, size: int) -> bool:
         with self._lock:
@@ -108,13 +140,15 @@ class Buffer(Generic[T]):
 
     def pop(self) -> T:
         """The next record, or `EMPTY`. Raises at a gap and at the end."""
+        if self.has_packed:
+            self._unpack(1)
         with self._lock:
             ended = self.ended
             if self.entries:
                 record, size = self.entries.popleft()
                 if size != _GAP:
                     self._bytes_out += size
-                    return record  # type: ignore[no-any-return]
+                    return opened(record) if self.has_packed else record  # type: ignore[no-any-return]
                 self._gaps -= 1
                 raise BufferOverflowError(
                     f"{record:,} records from {self._context.name} were lost here because a buffer was full: "
@@ -127,6 +161,8 @@ class Buffer(Generic[T]):
 
     def take(self, count: int) -> list[T]:
         """Up to `count` records that are there now, as far as the next gap. With none, raises as `pop`."""
+        if self.has_packed:
+            self._unpack(count)
         with self._lock:
             held, bytes_out = self.entries, self._bytes_out
             taken: list[tuple[Any, int]] = []
@@ -134,6 +170,8 @@ class Buffer(Generic[T]):
                 # One call into C, which an interrupt cannot split.
                 taken.extend(itertools.starmap(held.popleft, itertools.repeat((), self._run_length(count))))
                 records = [record for record, _ in taken]
+                if self.has_packed:
+                    records = [*map(opened, records)]
                 self._bytes_out += sum(size for _, size in taken)
             except BaseException:  # Ctrl-C
                 held.extendleft(reversed(taken))
@@ -149,12 +187,12 @@ class Buffer(Generic[T]):
         return min(next((at for at, size in enumerate(sizes) if size == _GAP), count), count)
 
     def take_out(self, is_wanted: Callable[[T], bool]) -> list[T]:
-        """Only once it has ended."""
+        """Only once it has ended. The records may come without their values."""
         with self._lock:
-            entries = [(*entry, entry[1] != _GAP and is_wanted(entry[0])) for entry in self.entries]
+            entries = [(*entry, entry[1] != _GAP and is_wanted(shell_of(entry[0]))) for entry in self.entries]
             self.entries.clear()
             self.entries.extend((record, size) for record, size, is_taken in entries if not is_taken)
-        return [record for record, _, is_taken in entries if is_taken]
+        return [shell_of(record) for record, _, is_taken in entries if is_taken]
 
     def held(self) -> list[T]:
         return [record for record, size in self.entries.copy() if size != _GAP]

@@ -196,6 +196,7 @@ class Custody:
     def hand_to(self, feed: Taker) -> None:
         """A durable subscription begins."""
         self.unclaimed.picked_up(feed.topic.noun, feed.keys)
+        at_hand, self._to_park, self._conditions = (self._to_park, self._conditions), [], []  # a large one
         for other in [other for other in self._stopped if other.topic is feed.topic]:
             if not feed.keys or (other.keys and set(other.keys) <= set(feed.keys)):
                 del self._stopped[other]
@@ -212,6 +213,7 @@ class Custody:
                     self._conditions += filter(None, [self._condition(feed)])
                 self.shelve(topic, entry, claimed=claimed or is_wanted)
             self.answer(message.link, message.frame, message.body)
+        self._to_park, self._conditions = at_hand
         self._review()
 
     def let_go(self) -> None:

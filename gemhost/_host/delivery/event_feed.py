@@ -1,6 +1,7 @@
 """One subscription to events. An event waits here, in order, until it is known how to read it."""
 
 import collections
+import functools
 import math
 from collections.abc import Collection, Iterable
 from typing import Generic, NamedTuple, TypeVar
@@ -14,11 +15,12 @@ from ..._gem.setup.steps import Want
 from ..._gem.shapes import Layouts, Reports
 from ..._link.frame import Frame
 from ...errors import DataError, GemError
-from ...secs2._values import decode_values
 from ..session.conversation import Conversation
 from ..session.event_setup import Reading
+from ..session.slices import LARGE
 from .buffer import Overflow
 from .events import Events
+from .packed import packed_event
 from .record_feed import RecordFeed
 from .topic import Entry, matches
 
@@ -71,6 +73,9 @@ class EventFeed(RecordFeed[Event[T], Frame], Generic[T]):
         self._held: collections.deque[_Held | int] = collections.deque()  # a number is that many lost
         self._held_bytes = 0
         self._last_read: tuple[Reading, int, Layouts] | None = None
+        self._pack = self.buffer.pack = functools.partial(
+            packed_event, ids=self.context.ids, codec=self.context.codec
+        )
 
     def __len__(self) -> int:
         return len(self._held) + len(self.buffer)
@@ -158,7 +163,9 @@ class EventFeed(RecordFeed[Event[T], Frame], Generic[T]):
 
     def take(self, entry: Entry[Frame], reports: Reports, layouts: Layouts | None) -> bool:
         """An event that has just come. Say whether it is wanted."""
-        if not self._is_served(reports, self._layouts_since(entry.note) if layouts is None else layouts):
+        known = self._layouts_since(entry.note) if layouts is None else layouts
+        is_unseen = layouts is not None and entry.size > LARGE  # an outline does not show annotations
+        if not is_unseen and not self._is_served(reports, known):
             if not self._takes_all:
                 return False
             if self._want and not self.pending and not self._events.custody.spooler.draining.locked():
@@ -167,11 +174,7 @@ class EventFeed(RecordFeed[Event[T], Frame], Generic[T]):
         return True
 
     def offer(self, entry: Entry[Frame]) -> None:
-        frame = entry.record
-        _, reports, layouts = self._events.parse(
-            frame.function, decode_values(frame.body, self.context.codec)
-        )
-        self._hold(_Held(entry, reports, layouts))
+        self._hold(_Held(entry, *self._events.parse_again(entry.record)))
 
     def note_loss(self, count: int) -> None:
         if self._held:
@@ -252,6 +255,5 @@ class EventFeed(RecordFeed[Event[T], Frame], Generic[T]):
         elif layouts is None:
             layouts = self._layouts_since(reading)
         name, codec = self._events.names.name_of(ceid), self.context.codec
-        self.buffer.put(
-            Event(ceid, name, reports, frame.received_at, layouts, self.reader, frame, codec), size
-        )
+        event = Event(ceid, name, reports, frame.received_at, layouts, self.reader, frame, codec)
+        self.buffer.put(self._pack(event) if size > LARGE else event, size)

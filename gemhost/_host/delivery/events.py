@@ -1,5 +1,7 @@
 """Collection events: from an S6 message to each subscription that wants it."""
 
+import collections
+import itertools
 import math
 from collections.abc import Collection
 from typing import Any, NamedTuple, Protocol
@@ -11,13 +13,16 @@ from ..._gem.profile import Id
 from ..._gem.records import Event
 from ..._gem.report import Reader
 from ..._link.frame import Frame
+from ...secs2._sliced import Sliced, sliced_check
+from ...secs2._values import decode_values
 from ..session.event_setup import EventSetup, Reading
 from ..session.line import Line
 from ..session.names import Names
+from ..session.slices import LARGE
 from .custody import Custody, Taker
+from .packed import ANNOTATED, outline
 from .topic import Entry, Topic
 
-_ANNOTATED = (3, 13, 18)
 _MOST_ROUTES = 10_000
 
 
@@ -57,14 +62,24 @@ class Events:
 
     def parse(self, function: int, body: Any) -> tuple[Id, shapes.Reports, shapes.Layouts | None]:
         """The layouts are those that an annotated event brings along."""
-        return shapes.event(self._context.ids, body, annotated=function in _ANNOTATED)
+        return shapes.event(self._context.ids, body, annotated=function in ANNOTATED)
+
+    def parse_again(self, frame: Frame) -> tuple[shapes.Reports, shapes.Layouts | None]:
+        """Of a large event, only as much of the outline as can be had at once."""
+        context = self._context
+        if len(frame.body) <= LARGE:
+            return self.parse(frame.function, decode_values(frame.body, context.codec))[1:]
+        reports: shapes.Reports = {}
+        collections.deque(itertools.islice(outline(frame, context.ids, context.codec, reports), 3), 0)
+        return reports, {} if frame.function in ANNOTATED else None
 
     def reroute(self) -> None:
         self._routes.clear()
 
     def received(self, frame: Frame, body: Any) -> None:
+        """The usual case is kept short, since it sets the speed of the whole."""
         context, custody, size = self._context, self.custody, len(frame.body)
-        ceid, reports, layouts = shapes.event(context.ids, body, annotated=frame.function in _ANNOTATED)
+        ceid, reports, layouts = shapes.event(context.ids, body, annotated=frame.function in ANNOTATED)
         context.events += 1
         route = self._routes.get(ceid)
         if (
@@ -84,10 +99,28 @@ class Events:
                 feed.buffer.put(event, size)
             self.topic.remember(ceid, frame, size, reading, claimed=True)
             return
-        custody.catch_up()
-        entry = Entry(ceid, frame, size, reading)
-        takers = [feed for feed in self.topic.subscribers(ceid) if feed.take(entry, reports, layouts)]
-        custody.keep(self.topic, entry, takers, may_wait=frame.wait)
+        self._offer(Entry(ceid, frame, size, reading), reports, layouts)
+
+    def received_earlier(self, frame: Frame, then: Reading) -> Sliced[None]:
+        """A large event, or one that has waited behind a large message. `then` is from its arrival."""
+        context = self._context
+        layouts: shapes.Layouts | None = {} if frame.function in ANNOTATED else None
+        reports: shapes.Reports = {}
+        if len(frame.body) <= LARGE:
+            ceid, reports, layouts = self.parse(
+                frame.function, decode_values(frame.body, context.codec) if frame.body else None
+            )
+        else:
+            yield from sliced_check(frame.body)
+            ceid = yield from outline(frame, context.ids, context.codec, reports)
+        context.events += 1
+        barred = self._route(ceid, tuple(reports), layouts).reading.barred
+        self._offer(Entry(ceid, frame, len(frame.body), then._replace(barred=barred)), reports, layouts)
+
+    def _offer(self, entry: Entry[Frame], reports: shapes.Reports, layouts: shapes.Layouts | None) -> None:
+        self.custody.catch_up()
+        takers = [feed for feed in self.topic.subscribers(entry.key) if feed.take(entry, reports, layouts)]
+        self.custody.keep(self.topic, entry, takers, may_wait=entry.record.wait)
 
     def _route(self, ceid: Id, rptids: tuple[Id, ...], layouts: shapes.Layouts | None) -> _Route:
         setup, feeds = self.setup, self.topic.subscribers(ceid)

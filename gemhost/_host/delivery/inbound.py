@@ -1,4 +1,7 @@
-"""Primaries from the equipment. This runs in the reading task, and never waits for user code."""
+"""Primaries from the equipment. This runs in the reading task, and never waits for user code.
+
+A large one goes to the slow lane instead.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -10,14 +13,18 @@ from ..._link.frame import Frame
 from ..._link.link import Link
 from ..._support import spawn
 from ...errors import DataError
-from ...secs2 import B, L, encode
+from ...secs2 import B, L, Message, encode
 from ...secs2._layout import LayoutDecoder
+from ...secs2._sliced import Sliced, sliced_items, sliced_values
 from ...secs2._values import decode_values
 from ..session.context import log
+from ..session.event_setup import Reading
 from ..session.line import Line
+from ..session.slices import LARGE, at_once
 from .alarms import Alarms
 from .custody import Custody
 from .events import Events
+from .lane import Lane
 from .operator import Operator
 from .primaries import Primary, PrimaryFeed, Question
 from .record_feed import warn_of_unread
@@ -46,6 +53,7 @@ class Inbound:
         self._events, self._alarms, self._traces = events, alarms, traces
         self._operator, self._custody = operator, custody
         self._drainer = custody.spooler.drainer
+        self._lane = Lane()
         self._layouts = LayoutDecoder(line.context.codec)
         # Each gives the body of the reply.
         self._handlers: dict[tuple[int, int], Callable[[Frame, Any], bytes]] = {
@@ -67,6 +75,11 @@ class Inbound:
 
     def __call__(self, link: Link, frame: Frame) -> None:
         kind, data = (frame.stream, frame.function), frame.body
+        if frame.stream > 1 and kind != (6, 5) and frame.stream != 9:
+            self._drainer.note_arrival()
+        if len(data) > LARGE or self._lane.waiting:
+            self._lane.add(link, len(data), self._in_slices(link, frame, self._events.setup.reading))
+            return
         handler = self._handlers.get(kind)
         takers = self.listeners and self._takers(frame, handled=handler is not None)
         self._custody.unclaimed.is_watched = bool(takers)
@@ -79,33 +92,73 @@ class Inbound:
             if handler is not None:
                 self._custody.answer(link, frame, handler(frame, body))
         except DataError as error:
-            link.malformed(frame, f"{frame.name} is malformed: {error}; body: {frame.hex()}")
+            link.malformed(frame, str(frame.malformed(error)))
             return
-        if kind == (9, 9):
-            self._timed_out()
-        elif frame.stream > 1 and kind != (6, 5):
-            self._drainer.note_arrival()
         if takers:
-            question = Question(link, frame, answered=handler is not None)
-            primary = Primary(question, frame.message(self._context.codec))
-            if not sum(taker.buffer.put(primary, len(frame.body)) for taker in takers):
-                question.abort()
-        elif handler is None and frame.stream != 9:
+            self._pass_on(link, frame, frame.message(self._context.codec), takers)
+        if handler is None:
+            self._not_handled(link, frame, is_taken=bool(takers))
+
+    def _in_slices(self, link: Link, frame: Frame, then: Reading) -> Sliced[None]:
+        """The same in the slow lane. What nobody wants is not decoded."""
+        handler = self._handlers.get((frame.stream, frame.function))
+        takers = self._takers(frame, handled=handler is not None)
+        self._custody.unclaimed.is_watched = bool(takers)
+        try:
+            if handler is not None:
+                reply = yield from self._handled_in_slices(frame, handler, then)
+                self._custody.answer(link, frame, reply)
+            if takers:
+                body = (yield from sliced_items(frame.body, self._context.codec)) if frame.body else None
+                self._pass_on(link, frame, Message(frame.stream, frame.function, body, frame.wait), takers)
+        except DataError as error:
+            link.malformed(frame, str(frame.malformed(error)))
+            return
+        if handler is None:
+            self._not_handled(link, frame, is_taken=bool(takers))
+
+    def _handled_in_slices(
+        self, frame: Frame, handler: Callable[[Frame, Any], bytes], then: Reading
+    ) -> Sliced[bytes]:
+        if handler == self._event:
+            yield from self._events.received_earlier(frame, then)
+        elif len(frame.body) > LARGE and handler == self._sample:
+            yield from self._traces.received_large(frame)
+        elif len(frame.body) > LARGE and handler == self._alarm:
+            yield from self._alarms.received_large(frame)
+        else:
+            return handler(
+                frame, (yield from sliced_values(frame.body, self._context.codec)) if frame.body else None
+            )
+        return _EMPTY_LIST if frame.function == 71 else _ACCEPTED
+
+    def _pass_on(self, link: Link, frame: Frame, message: Message, takers: list[PrimaryFeed]) -> None:
+        question = Question(link, frame, answered=(frame.stream, frame.function) in self._handlers)
+        primary = Primary(question, message)
+        if not sum(taker.buffer.put(primary, len(frame.body)) for taker in takers):
+            question.abort()
+
+    def _not_handled(self, link: Link, frame: Frame, *, is_taken: bool) -> None:
+        if (frame.stream, frame.function) == (9, 9):
+            self._timed_out()
+        elif not is_taken and frame.stream != 9:
             log.info("%s: nobody handles %s; see host.primaries()", self._context.name, frame.name)
             link.abort(frame)
 
     async def run(self) -> None:
         async with trio.open_nursery() as nursery:
-            for work in (self._events.run, self._custody.run, self._custody.unclaimed.run):
+            for work in (self._lane.run, self._events.run, self._custody.run, self._custody.unclaimed.run):
                 spawn(nursery, work)
 
     async def catch_up(self) -> None:
-        pass
+        await self._lane.catch_up()
 
     def link_ended(self) -> None:
         self._custody.link_ended()
 
     def host_ended(self) -> None:
+        if waiting := len(self._lane.waiting):
+            log.warning("%s: closed with %d messages neither read nor answered", self._context.name, waiting)
         self._custody.unclaimed.sum_up()
         if not self._custody.has_receipts:
             warn_of_unread(self._context.name, self._events.topic)
@@ -149,7 +202,7 @@ class Inbound:
         return _ACCEPTED
 
     def _sample(self, frame: Frame, body: Any) -> bytes:
-        self._traces.received(frame, body)
+        at_once(self._traces.received(frame, body))
         return _ACCEPTED
 
     def _alarm(self, frame: Frame, body: Any) -> bytes:

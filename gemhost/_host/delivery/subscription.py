@@ -66,6 +66,8 @@ class Subscription(Generic[T]):
                 self._slice_ends = time.perf_counter() + TIME_SLICE
             else:
                 await trio.lowlevel.checkpoint_if_cancelled()
+            if buffer.has_packed:
+                await buffer.unpack_next()
             try:
                 record = buffer.pop()
             except EndedError:

@@ -15,16 +15,22 @@ from ..._gem.report import Reader, ReportSpec
 from ..._link.frame import Frame
 from ...errors import DataError, RejectedError
 from ...secs2 import A, L
+from ...secs2._sliced import Sliced, sliced_values
 from ..session import namelists
 from ..session.conversation import Conversation
 from ..session.line import Line
 from ..session.names import Names
+from ..session.slices import ROWS
 from ..session.spooler import Spooler
 from .buffer import Overflow
 from .feed import Feed
+from .packed import Packed, packed_sample, trid_of
 from .unclaimed import Unclaimed
 
 T = TypeVar("T")
+
+_WIDE = 4096  # bytes of a sample
+_EXPANSION = 8
 
 
 class Traces:
@@ -36,13 +42,23 @@ class Traces:
         self.running: dict[Id, TraceFeed[Any]] = {}
         self.last_ended: Id | None = None
 
-    def received(self, frame: Frame, body: Any) -> None:
+    def received(self, frame: Frame, body: Any) -> Sliced[None]:
         trid, number, stamp, values = shapes.fields(body, 4)
-        trid = self.line.context.ids.trid.read(trid)
+        if (trace := self._running(self.line.context.ids.trid.read(trid))) is not None:
+            yield from trace.received(
+                frame, shapes.number(number), times.time_or_none(stamp), shapes.listed(values)
+            )
+
+    def received_large(self, frame: Frame) -> Sliced[None]:
+        context = self.line.context
+        if self._running((yield from trid_of(frame, context.ids, context.codec))) is not None:
+            body = yield from sliced_values(frame.body, context.codec)
+            yield from self.received(frame, body)
+
+    def _running(self, trid: Id) -> "TraceFeed[Any] | None":
         if (trace := self.running.get(trid)) is None:
             self.unclaimed.add("a sample of trace", trid, is_expected=trid == self.last_ended)
-        else:
-            trace.received(frame, shapes.number(number), times.time_or_none(stamp), shapes.listed(values))
+        return trace
 
 
 class TraceFeed(Feed[Sample[T]], Generic[T]):
@@ -80,6 +96,11 @@ class TraceFeed(Feed[Sample[T]], Generic[T]):
         self._new_run = False  # asked for, but no sample of it has come
         self._before_run = 0  # the user's number of the last sample before this run
         self._last = 0  # SMPLN in this run
+        self._alone_in: Frame | None = None  # the message of the sample at hand, unless it has a group
+        self.buffer.pack = self._packed
+
+    def _packed(self, sample: Sample[T]) -> Packed[Sample[T]] | None:
+        return None if self._alone_in is None else packed_sample(sample, self._alone_in, self.context.codec)
 
     def is_like(self, other: object) -> bool:
         return isinstance(other, TraceFeed) and (other.line, other.spec.ids) == (
@@ -134,7 +155,7 @@ class TraceFeed(Feed[Sample[T]], Generic[T]):
             2, 23, L(ids.trid.item(trid), period, ids.count.item(samples), ids.count.item(group), vids)
         )
 
-    def received(self, frame: Frame, number: int, stamp: datetime | None, values: list[Any]) -> None:
+    def received(self, frame: Frame, number: int, stamp: datetime | None, values: list[Any]) -> Sliced[None]:
         assert self._target is not None
         may_be_old = not self._last and (self.pending or self._traces.spooler.draining.locked())
         if self.buffer.ended or (may_be_old and number > self._group):
@@ -152,16 +173,23 @@ class TraceFeed(Feed[Sample[T]], Generic[T]):
         count, odd = divmod(len(values), width)
         fits = count > 0 and not odd
         count = count if fits else 1  # a sample whose `data` raises
+        self._alone_in = frame if count == 1 else None
+        size, slice_length = len(frame.body) // count, max(ROWS // width, 1)
+        if count > 1 and size > _WIDE:
+            size *= _EXPANSION  # one of a group cannot be packed, so it counts for what it may hold
         for index in range(count):
+            if index % slice_length == slice_length - 1:
+                yield
             behind, start = count - 1 - index, index * width  # SMPLN and STIME are the last sample's
             by_vid = dict(zip(reader.vids, values[start : start + width], strict=True)) if fits else {}
             time = _earlier(stamp, behind * self._hundredths)
             own = self._before_run + number - behind
             if self._samples is None or own <= self._samples:
                 sample = Sample(own, time, by_vid, now, reader, start, frame, self.context.codec)
-                self.buffer.put(sample, len(frame.body) // count)
+                self.buffer.put(sample, size)
                 self.context.samples += 1
 
+        self._alone_in = None
         run_is_over = number >= self._run_length and not self._new_run
         if self._samples is not None and self._before_run + number >= self._samples:
             self._may_be_running = not run_is_over

@@ -101,7 +101,7 @@ class Reports:
         reply = await talk.ask(6, 17 if annotated else 15, talk.context.ids.ceid.item(ceid))
         if not reply.body:
             raise UnknownIdError(f"the equipment has no event with CEID {ceid!r}")
-        _, reports, layouts = talk.parse(reply, lambda body: events.parse(reply.function, body))
+        _, reports, layouts = await talk.parsed(reply, lambda body: events.parse(reply.function, body))
         name, now = events.names.name_of(ceid), datetime.now(UTC)
         if layouts is None:
             layouts = await self._setup.layouts_now(reports)
@@ -118,8 +118,9 @@ class Reports:
         if not reply.body:
             raise UnknownIdError(f"the equipment has no report with RPTID {rptid!r}")
         if annotated:
-            return dict(zip(*talk.parse(reply, lambda body: shapes.annotated_values(ids, body)), strict=True))
-        return talk.parse(reply, shapes.listed)
+            vids, values = await talk.parsed(reply, lambda body: shapes.annotated_values(ids, body))
+            return dict(zip(vids, values, strict=True))
+        return await talk.parsed(reply, shapes.listed)
 
 
 def _several(given: Iterable[Id] | Id) -> Iterable[Id]:

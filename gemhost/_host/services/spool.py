@@ -5,15 +5,17 @@ from collections.abc import Iterable, Mapping
 from ...errors import DataError
 from ...secs2 import U1, L
 from ..delivery.custody import Custody
+from ..delivery.inbound import Inbound
 from ..session.line import Line
 
 
 class Spool:
     """After each reconnect the host restores the selection and drains the spool by itself."""
 
-    def __init__(self, line: Line, custody: Custody) -> None:
+    def __init__(self, line: Line, custody: Custody, inbound: Inbound) -> None:
         self._line = line
         self._custody = custody
+        self._inbound = inbound
         self._spooler = custody.spooler
 
     async def configure(self, streams: Mapping[int, Iterable[int] | None]) -> None:
@@ -38,7 +40,9 @@ class Spool:
         """
         talk = self._line.talk()
         self._custody.let_go()
-        return await self._spooler.drain(talk)
+        count = await self._spooler.drain(talk)
+        await self._inbound.catch_up()
+        return count
 
     async def purge(self) -> None:
         """Have the equipment discard its spool (S6F23). Raises `RefusedError`."""

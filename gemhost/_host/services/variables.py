@@ -9,10 +9,12 @@ from ..._gem.report import ReportSpec
 from ..._gem.tables import ConstantInfo, Table
 from ...errors import DataError, UnknownIdError
 from ...secs2 import Item, L
+from ...secs2._sliced import sliced_plain
 from ..session import namelists
 from ..session.conversation import Conversation
 from ..session.line import Line
 from ..session.names import Names
+from ..session.slices import Rows, in_turns
 
 T = TypeVar("T")
 
@@ -38,9 +40,11 @@ async def read(talk: Conversation, names: Names, by: tuple[int, int], spec: Repo
         talk, [vid for vid, item in items.items() if item == L()]
     ):
         raise UnknownIdError(f"the equipment has no variable with VID {', '.join(map(repr, unknown))}")
-    return reader.read(
-        {vid: item.value for vid, item in items.items()}, f"S{by[0]}F{by[1] + 1}", lambda: items
-    )
+    return reader.read(await _values(items), f"S{by[0]}F{by[1] + 1}", lambda: items)
+
+
+async def _values(items: dict[Id, Item]) -> dict[Id, Any]:
+    return dict(zip(items, await in_turns(sliced_plain(L(*items.values()))), strict=True))
 
 
 def in_own_format(talk: Conversation, vid: object, model: Item, value: Any) -> Item:
@@ -75,7 +79,7 @@ class Constants:
             return await read(talk, self._names, _CONSTANTS, spec)
         # The reply to an empty S2F13 does not say which value is whose.
         vids = [constant.vid for constant in await self.describe()]
-        return {vid: item.value for vid, item in (await read_items(talk, _CONSTANTS, vids)).items()}
+        return await _values(await read_items(talk, _CONSTANTS, vids))
 
     async def write(self, values: Mapping[Any, Any]) -> None:
         """Set constants from `{id: value}`, all or none (S2F15).
@@ -101,7 +105,7 @@ class Constants:
         forms = talk.context.ids
         vids = await self._names.resolve(talk, ids)
         reply = await talk.ask(2, 29, L(*map(forms.vid.item, vids)))
-        entries = talk.parse(reply, lambda body: namelists.constants(forms, body))
+        entries = await talk.parsed(reply, Rows(namelists.constants, forms))
         described = {entry.vid for entry in entries if entry.name or entry.default is not None}
         if unknown := [vid for vid in vids if vid not in described]:
             raise UnknownIdError(f"the equipment has no constant with VID {', '.join(map(repr, unknown))}")

@@ -52,7 +52,7 @@ async def look(
     if key in talk.cache:
         return None
     try:
-        return talk.parse(await answer(talk, message, on_late=late), parser)
+        return await talk.parsed(await answer(talk, message, on_late=late), parser)
     except RejectedError as error:
         if error.function in _UNKNOWN:
             talk.cache[key] = True

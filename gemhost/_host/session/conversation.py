@@ -2,7 +2,7 @@
 
 import collections
 import contextlib
-from collections.abc import Awaitable, Callable, Iterable, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeVar
 
 import trio
@@ -12,7 +12,10 @@ from ..._link.frame import Frame, body_of
 from ..._link.link import Link, Transaction, is_wrong_device
 from ...errors import AbortedError, DataError, GemError, LinkLostError, RefusalDetail, RejectedError
 from ...secs2 import Item, L, Message
+from ...secs2._aging import aged
+from ...secs2._sliced import sliced_plain
 from .context import Context, log
+from .slices import LARGE, Rows, by_rows, in_turns, sliced_message
 
 T = TypeVar("T")
 
@@ -95,7 +98,9 @@ class Conversation:
 
     async def decoded(self, reply: Frame) -> Message:
         try:
-            return reply.message(self.context.codec)
+            if len(reply.body) <= LARGE:
+                return reply.message(self.context.codec)
+            return await in_turns(sliced_message(reply, self.context.codec))
         except DataError as error:
             self.link.malformed(reply, str(error))
             raise
@@ -112,8 +117,21 @@ class Conversation:
 
     def parse(self, reply: Message, parser: Callable[[Any], T]) -> T:
         """Apply `parser` to the plain value of a reply."""
-        try:
+        with self._wrong_form_named(reply):
             return parser(None if reply.body is None else reply.body.value)
+
+    async def parsed(self, reply: Message, parser: Callable[[Any], T]) -> T:
+        """The same for a reply that may be large."""
+        value = None if reply.body is None else await in_turns(sliced_plain(reply.body))
+        with self._wrong_form_named(reply):
+            if isinstance(parser, Rows):
+                return await in_turns(aged(by_rows(parser, value)))  # type: ignore[arg-type]
+            return parser(value)
+
+    @contextlib.contextmanager
+    def _wrong_form_named(self, reply: Message) -> Iterator[None]:
+        try:
+            yield
         except DataError as error:
             raise DataError(f"{reply.name} from {self.context.name} has the wrong form: {error}") from None
 
@@ -159,7 +177,7 @@ class Conversation:
     ) -> T | None:
         try:
             reply = await self.first_answer(forms, needed=False, patient=patient)
-            return None if reply is None else self.parse(reply, parser)
+            return None if reply is None else await self.parsed(reply, parser)
         except DataError as error:
             log.warning("%s", error)
             return None

@@ -1,7 +1,6 @@
 """The equipment's own lists of variables, constants, events and alarms."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 from ..._gem import shapes
@@ -9,6 +8,7 @@ from ..._gem.profile import Id, IdFormats
 from ..._gem.tables import AlarmInfo, ConstantInfo, EventInfo, VariableInfo
 from ...secs2 import L, Message
 from .conversation import Conversation, primary
+from .slices import Rows
 
 
 def variables(ids: IdFormats, body: Any, kind: str = "SV") -> list[VariableInfo]:
@@ -56,9 +56,7 @@ async def whole_list(talk: Conversation, name: str, *, patient: bool = False) ->
     """The answer to one of the `_LISTS`, asked once on a link; None if the equipment has none."""
     if talk.cache.get(name) is None:
         message, parser = _LISTS[name]
-        talk.cache[name] = await talk.optional(
-            message, lambda body: parser(talk.context.ids, body), patient=patient
-        )
+        talk.cache[name] = await talk.optional(message, Rows(parser, talk.context.ids), patient=patient)
     return talk.cache[name]  # type: ignore[no-any-return]
 
 
@@ -66,11 +64,11 @@ async def alarm_list(talk: Conversation, alids: list[Id], *, needed: bool) -> li
     """S5F5: the standard has one array of ALIDs, but some equipment takes only a list."""
     ids = talk.context.ids
     bodies = [ids.alid.array(alids), L(*map(ids.alid.item, alids))]
-    forms, parser = [primary(5, 5, body) for body in bodies if body is not None], partial(alarms, ids)
+    forms, parser = [primary(5, 5, body) for body in bodies if body is not None], Rows(alarms, ids)
     if not needed:
         return await talk.optional_forms(forms, parser)
     reply = await talk.first_answer(forms, needed=True)
-    return None if reply is None else talk.parse(reply, parser)
+    return None if reply is None else await talk.parsed(reply, parser)
 
 
 async def unknown_variables(talk: Conversation, vids: list[Id]) -> list[Id]:

@@ -2,7 +2,10 @@
 
 import difflib
 import functools
+import itertools
 from collections.abc import Iterable, Mapping
+
+import trio
 
 from ..._gem.profile import Id, IdFormat, Profile, checked_id
 from ..._gem.report import Reader, ReportSpec, T
@@ -10,6 +13,7 @@ from ...errors import UnknownIdError
 from . import namelists
 from .conversation import Conversation
 from .line import Line
+from .slices import ROWS
 
 
 class _Table:
@@ -69,8 +73,12 @@ class Names:
         name = self._profile.by_id.get(identifier) or self._learned.by_id.get(identifier)
         return name or (None if self._learned.by_id else self._earlier.by_id.get(identifier))
 
-    def learn(self, pairs: Iterable[tuple[str, Id]]) -> None:
-        self._learned.learn(pairs)
+    async def learn(self, pairs: Iterable[tuple[str, Id]]) -> None:
+        table, rest = self._learned, iter(pairs)
+        while some := [*itertools.islice(rest, ROWS)]:
+            table.learn(some)
+            if len(some) == ROWS:
+                await trio.lowlevel.checkpoint()
         self.version += 1
         if self._identity != self._line.identity:
             self._identity, self._older = self._line.identity, _Table()
@@ -123,10 +131,12 @@ class Names:
     async def _load(self, talk: Conversation, source: str, *, patient: bool) -> bool:
         if source == "S5F5":
             alarms = await namelists.alarm_list(talk, [], needed=False)
-            self.learn((alarm.text or "", alarm.alid) for alarm in alarms or ())
+            await self.learn((alarm.text or "", alarm.alid) for alarm in alarms or ())
             return alarms is not None
         entries = await namelists.whole_list(talk, source, patient=patient)
-        self.learn((entry.name, entry.ceid if source == "S1F23" else entry.vid) for entry in entries or ())
+        await self.learn(
+            (entry.name, entry.ceid if source == "S1F23" else entry.vid) for entry in entries or ()
+        )
         return entries is not None
 
     def _unknown(self, name: str, unanswered: list[str]) -> UnknownIdError:
