@@ -12,6 +12,14 @@ hypothesis.settings.register_profile(
 hypothesis.settings.load_profile("seeded")
 
 
+@pytest.fixture(autouse=True)
+def no_task_dies(request, caplog):
+    """A host survives the death of its own task, so a bug there would otherwise pass unseen."""
+    yield
+    deaths = [record for record in caplog.get_records("call") if "task has died" in record.getMessage()]
+    assert not deaths or request.module.__name__.endswith("test_failure"), deaths[0].exc_text
+
+
 @pytest.fixture
 def clock():
     """Jumps to the next deadline once all tasks are idle. The threshold lets loopback bytes arrive first."""

@@ -86,6 +86,12 @@ class Script:
                         raw, buffer = buffer[:end], buffer[end:]
                         await self._handle(raw)
 
+    def answer_to(self, name):
+        answer = self.answers.get(name, "S9F5")
+        if isinstance(answer, list):
+            return answer.pop(0) if len(answer) > 1 else answer[0]
+        return answer
+
     async def _handle(self, raw):
         device, byte2, function, _, stype, system = struct.unpack_from(">HBBBBI", raw, 4)
         if stype:
@@ -100,9 +106,7 @@ class Script:
         self.log.append(message)
         if not message.wait:
             return
-        answer = self.answers.get(name, "S9F5")
-        if isinstance(answer, list):
-            answer = answer.pop(0) if len(answer) > 1 else answer[0]
+        answer = self.answer_to(name)
         if callable(answer):
             answer = answer(message)
         if isinstance(answer, bytes):

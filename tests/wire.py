@@ -46,3 +46,17 @@ def control(stype, system=1, status=0, subject=0, ptype=0, session=0xFFFF):
 
 def s6f11(ceid, *reports):
     return ls(u4(0), u4(ceid), ls(*(ls(u4(rptid), ls(*values)) for rptid, values in reports)))
+
+
+def parse(data, at=0):
+    """Lists, text and unsigned numbers, which is all that a host's requests hold. Also gives the end."""
+    start = at + 1 + (data[at] & 3)
+    code, size = data[at] >> 2, int.from_bytes(data[at + 1 : start])
+    if code == 0:
+        items = []
+        for _ in range(size):
+            item, start = parse(data, start)
+            items.append(item)
+        return items, start
+    content = data[start : start + size]
+    return content.decode() if code == 0o20 else int.from_bytes(content) if size else None, start + size

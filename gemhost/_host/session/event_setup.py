@@ -258,21 +258,31 @@ class EventSetup(Wish):
         with trio.CancelScope() as scope:
             self._under_way = question, None, scope, 0
             try:
-                if type(question) not in self._is_misleading:
-                    answer = await report_messages.answer_to(talk, question, self._links_came_late)
+                answer = await self._trusted_answer(talk, question)
             except DataError:
                 pass  # an ID that cannot be sent
             finally:
                 self._under_way = None
-        if scope.cancelled_caught or view is not self._seen.view:
-            return
-        if isinstance(question, steps.AskReport | steps.AskWidth) and answer in ((), 0):
-            # S2F33 has said twice that the report is there, and this goes on saying that it is not.
-            sent = self._seen.run.sent[steps.Define(question.rptid, view.taken.get(question.rptid, ()))]
-            if question.rptid in view.taken and sent > 1:
-                self._is_misleading.add(type(question))
-                answer = None
-        self._learn(question, answer)
+        if not scope.cancelled_caught and view is self._seen.view:
+            self._learn(question, answer)
+
+    async def _trusted_answer(self, talk: Conversation, question: steps.Question) -> object:
+        """Some equipment answers S6F19 or S6F21 with an empty list, whatever it is asked."""
+        view, kind = self._seen.view, type(question)
+        if kind in self._is_misleading:
+            return None
+        answer = await report_messages.answer_to(talk, question, self._links_came_late)
+        if not isinstance(question, steps.AskReport | steps.AskWidth) or answer not in ((), 0):
+            return answer
+        rptid = question.rptid
+        is_there = rptid in view.taken and self._seen.run.sent[steps.Define(rptid, view.taken[rptid])] > 1
+        for ceid in [ceid for ceid in view.links.keys() - view.blind if rptid in view.links[ceid]][:1]:
+            links = await report_messages.answer_to(talk, steps.AskLinks(ceid), self._links_came_late)
+            is_there |= rptid in (links or ()) and rptid in self._seen.meanings
+        if not is_there:
+            return answer
+        self._is_misleading.add(kind)
+        return None
 
     def _links_came_late(self, ceid: Id, rptids: tuple[Id, ...]) -> None:
         self._learner.shown_late(ceid, rptids)
