@@ -16,6 +16,15 @@ import gemhost
 from .kit import COUNT, MADE, TEXT, Part, machine
 
 TIMERS = gemhost.Timers(t2=1, t3=3, t5=1, t6=1, linktest=2)
+FAULTS = (
+    "drops",
+    "drops",
+    "restarts",
+    "restarts that forget",
+    "pulled cables",
+    "operator's switches",
+    "slow spells",
+)
 
 
 async def run(events, faults, seed, url="hsms://127.0.0.1:0"):
@@ -35,20 +44,33 @@ async def run(events, faults, seed, url="hsms://127.0.0.1:0"):
     equipment._outbox._send = watched_send
 
     async def fault():
-        tally[kind := chance.choice(["drops", "drops", "restarts", "pulled cables"])] += 1
+        tally[kind := chance.choice(FAULTS)] += 1
         if kind == "drops":
             equipment.faults.drop_link()
-        elif kind == "restarts":
-            equipment.faults.reboot(downtime=chance.uniform(0, 3))
+        elif "restarts" in kind:
+            equipment.faults.reboot(downtime=chance.uniform(0, 3), forget="forget" in kind)
+        elif kind == "operator's switches":
+            equipment.control_state = "equipment-offline"
+            await trio.sleep(chance.uniform(0, 6))
+            equipment.control_state = "host-offline"  # which waits for S1F17
+        elif kind == "slow spells":
+            nursery.start_soon(be_slow, chance.uniform(0.1, 1.5), chance.uniform(1, 10))
         else:
             equipment.faults.silent = True
             await trio.sleep(chance.uniform(0, 6))
             equipment.faults.silent = False
 
+    async def be_slow(delay, seconds):
+        equipment.faults.delay = delay
+        await trio.sleep(seconds)
+        equipment.faults.delay = 0
+
     async def produce():
         for number in range(events):
             text = "multiblock" * 30 if chance.random() < 0.1 else "short"
-            assert equipment.trigger(MADE, {COUNT: number, TEXT: text})
+            with trio.fail_after(600):  # off-line or without its set-up, it neither sends nor spools
+                while not equipment.trigger(MADE, {COUNT: number, TEXT: text}):
+                    await trio.sleep(chance.uniform(0, 0.5))
             if number in faults_at:
                 # Mostly strike a working link, a few scheduler turns into an exchange or a drain.
                 while chance.random() < 0.97 and not equipment.communicating:
@@ -62,11 +84,10 @@ async def run(events, faults, seed, url="hsms://127.0.0.1:0"):
 
     async with (
         equipment.serve(url) as url,
-        gemhost.connect(url, timers=TIMERS) as host,
+        gemhost.connect(url, timers=TIMERS, spool=True) as host,
         host.events(MADE, report=Part) as received,
         trio.open_nursery() as nursery,
     ):
-        await host.spool.configure({6: []})
         nursery.start_soon(produce)
         last = -1
         while last < events - 1:

@@ -58,12 +58,12 @@ def _link_reports(machine: Machine, body: Any) -> Item:
             return B(4)
         if not rptids:
             links.pop(ceid, None)
-        elif ceid in links:
+        elif ceid in links and machine.relinking == "refuses":
             return B(3)
         elif not machine.reports.keys() >= set(rptids):
             return B(5)
         else:
-            links[ceid] = rptids
+            links[ceid] = [*links.get(ceid, ()), *rptids] if machine.relinking == "adds" else rptids
     machine.links = links
     machine.enabled -= {ceid for ceid, _ in table}  # linking leaves an event disabled
     return B(0)

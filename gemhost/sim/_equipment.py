@@ -42,6 +42,7 @@ class Equipment:
 
     name_lists: whether it answers S1F21 and S1F23, which a SIPLACE does not.
     size_limit: the longest body it takes, in bytes.
+    relinking: what S2F35 does to an event that has links. A SIPLACE "refuses".
     """
 
     def __init__(
@@ -53,9 +54,13 @@ class Equipment:
         timers: Timers | None = None,
         name_lists: bool = True,
         size_limit: int | None = None,
+        relinking: Literal["refuses", "adds", "replaces"] = "refuses",
     ) -> None:
+        if relinking not in ("refuses", "adds", "replaces"):
+            raise DataError(f'relinking is "refuses", "adds" or "replaces", not {relinking!r}')
         self._settings = Settings(timers or Timers(), device_id, is_equipment=True)
         self._machine = Machine(model, revision)
+        self._machine.relinking = relinking
         self._outbox = Outbox(self._machine)
         self._server = Server(self._machine, self._outbox, size_limit)
         self._processes: list[Callable[[], Awaitable[None]]] = []

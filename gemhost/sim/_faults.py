@@ -1,5 +1,6 @@
 """Things that go wrong, on request."""
 
+import collections
 from collections.abc import Callable
 
 import trio
@@ -18,7 +19,7 @@ class Faults:
     ignore: the (stream, function) of host messages that get no answer at all.
     """
 
-    __slots__ = ("_corrupt", "_drop", "_reboot", "delay", "ignore", "silent", "split")
+    __slots__ = ("_aborts", "_corrupt", "_drop", "_reboot", "delay", "ignore", "silent", "split")
 
     def __init__(self, drop: Callable[[], None], reboot: Callable[[float, bool], None]) -> None:
         self.silent = False
@@ -26,6 +27,7 @@ class Faults:
         self.split = 0
         self.ignore: set[tuple[int, int]] = set()
         self._corrupt = 0
+        self._aborts: collections.Counter[tuple[int, int]] = collections.Counter()
         self._drop = drop
         self._reboot = reboot
 
@@ -43,6 +45,16 @@ class Faults:
     def corrupt(self, count: int = 1) -> None:
         """Damage the next `count` messages to the host that have a body."""
         self._corrupt += count
+
+    def abort(self, stream: int, function: int, count: int = 1) -> None:
+        """Answer the next `count` such messages from the host with SxF0, and do nothing else."""
+        self._aborts[stream, function] += count
+
+
+def takes_abort(faults: Faults, kind: tuple[int, int]) -> bool:
+    is_due = faults._aborts[kind] > 0
+    faults._aborts[kind] -= is_due
+    return is_due
 
 
 class FaultyPipe:

@@ -113,6 +113,7 @@ class Machine:
         self.alarms: dict[int, AlarmState] = {}
         self.reports: dict[int, list[int]] = {}
         self.links: dict[int, list[int]] = {}
+        self.relinking = "refuses"
         self.enabled: set[int] = set()
         self.traces: dict[int, Trace] = {}
         self.limits: dict[int, dict[int, LimitState]] = {}

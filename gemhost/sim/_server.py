@@ -16,7 +16,7 @@ from ..secs2 import B, Message, encode
 from ..siplace import Constant, Variable
 from . import _basics, _collection, _control, _limits  # noqa: F401 (they fill in ANSWERS)
 from ._answers import ANSWERS, plain
-from ._faults import Faults, FaultyPipe
+from ._faults import Faults, FaultyPipe, takes_abort
 from ._machine import ATTEMPT_ONLINE, Machine
 from ._outbox import Outbox
 
@@ -157,6 +157,8 @@ class Server:
             if kind in self.faults.ignore or not (kind in _CONNECT_REQUESTS or self._is_communicating()):
                 return None
             if not self._machine.is_online and kind not in (*_CONNECT_REQUESTS, (1, 17)):
+                return link.abort(frame)
+            if takes_abort(self.faults, kind):
                 return link.abort(frame)
             if kind not in self.answers:
                 return self._reject(link, frame, 5 if any(frame.stream == s for s, _ in self.answers) else 3)

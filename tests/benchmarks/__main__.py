@@ -109,11 +109,15 @@ def limits():
     subprocess.run(command("limits"), check=True, cwd=ROOT)
 
 
+def large():
+    subprocess.run(command("large"), check=True, cwd=ROOT)
+
+
 def soak():
     subprocess.run(command("soak"), check=True, cwd=ROOT)
 
 
-PARTS = {part.__name__: part for part in (events, codec, imports, factory, scaling, limits, soak)}
+PARTS = {part.__name__: part for part in (events, codec, imports, factory, scaling, limits, large, soak)}
 
 if unknown := set(sys.argv[1:]) - PARTS.keys():
     sys.exit(f"no such part: {', '.join(unknown)}. The parts are {', '.join(PARTS)}")

@@ -10,6 +10,7 @@ from . import workload
 ACK_SIZE = 17
 VARIETY = 4096  # bodies made beforehand; each is then given its own number
 NUMBER_AT = 26
+ANSWERS = {"S1F14": ls(b(0), ls(a("BENCH"), a("1"))), "S6F16": ls()}
 
 
 def set_up(connection):
@@ -22,7 +23,7 @@ def set_up(connection):
         if stype:
             connection.sendall(control(stype + 1, system))
         elif stream & 0x80:
-            connection.sendall(hsms(name, ls(b(0), ls(a("BENCH"), a("1"))) if function == 13 else OK, system))
+            connection.sendall(hsms(name, ANSWERS.get(name, OK), system))
         if name == "S2F34":
             at = 8 + body[3]  # past DATAID, in whichever format it has
             rptid = int.from_bytes(body[at + 2 : at + 2 + body[at + 1]])

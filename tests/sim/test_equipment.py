@@ -210,3 +210,20 @@ async def test_a_seed_gives_the_same_boards_with_data_within_a_second(clock):
     assert (
         await boards("sim://siplace") == await boards("sim://siplace") != await boards("sim://siplace?seed=1")
     )
+
+
+@pytest.mark.parametrize(("relinking", "links"), [("adds", [1, 2]), ("replaces", [2])])
+async def test_other_ways_of_linking_an_event_that_has_links(relinking, links, clock):
+    async with simulated(machine(relinking=relinking)) as (host, equipment):
+        await host.reports.define({1: ["Count"], 2: ["Heat"]})
+        for rptid in (1, 2):
+            await host.reports.link({MADE: [rptid]})
+        assert equipment.links == {MADE: links}
+
+
+async def test_aborting_the_next_messages(clock):
+    async with simulated() as (host, equipment):
+        equipment.faults.abort(1, 3)
+        with pytest.raises(gemhost.AbortedError):
+            await host.read(["Count"])
+        assert await host.read(["Count"]) == {"Count": 0}

@@ -1,0 +1,95 @@
+"""A collector in a process of its own, stopped again and again while events pour in. For a long run:
+
+python -m tests.stops STOPS [FACE ...]
+"""
+
+import itertools
+import json
+import random
+import subprocess
+import sys
+from pathlib import Path
+
+import trio
+
+from .plant import CEID, Plant
+
+FACES = "trio", "blocking", "asyncio", "watch"
+RATE = 1000  # events a second
+
+
+def command(face, url, *options):
+    if face != "watch":
+        return [sys.executable, "-m", "tests.collector", face, url]
+    return [
+        sys.executable,
+        "-m",
+        "gemhost",
+        "watch",
+        url,
+        f"-e{CEID}",
+        "-v1,2",
+        "--durable",
+        "--spool",
+        *options,
+    ]
+
+
+async def started(arguments):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    return await trio.lowlevel.open_process(arguments, cwd=Path(__file__).parents[1], **pipes)
+
+
+async def rest_of(stream):
+    return b"".join([data async for data in stream])
+
+
+def numbers_in(output):
+    values = [json.loads(line)["data"] for line in output.splitlines()]
+    assert all(each["1"] + 1 == each["2"] and each["1"] % 1000 == 1 for each in values)
+    return [each["1"] // 1000 for each in values]
+
+
+async def keep_firing(plant, fired):
+    began = trio.current_time()
+    for count in itertools.count():
+        await trio.sleep_until(began + count / RATE)
+        fired += filter(None, [plant.fire()])
+
+
+async def run(face, stops, seed=1):
+    """Checks that each event was stored once, in order, and gives their number."""
+    chance, plant, fired, output = random.Random(seed), Plant(), [], b""
+
+    async def one_life(is_over):
+        nonlocal output
+        plant.window = chance.choice([1, 1, 16])
+        process = await started(command(face, url))
+        try:
+            output += await process.stdout.receive_some()
+            with trio.move_on_after(60 if is_over else chance.uniform(0, 0.4)):
+                while not (is_over and is_over()):
+                    output += await process.stdout.receive_some() or sys.exit("the collector has ended")
+            process.terminate()
+            output += await rest_of(process.stdout)
+            assert (await rest_of(process.stderr), await process.wait()) == (b"", 0)
+        finally:
+            process.kill()
+
+    async with plant.listening() as url:
+        async with trio.open_nursery() as nursery:
+            nursery.start_soon(keep_firing, plant, fired)
+            for _ in range(stops):
+                await one_life(None)
+            await trio.sleep(0.05)
+            nursery.cancel_scope.cancel()
+        await one_life(lambda: f": {fired[-1]}001,".encode() in output[-200:])
+    assert numbers_in(output) == fired
+    return len(fired)
+
+
+if __name__ == "__main__":
+    for face in sys.argv[2:] or FACES:
+        print(
+            f"{face}: {sys.argv[1]} stops, {trio.run(run, face, int(sys.argv[1])):,} events, each stored once"
+        )
