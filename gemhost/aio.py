@@ -26,6 +26,7 @@ from ._faces.mirror import (
 from ._host import host
 from ._host.delivery import primaries, subscription
 from ._host.delivery.buffer import EMPTY, EndedError
+from .errors import LinkLostError
 
 __all__ = ["Host", "Primary", "Subscription", "connect"]
 
@@ -72,13 +73,23 @@ class Subscription(SubscriptionMirror, Generic[T]):
         self._feed.check_opened()
         return self
 
+    async def _next_large(self) -> Any:
+        """The background thread decodes it, so that this event loop is not held up."""
+        if self._buffer.is_next_large():
+            with contextlib.suppress(LinkLostError):
+                job = self._connection.call(self._buffer.unpack_next)
+                await _wait(job.future, job.cancel)
+        return self._buffer.pop()
+
     async def __anext__(self) -> T:
         if time.perf_counter() > self._slice_ends:
             await asyncio.sleep(0)
             self._slice_ends = time.perf_counter() + subscription.TIME_SLICE
         self._connection.check_process()
         try:
-            while (record := self._buffer.pop()) is EMPTY:
+            while (
+                record := await self._next_large() if self._buffer.has_packed else self._buffer.pop()
+            ) is EMPTY:
                 self._feed.check_opened()
                 job = self._connection.arrival(self._buffer)
                 with self._records_first():

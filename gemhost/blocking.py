@@ -88,6 +88,8 @@ class Subscription(SubscriptionMirror, Generic[T]):
 
     def drain(self) -> list[T]:
         """What is buffered now, without waiting. Otherwise as `take`."""
+        if self._feed.has_stopped:  # the last ones may still be waiting for their reports to be verified
+            self._wait_for(sys.maxsize)
         return self._take(sys.maxsize)
 
     def _take(self, count: int) -> list[T]:

@@ -208,6 +208,27 @@ class Plant(Script):
         return OK
 
 
+class Blocked(Plant):
+    """Answers no primary while it waits for a reply of its own."""
+
+    def __init__(self, *args, **options):
+        super().__init__(*args, **options)
+        self._turn = trio.StrictFIFOLock()
+
+    async def _handle(self, raw):
+        if raw[9] == 0 and raw[7] % 2:
+            self._nursery.start_soon(self._later, raw, self.stream)
+        else:
+            await super()._handle(raw)
+
+    async def _later(self, raw, stream):
+        async with self._turn:
+            while self._open and self.stream is stream:
+                await trio.sleep(0.05)
+            if self.stream is stream:
+                await super()._handle(raw)
+
+
 def numbers(events):
     """Of events with a list for a report, after checking that each value is its variable's."""
     found = []

@@ -47,12 +47,21 @@ class Printer:
     def __init__(self) -> None:
         self.lines: collections.deque[str] = collections.deque()
         self.failure: OSError | None = None
-        self.unwritten = 0
+        self.unwritten = self._writing = 0
         self._lock = threading.Lock()
+
+    @property
+    def is_busy(self) -> bool:
+        return self._lock.locked()
+
+    @property
+    def waiting(self) -> int:
+        return len(self.lines) + self._writing
 
     def flush(self) -> None:
         with self._lock:
             lines = [self.lines.popleft() + "\n" for _ in range(len(self.lines))]
+            self._writing = len(lines)
             try:
                 if self.failure is None:
                     sys.stdout.write("".join(lines))
@@ -60,5 +69,6 @@ class Printer:
             except OSError as error:
                 self.failure = error
                 discard()
+            self._writing = 0
             if self.failure:
                 self.unwritten += len(lines)

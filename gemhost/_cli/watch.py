@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import os
 import sys
 from collections.abc import Callable
 from typing import Any
@@ -13,7 +14,7 @@ import trio
 import gemhost
 
 from .._host.delivery.buffer import EndedError
-from .._host.delivery.custody import Receipts
+from .._host.delivery.receipts import Receipts
 from .._host.delivery.subscription import feed_of
 from .._host.host import parts_of
 from .._link.address import parse_url
@@ -129,6 +130,7 @@ class _Watcher:
                         for subscription in wanted.subscriptions(host):
                             self._subscriptions.append(subscription)
                             to_print.send_nowait(await stack.enter_async_context(subscription))
+                    parts_of(host).custody.let_go()
                     stop.deadline = trio.current_time() + duration
                     async for change in changes:
                         if change.state is gemhost.LinkState.READY:  # the losses are in the log
@@ -173,16 +175,24 @@ class _Watcher:
     def finish(self, durable: bool) -> None:
         """The equipment counts what was acknowledged as delivered, so print it, or say that it was not."""
         printer = self._printer
+        unanswered = self._receipts.unanswered if self._receipts else 0
+
+        def unprinted() -> int:
+            return printer.unwritten + sum(subscription.buffered for subscription in self._subscriptions)
+
+        if self._receipts and printer.is_busy and unprinted() + printer.waiting <= unanswered:
+            os._exit(0)  # nobody reads the output, and all that it waits for is still on the equipment
         for subscription in self._subscriptions:
-            while feed_of(subscription).buffer.entries and self._left:
+            while feed_of(subscription).buffer.entries and self._left and unprinted() > unanswered:
                 self._collect(subscription)
         printer.flush()
-        unprinted = printer.unwritten + sum(subscription.buffered for subscription in self._subscriptions)
-        unprinted = max(unprinted - (self._receipts.unanswered if self._receipts else 0), 0)
-        text = f"{unprinted:,} records were received but not printed"
+        gone = max(unprinted() - unanswered, 0)
+        text = f"{gone:,} records were received but not printed"
         if printer.failure and not isinstance(printer.failure, BrokenPipeError):
             raise common.Failure(
                 f"cannot write the output: {printer.failure.strerror}; {text}", common.RECORDS_LOST
             )
-        if unprinted and (durable or not printer.failure):
+        if gone and durable:
+            raise common.Failure(text, common.RECORDS_LOST)
+        if gone and not printer.failure:
             common.note(f"gemhost: {text}")

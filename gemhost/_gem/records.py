@@ -22,6 +22,7 @@ T = TypeVar("T", covariant=True)
 
 _UNSET: Any = ...  # stays itself when a record is pickled
 _REPR_WIDTH = 200
+_MANY = 1000  # reports in one event; then it is quicker to look for the known ones
 
 
 class Source(Protocol):
@@ -89,7 +90,8 @@ class Event(Generic[T]):
         reader = self._reader
         if reader is None:
             return None
-        for rptid, values in self.reports.items():
+        reports = self.reports if len(self.reports) < _MANY else self._known(self.reports)
+        for rptid, values in reports.items():
             if self._layouts.get(rptid) == reader.vids and len(values) == len(reader.vids):
                 try:
                     return reader.build(values)
@@ -102,9 +104,12 @@ class Event(Generic[T]):
         """Plain values by VID, from every report whose definition is known."""
         return self._by_vid(self.reports)
 
+    def _known(self, reports: Mapping[Id, list[Any]]) -> Reports:
+        return {rptid: reports[rptid] for rptid in self._layouts if rptid in reports}
+
     def _by_vid(self, reports: Mapping[Id, list[Any]]) -> dict[Id, Any]:
         by_vid: dict[Id, Any] = {}
-        for rptid, values in reports.items():
+        for rptid, values in (reports if len(reports) < _MANY else self._known(reports)).items():
             if len(vids := self._layouts.get(rptid, ())) == len(values):
                 by_vid.update(zip(vids, values, strict=True))
         return by_vid

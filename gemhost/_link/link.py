@@ -89,6 +89,7 @@ class Link(abc.ABC):
         self._traffic = settings.traffic
         self._on_primary = on_primary
         self._open: dict[int, Transaction] = {}
+        self._waits: dict[object, float] = {}
         self._clock = ReadingClock()
         self._scope = trio.CancelScope()
         self._changed = Signal()
@@ -192,6 +193,18 @@ class Link(abc.ABC):
 
         If the last is unsent and none of them has moved for T3, drops it and raises `StalledError`.
         """
+        self._waits[key := object()] = trio.current_time()
+        try:
+            return await self._first_done(transactions, patience)
+        finally:
+            del self._waits[key]
+
+    def silence(self) -> float:
+        """For how long a request has been waiting with nothing heard; 0 if none is."""
+        since = next(iter(self._waits.values()), math.inf)
+        return max(trio.current_time() - max(since, self.heard_at), 0)
+
+    async def _first_done(self, transactions: Sequence[Transaction], patience: float) -> Transaction | None:
         changed, clock, last = Signal(), self._clock, transactions[-1]
         for transaction in transactions:
             transaction.changed = changed

@@ -130,3 +130,35 @@ async def test_a_probe_over_the_size_limit_is_not_sent(clock):
         with pytest.raises(gemhost.DataError, match="size_limit"):
             await host.list_alarms(*range(100))
     assert "S5F5" not in script.names()
+
+
+async def test_a_reader_whose_waits_are_cut_short_still_gets_a_large_event(clock):
+    async def cancel_soon(scope):
+        await trio.lowlevel.checkpoint()
+        await trio.lowlevel.checkpoint()
+        scope.cancel()
+
+    script, got = Script(), []
+    async with script.host() as host, host.events() as events:
+        await script.send("S6F11 W", s6f11(CEID, (1, [BULK])))
+        for _ in range(100):
+            async with trio.open_nursery() as nursery:
+                nursery.start_soon(cancel_soon, nursery.cancel_scope)
+                got.append(await anext(events))
+    assert [event.reports for event in got] == [{1: [[7] * MANY]}]
+
+
+async def test_a_group_of_wide_samples_reaches_a_waiting_reader(clock):
+    script = Script()
+    async with script.host() as host, host.trace([1], period=1, group=10, samples=10) as samples:
+        trid = parse(script.bodies("S2F23")[0])[0][0]
+        await script.write(hsms("S6F1 W", s6f1(trid, [a("x" * 900_000)] * 10)))
+        assert [sample.number async for sample in samples] == [*range(1, 11)]
+
+
+async def test_a_fault_deep_in_a_large_annotated_event_is_counted_when_it_is_read(caplog, clock):
+    script = Script()
+    async with script.host() as host, host.events() as events:
+        await script.send("S6F13 W", s6f11(CEID, (5, [ls(u4(1), BULK), ls(u4(2))])))
+        assert ((await anext(events)).values, host.stats.malformed) == ({}, 1)
+    assert "S6F13 is malformed" in caplog.text

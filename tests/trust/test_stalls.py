@@ -129,6 +129,7 @@ async def test_what_the_user_disables_stays_disabled(clock):
 async def test_checks_change_nothing_on_healthy_equipment(shows, clock):
     plant = Plant(**SHOWS[shows])
     async with plant.host(spool=True) as host, host.events(CEID, report=[1]), host.trace([1], period=3600):
+        await plant.send("S1F1 W")
         start = len(plant.log)
         for _ in range(300):
             await plant.send("S1F1 W")

@@ -8,6 +8,7 @@ import trio
 from .. import stops
 from ..kit import until
 from ..plant import Plant
+from ..wire import a, b, ls, u4
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 
@@ -28,6 +29,18 @@ async def test_what_a_counting_watch_does_not_print_stays_on_the_equipment(windo
             assert (await stops.rest_of(process.stderr), await process.wait()) == (b"", 0)
             await until(lambda: not plant.is_communicating)
     assert printed == plant.acknowledged == fired[:20]
+
+
+async def test_a_counting_watch_leaves_the_alarms_that_came_before_it_subscribed():
+    def go_online(message):
+        for number in range(5):
+            plant.post("S5F1 W", ls(b(0x81), u4(number), a("Jam")), number)
+        return plant.S1F17(message)
+
+    plant = Plant(window=5, S1F17=go_online)
+    async with plant.listening() as url:
+        done = await trio.run_process(stops.command("watch", url, "-a", "-n2"), capture_stdout=True)
+    assert (len(done.stdout.splitlines()), plant.acknowledged) == (2, [0, 1])
 
 
 async def test_what_meets_a_closed_pipe_stays_on_the_equipment():

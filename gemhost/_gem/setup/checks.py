@@ -8,11 +8,17 @@ from .state import Seen
 from .steps import AskLinks, AskReport, AskWidth, Define, Question
 
 
-def report_checks(seen: Seen) -> Iterator[Question | Define]:
-    """For each report in use, the ways to look at it, until one is answered. Learn each before the next."""
+def reports_in_use(seen: Seen) -> list[Id]:
+    view = seen.view
+    linked = (rptid for links in view.in_place.values() for _, rptid in links)
+    return [*dict.fromkeys([*linked, *filter(view.reports.get, view.readable)])]
+
+
+def report_checks(seen: Seen, rptids: Collection[Id]) -> Iterator[Question | Define]:
+    """For each report, the ways to look at it, until one is answered. Learn each before the next."""
     view = seen.view
     links = [link for links in view.in_place.values() for link in links]
-    for rptid in dict.fromkeys([*(rptid for _, rptid in links), *filter(view.reports.get, view.readable)]):
+    for rptid in rptids:
         for question in (AskReport(rptid), AskWidth(rptid)):
             if question not in view.unanswered:
                 yield question

@@ -50,7 +50,7 @@ INTERRUPTED = (
 DROPPED = "another program's links to CEID {} could not be put back, because a report among them is gone"
 UNVERIFIED = (
     "the equipment cannot show that report {} is still what it was (S6F21, S6F19), so its records cannot be "
-    "read; if this host defined it, it is deleted. RPTIDs in the format U4 need no such proof"
+    "read; if this host defined it, it is deleted. RPTIDs that gemhost derives in U4 need no such proof"
 )
 EVENT_LEFT = "the set-up of CEID {} cannot be put back as it was found"
 REPORT_LEFT = "report {} cannot be deleted"
@@ -115,9 +115,12 @@ class Learner:
             view.links.setdefault(ceid, believed if run.linked[ceid] else ())
             return
         view.blind.discard(ceid)
+        seen.adds |= bool(run.linked[ceid]) and len(set(rptids)) < len(rptids)
         if view.links.get(ceid, rptids) != rptids:
             view.enabled.pop(ceid, None)  # whoever relinked it may have left it disabled
         view.links[ceid] = rptids
+        if rptids:
+            seen.left_linked.discard(ceid)
         if rptids or not run.crowded:
             seen.last_links[ceid] = rptids + believed * bool(run.linked[ceid])
         seen.strangers.update(rptid for rptid in rptids if rptid not in seen.meanings)
@@ -168,6 +171,11 @@ class Learner:
             run.refused[change] = code
         else:
             run.refused.pop(change, None)
+        if isinstance(change, Switch) and change.on and (shown := self._seen.left_linked & {*change.ceids}):
+            self._seen.left_linked -= shown
+            for ceid in [ceid for ceid in shown if self._seen.view.links.get(ceid) == ()]:
+                del self._seen.view.links[ceid]
+                run.refused.pop(change, None)
         match change:
             case Define(rptid, ()):
                 self._deleted(rptid, code)
@@ -264,6 +272,7 @@ class Learner:
         account.displaced = [rptid for rptid in account.displaced if rptid not in rptids]
         if rptids and before and not is_blind:  # added, replaced, or some of them twice
             run.linked[ceid] += 1
+            seen.left_linked.add(ceid)
             del view.links[ceid]
 
     def _switched(self, change: Switch, *, is_sure: bool) -> Iterator[Notice]:
@@ -273,6 +282,8 @@ class Learner:
                 self._owned.events[ceid].switched_on = True
             elif ceid in view.blind and self._owned.events[ceid].was_enabled is None:
                 yield Notice(BLIND, ceid)
+            if not change.on and set(view.links.get(ceid, ())) - self._owned.reports.keys():
+                self._seen.left_linked.add(ceid)
             if not is_sure:
                 view.enabled.pop(ceid, None)
                 continue
@@ -294,9 +305,13 @@ class Learner:
                 ]
             case Mark(ceid, was_enabled):
                 owned.events[ceid] = Account(was_enabled)
+                if not seen.shows_enabled:
+                    view.may_be_disabled(ceid)
             case Unmark(ceid):
                 del owned.events[ceid]
-                view.heard.pop(ceid, None)
+                for table in (view.heard, view.enabled, view.links):  # nobody checks on it from now on
+                    table.pop(ceid, None)
+                view.blind.discard(ceid)
             case InPlace(want, links):
                 self._in_place(want, links)
             case Refuse(want):
@@ -411,6 +426,7 @@ class Learner:
         owned.all_kept_enabled = on and (owned.all_kept_enabled or not ceids)
         for ceid in ceids or [*view.enabled, *owned.events]:
             view.enabled[ceid] = on
+            view.heard.pop(ceid, None)
             (owned.kept_enabled.add if on else owned.kept_enabled.discard)(ceid)
             (self._wanted.muted.discard if on else self._wanted.muted.add)(ceid)
             if account := owned.events.get(ceid):

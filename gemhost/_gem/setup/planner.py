@@ -104,7 +104,9 @@ class _Planner:
             is_to_use = rptid in linked and rptid not in view.reports and self._guess(rptid)
             is_due = rptid in view.taken or rptid in to_judge or is_to_use
             if is_due:
-                yield reports.identifying(seen, owned, rptid, self._guess(rptid))
+                guess = self._guess(rptid)
+                is_durable = any(want.durable and want.vids == guess for want in self._wanted.wants)
+                yield reports.identifying(seen, owned, rptid, guess, is_durable)
                 return
 
     def _guess(self, rptid: Id) -> Vids | None:
@@ -229,7 +231,8 @@ class _Planner:
         """S2F35 on an event that has links may be refused, add to them, or replace them.
 
         So the whole list goes first, which is safe with all three; then only what is missing; and last,
-        if `anew`, the event is unlinked and given the whole list.
+        if `anew`, the event is unlinked and given the whole list. Equipment that is known to add gets
+        only what is missing.
         """
         seen, view, run, account = self._seen, self._view, self._run, self._owned.events[ceid]
         if ceid not in view.links:
@@ -253,8 +256,11 @@ class _Planner:
         at_fault = [want for want in wants if self._serving.get((want, ceid)) in missing]
         whole, rest, unlink = Link(ceid, goal), Link(ceid, missing), Link(ceid, ())
         tries = [each for each in (whole, rest) if missing and run.refused.get(each) != ALREADY_THERE]
-        if not tries and (presumed := self._presumed(ceid, missing)):
+        tries = tries[::-1] if seen.adds else tries
+        if (not tries or seen.adds) and (presumed := self._presumed(ceid, missing)):
             return Presume(ceid, presumed)
+        if not have and missing and ceid in seen.left_linked and ceid not in view.blind:
+            return self._failure(Switch((ceid,), True), at_fault) or Switch((ceid,), True)
         if not have and ceid in run.crowded and ceid not in view.blind:
             reveal = Switch((ceid,), True)  # secsgem shows the links of enabled events only
             return self._failure(reveal, at_fault) or reveal

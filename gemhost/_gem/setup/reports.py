@@ -82,7 +82,7 @@ def is_hopeless(seen: Seen, step: Step, patience: int = 3) -> bool:
     )
 
 
-def identifying(seen: Seen, owned: Owned, rptid: Id, guess: Vids | None) -> Step:
+def identifying(seen: Seen, owned: Owned, rptid: Id, guess: Vids | None, is_durable: bool) -> Step:
     """The next step towards knowing whether a report has the VIDs of `guess`, or any that can be known."""
     if AskReport(rptid) not in seen.view.unanswered:
         return AskReport(rptid)
@@ -92,10 +92,17 @@ def identifying(seen: Seen, owned: Owned, rptid: Id, guess: Vids | None) -> Step
         return Judge(rptid, guess)  # a 31-bit RPTID vouches for the VIDs that it follows from
     if question := _ask_about(seen, rptid):
         return question
+    # With 15 bits that is likely, if not certain. It counts where a spool depends on it, unless disproved.
+    is_likely = (
+        seen.rptids.highest > 255 and seen.rptids.is_derived(guess, rptid) and rptid not in seen.ambiguous
+    )
+    is_likely &= seen.view.widths.get(rptid, len(guess)) == len(guess)
+    if is_likely and rptid in seen.meanings:
+        return Judge(rptid, guess)
     unsure = [rptid, *seen.view.taken, *(each for each in seen.view.widths if not usable(seen, each))]
     twin = rptid_for(seen, owned, guess, besides=unsure)
     if twin is not None and seen.view.widths.get(rptid) == len(guess):
         step = Compare(rptid, twin) if usable(seen, twin) else defining(seen, twin, guess)
         if step not in seen.view.unanswered and not is_hopeless(seen, step):
             return step
-    return Judge(rptid, None)
+    return Judge(rptid, guess if is_likely and is_durable else None)

@@ -100,6 +100,8 @@ class Seen:
     shows_enabled: bool = False
     view: View = attrs.Factory(View)
     run: Run = attrs.Factory(Run)
+    adds: bool = False  # S2F35 has been seen to add to an event's links
+    left_linked: set[Id] = attrs.Factory(set)  # CEIDs that we may have disabled, hiding their links
     # A record in the spool may be older than any look, so what an RPTID has ever meant is kept.
     meanings: Layouts = attrs.Factory(dict)
     ambiguous: set[Id] = attrs.Factory(set)  # has had, or may have had, more than one meaning
@@ -115,9 +117,21 @@ class Seen:
 
     def hear(self, ceid: Id, rptids: tuple[Id, ...]) -> None:
         """An event has come."""
-        self.view.heard[ceid] = rptids
+        view = self.view
+        view.heard[ceid] = rptids
+        if view.enabled.get(ceid) is False:
+            del view.enabled[ceid]
+        for rptid in rptids:
+            if view.reports.get(rptid) == () and not self.is_proof(rptid):  # an old record, or a new report
+                del view.reports[rptid]
+                view.judged.discard(rptid)
+                view.readable = {key: vids for key, vids in view.readable.items() if key != rptid}
         self.strangers.update(rptid for rptid in rptids if rptid not in self.meanings)
         self.last_links[ceid] = tuple(dict.fromkeys(self.last_links.get(ceid, ()) + rptids))
+
+    def is_proof(self, rptid: Id) -> bool:
+        """A 31-bit RPTID vouches for the VIDs that it follows from."""
+        return self.rptids.is_wide and self.rptids.is_derived(self.meanings.get(rptid), rptid)
 
     def mean(self, rptid: Id, vids: Vids) -> None:
         """Read records by these VIDs, unless they may have been made by others."""

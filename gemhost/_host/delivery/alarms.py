@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Iterable
+from datetime import datetime
 from typing import Any
 
 import attrs
@@ -11,7 +12,7 @@ from ..._gem.profile import Id
 from ..._gem.records import Alarm
 from ..._gem.tables import AlarmInfo, Table
 from ..._link.frame import Frame
-from ...errors import RefusedError, UnknownIdError
+from ...errors import GemError, RefusedError, UnknownIdError
 from ...secs2 import B, Item, L, Message
 from ...secs2._sliced import Sliced, sliced_plain
 from ..session import namelists
@@ -19,12 +20,13 @@ from ..session.conversation import Conversation, primary
 from ..session.line import Line
 from ..session.names import Names
 from ..session.slices import ROWS, Rows, by_rows, sliced_message
+from ..session.turns import PER_CHECK, Turns
 from .buffer import Overflow
 from .custody import Custody
 from .record_feed import RecordFeed
-from .topic import Entry, Topic
+from .topic import Entry, Topic, matches
 
-_PER_CHECK = 8
+_MOST_HELD = 10_000
 
 
 def _switch_body(on: bool, alid: Item) -> L:
@@ -66,7 +68,7 @@ class Alarms:
         self.custody.catch_up()
         alarm, feeds = self.filled(alarm), self.topic.subscribers(alarm.alid)
         for feed in feeds:
-            feed.buffer.put(alarm, size)
+            feed.take(alarm, size)
         self._context.alarms += 1
         self.custody.keep(self.topic, Entry(alarm.alid, alarm, size), feeds, may_wait=frame.wait)
 
@@ -153,7 +155,10 @@ class AlarmFeed(RecordFeed[Alarm, Alarm]):
             overflow=overflow,
         )
         self._was_applied = False
-        self._singly: list[Id] = []  # how they were enabled, the least recently first
+        self._singly: list[Id] = []  # unless all could be enabled at once
+        self._turns = Turns()
+        self._is_suspect = False
+        self._held: list[tuple[Alarm, int]] | None = None  # while its names are in doubt
         self._to_roll_back: list[Id] = []
 
     def listen(self) -> None:
@@ -168,18 +173,57 @@ class AlarmFeed(RecordFeed[Alarm, Alarm]):
     def offer(self, entry: Entry[Alarm]) -> None:
         self.buffer.put(self._alarms.filled(entry.record), entry.size)
 
+    def origin_of(self, entry: Entry[Alarm]) -> tuple[datetime, object]:
+        alarm = entry.record
+        return alarm.received_at, (id(alarm.message), alarm.alid, alarm.is_set, alarm.serial)
+
     def entry_for(self, record: Alarm) -> Entry[Alarm]:
         return Entry(record.alid, record, len(record.text or ""))
 
+    def __len__(self) -> int:
+        return len(self._held or ()) + len(self.buffer)
+
+    def take(self, alarm: Alarm, size: int) -> None:
+        if self._held is None or len(self._held) >= _MOST_HELD:
+            self._release()
+            self.buffer.put(alarm, size)
+        else:
+            self._held.append((alarm, size))
+
+    def _release(self) -> None:
+        held, self._held = self._held or [], None
+        for alarm, size in held:
+            if matches(alarm.alid, self.keys):
+                self.buffer.put(self._alarms.filled(alarm), size)
+            else:
+                self._custody.unclaimed.add(self.topic.noun, alarm.alid)
+
     def doubt(self) -> None:
         self._alarms.muted.clear()
+        if (
+            self._held is None
+            and not self.has_stopped
+            and any(map(self._alarms.names.needs_equipment, self._given))
+        ):
+            self._held = []
+
+    def failed(self, error: GemError) -> None:
+        self._release()
+        super().failed(error)
+
+    def host_ended(self, error: GemError | None) -> None:
+        self._release()
+        super().host_ended(error)
 
     async def prepare(self, talk: Conversation) -> None:
         if not self._was_applied:
             await self._alarms.learn_texts(talk)
         alids = await self._alarms.names.resolve(talk, self._given)
         if self in self.line.plan:
+            held, self._held = self._held, None  # what the backlog brings is older
             self.route(alids)
+            self._held = held
+            self._release()
 
     async def activate(self, talk: Conversation) -> None:
         alarms = self._alarms
@@ -198,24 +242,29 @@ class AlarmFeed(RecordFeed[Alarm, Alarm]):
         if was_applied:
             await alarms.learn_texts(talk)
 
+    def may_have_restarted(self, quiet: float) -> None:
+        self._is_suspect = True
+
     async def check(self, talk: Conversation) -> None:
         """Enabling is its own check, but not for hundreds."""
-        alarms = self._alarms
-        if not self._singly and not alarms.muted:
-            await talk.optional(alarms.enable_all(), shapes.number)
+        alarms, is_suspect, self._is_suspect = self._alarms, self._is_suspect, False
         alids = [alid for alid in self._singly if alid not in alarms.muted]
-        if len(alids) > _PER_CHECK and (enabled := await alarms.enabled_now(talk)) is not None:
+        if len(alids) > PER_CHECK and (enabled := await alarms.enabled_now(talk)) is not None:
             alids = [*(set(alids) - set(enabled))]
-        else:
-            alids = alids[:_PER_CHECK]
-            self._singly = [*(alid for alid in self._singly if alid not in alids), *alids]
-        for alid in alids:
+        elif not is_suspect:
+            alids = self._turns.next(alids)
+        switches = [(True, alid) for alid in alids]
+        if not self._singly:
+            await talk.optional(alarms.enable_all(), shapes.number)
+            switches = [(False, alid) for alid in alarms.muted]
+        for on, alid in switches:
             with contextlib.suppress(RefusedError):
-                await alarms.switch(talk, True, [alid])
+                await alarms.switch(talk, on, [alid])
 
     def stop_listening(self) -> None:
         if self.is_finishing:
             self._start_if_known()
+        self._release()
         super().stop_listening()
 
     def forget(self) -> bool:

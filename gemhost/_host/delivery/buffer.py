@@ -9,14 +9,17 @@ import collections
 import contextlib
 import copy
 import itertools
+import math
 import threading
 from collections.abc import Callable
 from typing import Any, Generic, Literal, TypeVar
 
+import trio
+
 from ..._support import Signal
 from ...errors import BufferOverflowError, DataError, GemError
 from ..session.context import Context, log
-from ..session.slices import in_turns
+from ..session.slices import LARGE, in_turns
 from .packed import Packed, opened, shell_of
 
 T = TypeVar("T")
@@ -26,6 +29,7 @@ DEFAULT_CAPACITY = 100_000
 _MAX_BYTES = 64 * 1024 * 1024  # of message bodies
 _UNPACKED_BYTES = 4 * 1024 * 1024  # beyond which all but small records are packed
 _SMALL = 128
+_TIGHT, _ROOMY = 0.75, 0.5
 _GAP = -1  # in place of a size: the entry is the number of records lost at this point
 
 EMPTY: Any = object()
@@ -47,6 +51,10 @@ class Buffer(Generic[T]):
         self.entries: collections.deque[tuple[Any, int]] = collections.deque()
         self.changed = Signal()
         self.pack: Callable[[T], Packed[T] | None] | None = None
+        self.on_tight: Callable[[Buffer[T]], None] | None = None
+        self._nearly_full = int(_TIGHT * capacity) - 1
+        self._awaited = 0
+        self._last_read = 0, -math.inf
         self.has_packed = False  # at some time
         self._context = context
         self._capacity = capacity
@@ -63,7 +71,8 @@ class Buffer(Generic[T]):
         if size > _SMALL:
             record = self._to_keep(record, size)
         may_be_full = (
-            len(self.entries) >= self._capacity or self._bytes_in - self._bytes_out + size > _MAX_BYTES
+            len(self.entries) >= self._nearly_full
+            or self._bytes_in - self._bytes_out + size > _TIGHT * _MAX_BYTES
         )
         taken = not self.ended and (not may_be_full or self._make_room(size))
         if taken:
@@ -84,11 +93,17 @@ class Buffer(Generic[T]):
             with contextlib.suppress(RuntimeError):  # another thread has put or taken one meanwhile
                 return [record for record, _ in [*itertools.islice(self.entries, count)]]
 
+    def is_next_large(self) -> bool:
+        with contextlib.suppress(IndexError):
+            record, size = self.entries[0]
+            return size > LARGE and isinstance(record, Packed) and record.record is None
+        return False
+
     async def unpack_next(self) -> None:
         """So that `pop` does not hold up the event loop."""
         for record in self._first(1):
             if isinstance(record, Packed):
-                await in_turns(record.open())
+                await in_turns(record.go_on_opening())
 
     def _unpack(self, count: int) -> None:
         """Before the lock is taken, and before any record is in transit."""
@@ -96,6 +111,8 @@ class Buffer(Generic[T]):
             opened(record)
 
     def _make_room(self, size: int) -> bool:
+        if self.on_tight is not None:
+            self.on_tight(self)
         with self._lock:
             while len(self) >= self._capacity or (
                 len(self) and self._bytes_in - self._bytes_out + size > _MAX_BYTES
@@ -126,17 +143,37 @@ class Buffer(Generic[T]):
             self.error, self.ended = error, True
             self.changed.notify()
 
+    def _is_fuller_than(self, part: float) -> bool:
+        """A reader that waits for more records than there are cannot make room."""
+        fullness = max(len(self) / self._capacity, (self._bytes_in - self._bytes_out) / _MAX_BYTES)
+        return fullness >= part and not self.drops_oldest and self.has(self._awaited)
+
     @property
-    def fullness(self) -> float:
-        return max(len(self) / self._capacity, (self._bytes_in - self._bytes_out) / _MAX_BYTES)
+    def is_tight(self) -> bool:
+        return self._is_fuller_than(_TIGHT)
+
+    @property
+    def is_roomy(self) -> bool:
+        return not self._is_fuller_than(_ROOMY)
+
+    def was_read_within(self, seconds: float) -> bool:
+        """As far as the calls of this can tell."""
+        now = trio.current_time()
+        if self._bytes_out != self._last_read[0]:
+            self._last_read = self._bytes_out, now
+        return now < self._last_read[1] + seconds
 
     def has(self, count: int) -> bool:
         """Whether `count` records are there, or waiting for them would be in vain."""
         return len(self.entries) >= min(count, self._capacity) or self.ended or bool(self._gaps)
 
     async def wait(self, count: int = 1) -> None:
-        while not self.has(count):
-            await self.changed.wait()
+        self._awaited = count
+        try:
+            while not self.has(count):
+                await self.changed.wait()
+        finally:
+            self._awaited = 0
 
     def pop(self) -> T:
         """The next record, or `EMPTY`. Raises at a gap and at the end."""

@@ -19,13 +19,13 @@ from ..._support import Signal, spawn
 from ..session.line import Line
 from ..session.spooler import Spooler
 from .buffer import Buffer
+from .receipts import Receipts
 from .topic import Entry, Topic, matches
 from .unclaimed import Unclaimed
 
 _POLL = 0.005  # other threads take records without telling anybody
 _MOST_UNANSWERED = 100_000
 _LOOK_AHEAD = 2000  # answers that are not due, before the rest are taken not to be
-_FULL, _ROOMY = 0.75, 0.5
 
 
 class Taker(Protocol):
@@ -51,43 +51,7 @@ class _Unanswered:
     body: bytes
     came_at: float
     parked: list[tuple[Topic[Any, Any], Entry[Any], bool]]  # and whether another subscription has it
-    conditions: list[Callable[[float], bool]]  # each is given how long the answer has waited
-
-
-class Receipts:
-    """For a reader that says when it has dealt with its records; until then they stay unanswered.
-
-    Equipment must not wait long for a slow reader, so then the first `quota` records are answered anyway.
-    """
-
-    def __init__(self, quota: float, patience: float, changed: Signal) -> None:
-        self.taken: collections.Counter[object] = collections.Counter()  # from each feed, by the reader
-        self.unanswered = 0
-        self._confirmed: collections.Counter[object] = collections.Counter()
-        self._quota, self._patience, self._changed = quota, patience, changed
-        self._is_behind = False
-
-    def confirm(self, feed: object, count: int) -> None:
-        self._confirmed[feed] += count
-        self._changed.notify()
-
-    def condition(self, feed: Taker) -> Callable[[float], bool]:
-        place = self.taken[feed] + len(feed)
-        self._is_behind &= place > self._confirmed[feed] + 1
-        self._quota -= 1
-        self.unanswered += 1
-        is_within_quota, is_met = self._quota >= 0, False
-
-        def is_due(waited: float) -> bool:
-            nonlocal is_met
-            if not is_met:
-                self._is_behind |= waited > self._patience
-                is_forced = self._is_behind and is_within_quota and not feed.has_stopped
-                is_met = self._confirmed[feed] >= place or is_forced
-                self.unanswered -= is_met
-            return is_met
-
-        return is_due
+    conditions: list[Callable[[bool], bool]]  # each is told whether the answer is urgent
 
 
 class Custody:
@@ -100,15 +64,19 @@ class Custody:
         self._expects_reader = spooler.is_eager
         self._finishing: collections.deque[Taker] = collections.deque()
         self._stopped: dict[Taker, bool] = {}  # durable ones, and whether their block has been left
+        self._tight: set[Buffer[Any]] = set()  # of durable feeds, and nearly full
+        self._waits_for_reader: dict[Topic[Any, Any], float] = {}  # until when
         self._parked: collections.deque[_Unanswered] = collections.deque()
         self._deferred: collections.deque[_Unanswered] = collections.deque()
         self._changed = Signal()
         # Of the message at hand.
         self._to_park: list[tuple[Topic[Any, Any], Entry[Any], bool]] = []
-        self._conditions: list[Callable[[float], bool]] = []
+        self._conditions: list[Callable[[bool], bool]] = []
 
     def _review(self) -> None:
-        self.is_idle = not (self._expects_reader or self._stopped or self._receipts or self._finishing)
+        self.is_idle = not (
+            self._expects_reader or self._stopped or self._receipts or self._finishing or self._tight
+        )
         self._line.changed.notify()
 
     @property
@@ -116,8 +84,8 @@ class Custody:
         return self._receipts is not None
 
     def ask_for_receipts(self, quota: float) -> Receipts:
-        """Before the first link."""
-        self._receipts = Receipts(quota, self._line.context.timers.probe, self._changed)
+        """Before the first link. Records are then parked until `let_go`."""
+        self._receipts = Receipts(quota, self._changed.notify)
         self._expects_reader = self.spooler.is_eager = True
         self._review()
         return self._receipts
@@ -142,6 +110,18 @@ class Custody:
         self.shelve(topic, entry, claimed=bool(takers))
         if may_wait:
             self._conditions += filter(None, map(self._condition, takers))
+        if may_wait and not takers and self.spooler.is_recovering and topic.is_nearly_full:
+            self._wait_for_reader(topic, entry.key)
+
+    def _wait_for_reader(self, topic: Topic[Any, Any], key: Id) -> None:
+        """Once: the program may be about to subscribe to what a drain is filling the backlog with."""
+        now = trio.current_time()
+        if now < (
+            ends_at := self._waits_for_reader.setdefault(topic, now + self._line.context.timers.t3 / 3)
+        ):
+            self._conditions.append(
+                lambda is_urgent: is_urgent or bool(topic.subscribers(key)) or trio.current_time() > ends_at
+            )
 
     def _has_left(self, topic: Topic[Any, Any], key: Id) -> bool:
         return any(feed.topic is topic and matches(key, feed.keys) for feed in self._stopped)
@@ -149,17 +129,27 @@ class Custody:
     def shelve(self, topic: Topic[Any, Any], entry: Entry[Any], *, claimed: bool) -> None:
         topic.remember(*entry, claimed=claimed)
         if not claimed:
-            self.unclaimed.add(topic.noun, entry.key, is_expected=topic.was_just_left(entry.key))
+            is_expected = topic.was_just_left(entry.key) and not self.spooler.draining.locked()
+            self.unclaimed.add(topic.noun, entry.key, is_expected=is_expected)
 
-    def _condition(self, feed: Taker) -> Callable[[float], bool] | None:
+    def _condition(self, feed: Taker) -> Callable[[bool], bool] | None:
+        """A durable subscription that is falling behind slows the equipment down, rather than overflow."""
         buffer, patience = feed.buffer, self._line.context.timers.t3 / 3
         if not feed.durable:
             return None
         if self._receipts:
             return self._receipts.condition(feed)
-        if self.spooler.is_recovering and buffer.fullness >= _FULL and not buffer.drops_oldest:
-            return lambda waited: buffer.fullness <= _ROOMY or feed.has_stopped or waited > patience
-        return None
+        if not buffer.is_tight:
+            if buffer in self._tight:
+                self._tight.remove(buffer)
+                self._review()
+            return None
+        if not self.spooler.is_recovering and not buffer.was_read_within(patience):
+            return None
+        ends_at = trio.current_time() + patience
+        return lambda is_urgent: (
+            is_urgent or buffer.is_roomy or feed.has_stopped or trio.current_time() > ends_at
+        )
 
     def answer(self, link: Link, frame: Frame, body: bytes) -> None:
         if not self._to_park and not self._conditions:
@@ -173,8 +163,14 @@ class Custody:
         elif len(self._parked) < _MOST_UNANSWERED:
             self._parked.append(message)
             self._line.changed.notify()
+            self._changed.notify()
 
     # Readers
+
+    def is_tight(self, buffer: Buffer[Any]) -> None:
+        if buffer not in self._tight:
+            self._tight.add(buffer)
+            self._review()
 
     def will_stop(self, feed: Taker) -> None:
         """From any thread."""
@@ -184,10 +180,11 @@ class Custody:
     def stopped(self, feed: Taker, *, has_left: bool) -> None:
         """A durable one."""
         self._stopped[feed] = has_left
+        self._tight.discard(feed.buffer)
         self._review()
 
     def reader_is_ready(self) -> None:
-        if self._expects_reader:
+        if self._expects_reader and not self._receipts:
             self._expects_reader = False
             if not self._stopped:
                 self.let_go()
@@ -200,6 +197,7 @@ class Custody:
         for other in [other for other in self._stopped if other.topic is feed.topic]:
             if not feed.keys or (other.keys and set(other.keys) <= set(feed.keys)):
                 del self._stopped[other]
+                self.spooler.remove_reader(other)
         for message in self._take_parked():
             wanted = [
                 topic is feed.topic and matches(entry.key, feed.keys) for topic, entry, _ in message.parked
@@ -241,7 +239,7 @@ class Custody:
         """The equipment waits for these answers no longer. Without a spool, we have the only copy."""
         while self._parked and self._parked[0].came_at < before:
             message = self._parked.popleft()
-            if not self.spooler.is_on and not self._line.is_closing:
+            if not (self.spooler.is_on or self.spooler.drainer.has_agreed or self._line.is_closing):
                 self._shelve_all(message)
 
     def link_ended(self) -> None:
@@ -251,13 +249,14 @@ class Custody:
     # Time
 
     async def run(self) -> None:
+        line, probe = self._line, self._line.context.timers.probe
         async with trio.open_nursery() as nursery:
-            spawn(nursery, self._answer_when_due)
-            line = self._line
+            spawn(nursery, self._watch_the_unanswered)
             while True:
                 await line.changed.until(self._goes_on_without_them)
-                grace_ends = trio.current_time() + line.context.timers.probe
-                if not await line.changed.until(lambda: not self._goes_on_without_them(), grace_ends):
+                if not await line.changed.until(
+                    lambda: not self._goes_on_without_them(), trio.current_time() + probe / 2
+                ):
                     self.let_go()
 
     def _goes_on_without_them(self) -> bool:
@@ -266,19 +265,39 @@ class Custody:
             return False
         if any(self._stopped.values()):
             return self.spooler.has_readers or not self.spooler.is_on
-        return self._expects_reader and bool(self._parked)
+        return self._expects_reader and bool(self._parked) and not self._receipts
 
-    async def _answer_when_due(self) -> None:
+    def _silence(self) -> float:
+        """Some equipment answers nothing while it waits for an answer itself."""
+        waiting = self._parked or self._deferred
+        return waiting[-1].link.silence() if waiting and not self._line.is_closing else 0
+
+    async def _watch_the_unanswered(self) -> None:
+        line, probe = self._line, self._line.context.timers.probe
         while True:
             self.answer_what_is_due()
-            with trio.move_on_after(_POLL if self._deferred else math.inf):
+            # Slow equipment must not be taken for that after a stop, or the stop would lose records.
+            patience = max(2 * probe, line.current.patience if line.current else 0)
+            is_held_for_nobody = self._expects_reader or any(self._stopped.values())
+            if (
+                self._parked
+                and is_held_for_nobody
+                and self._silence() > (probe / 4 if self._expects_reader else patience)
+            ):
+                self.let_go()
+            with trio.move_on_after(_POLL if self._deferred else probe / 16 if self._parked else math.inf):
                 await self._changed.wait()
 
     def answer_what_is_due(self) -> None:
-        now, waiting = trio.current_time(), collections.deque[_Unanswered]()
+        if not self._deferred:
+            return
+        timers, waiting = self._line.context.timers, collections.deque[_Unanswered]()
+        is_blocked = self._silence() > timers.probe / 2
+        # Without a spool, the equipment would lose what it waits T3 for.
+        overdue = -math.inf if self.spooler.is_on else trio.current_time() - timers.t3 / 3
         while self._deferred and len(waiting) < _LOOK_AHEAD:
             message = self._deferred.popleft()
-            if all(is_due(now - message.came_at) for is_due in message.conditions):
+            if all(is_due(is_blocked or message.came_at < overdue) for is_due in message.conditions):
                 message.link.reply(message.frame, message.body)
             else:
                 waiting.append(message)

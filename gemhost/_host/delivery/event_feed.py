@@ -4,6 +4,7 @@ import collections
 import functools
 import math
 from collections.abc import Collection, Iterable
+from datetime import datetime
 from typing import Generic, NamedTuple, TypeVar
 
 import trio
@@ -73,9 +74,7 @@ class EventFeed(RecordFeed[Event[T], Frame], Generic[T]):
         self._held: collections.deque[_Held | int] = collections.deque()  # a number is that many lost
         self._held_bytes = 0
         self._last_read: tuple[Reading, int, Layouts] | None = None
-        self._pack = self.buffer.pack = functools.partial(
-            packed_event, ids=self.context.ids, codec=self.context.codec
-        )
+        self._pack = self.buffer.pack = functools.partial(packed_event, context=self.context)
 
     def __len__(self) -> int:
         return len(self._held) + len(self.buffer)
@@ -181,6 +180,9 @@ class EventFeed(RecordFeed[Event[T], Frame], Generic[T]):
             self._held.append(count)
         else:
             super().note_loss(count)
+
+    def origin_of(self, entry: Entry[Frame]) -> tuple[datetime, object]:
+        return entry.record.received_at, (entry.record.system, entry.record.body)
 
     def entry_for(self, record: Event[T]) -> Entry[Frame]:
         frame = source_of(record)

@@ -87,7 +87,7 @@ class Events:
             or route.version != self.setup.version + self.names.version
             or route.rptids != tuple(reports)
         ):
-            route = self._route(ceid, tuple(reports), layouts)
+            route = self._route(ceid, tuple(reports), layouts, has_one_twice=len(body[-1]) > len(reports))
         _, _, name, reading, feeds = route
         if feeds and custody.is_idle and not self._spooler.is_recovering:
             if layouts is None:
@@ -122,9 +122,11 @@ class Events:
         takers = [feed for feed in self.topic.subscribers(entry.key) if feed.take(entry, reports, layouts)]
         self.custody.keep(self.topic, entry, takers, may_wait=entry.record.wait)
 
-    def _route(self, ceid: Id, rptids: tuple[Id, ...], layouts: shapes.Layouts | None) -> _Route:
+    def _route(
+        self, ceid: Id, rptids: tuple[Id, ...], layouts: shapes.Layouts | None, *, has_one_twice: bool = False
+    ) -> _Route:
         setup, feeds = self.setup, self.topic.subscribers(ceid)
-        setup.hear(ceid, rptids)
+        setup.hear(ceid, rptids, has_one_twice=has_one_twice)
         reading, is_old = setup.reading, self._spooler.may_bring_the_past()
         if is_old:
             reading = setup.without_new_reports(reading)

@@ -175,7 +175,7 @@ class Inbound:
         return [each for each in self.listeners if kind in each.kinds or not (each.kinds or handled)]
 
     def _are_you_there(self, frame: Frame, body: Any) -> bytes:
-        self._line.ask_for_check()  # mostly a heartbeat, but some equipment says so that it has restarted
+        self._line.asked_if_there()
         return _EMPTY_LIST
 
     def _connect_request(self, frame: Frame, body: Any) -> bytes:

@@ -12,6 +12,7 @@ from ...secs2._aging import aged
 from ...secs2._sliced import Sliced, header, sliced_check, sliced_skip, sliced_values
 from ...secs2._text import TextCodec
 from ...secs2._values import decode_values
+from ..session.context import Context, log
 from ..session.slices import LARGE, ROWS, at_once
 
 T = TypeVar("T")
@@ -19,17 +20,26 @@ T = TypeVar("T")
 ANNOTATED = (3, 13, 18)
 _LONGEST_ID = 1024  # bytes
 _LIST = 0
+_DONE = object()
 
 
 class Packed(Generic[T]):
     """`shell` is the record without its values. Opening may be cut short, or run in two threads at once."""
 
-    __slots__ = ("_fill", "record", "shell")
+    __slots__ = ("_fill", "_work", "record", "shell")
 
     def __init__(self, shell: T, fill: Callable[[T], Sliced[T]]) -> None:
         self.shell = shell
         self.record: T | None = None
         self._fill = fill
+        self._work: Sliced[T] | None = None
+
+    def go_on_opening(self) -> Sliced[None]:
+        """In trio's thread. A reader whose wait was cancelled does not have to begin again."""
+        work = self._work = self._work or self.open()
+        while next(work, _DONE) is not _DONE:
+            yield
+        self._work = None
 
     def open(self) -> Sliced[T]:
         if self.record is None:
@@ -51,13 +61,17 @@ def _values(frame: Any, codec: TextCodec) -> Sliced[Any]:
     return decode_values(frame.body, codec)
 
 
-def packed_event(event: Event[T], ids: IdFormats, codec: TextCodec) -> Packed[Event[T]]:
+def packed_event(event: Event[T], context: Context) -> Packed[Event[T]]:
+    ids, codec = context.ids, context.codec
+
     def fill(shell: Event[T]) -> Sliced[Event[T]]:
         frame: Any = source_of(shell)
         body = yield from _values(frame, codec)
         try:
             reports, layouts = yield from aged(_reports(ids, body, annotated=frame.function in ANNOTATED))
-        except DataError:  # deep in a message that was acknowledged for its outline; `data` will raise
+        except DataError as error:  # deep in a message that was acknowledged for its outline
+            context.settings.traffic.malformed += 1
+            log.error("%s: an event has no values, because %s", context.name, frame.malformed(error))
             reports, layouts = {}, {}
         return with_reports(shell, reports, layouts or layouts_of(shell))
 

@@ -2,6 +2,7 @@
 
 import abc
 from collections.abc import Collection, Iterable
+from datetime import datetime
 from typing import Any, Generic, TypeVar
 
 import trio
@@ -36,6 +37,8 @@ class RecordFeed(Feed[T], Generic[T, P], abc.ABC):
         self.keys: Collection[Id] = ()
         self.has_started = False
         self._custody = custody
+        if durable:
+            self.buffer.on_tight = custody.is_tight
 
     @abc.abstractmethod
     def offer(self, entry: Entry[P]) -> None:
@@ -45,12 +48,17 @@ class RecordFeed(Feed[T], Generic[T, P], abc.ABC):
     def entry_for(self, record: T) -> Entry[P]:
         """For the next durable feed."""
 
+    @abc.abstractmethod
+    def origin_of(self, entry: Entry[P]) -> tuple[datetime, object]:
+        """When it came, and what tells it from others that came then."""
+
     def listen(self) -> None:
         self._custody.spooler.add_reader(self, durable=self.durable)
 
     def route(self, keys: Collection[Id]) -> None:
         """Receive these from now on. A durable feed begins with what came before."""
         if self.has_stopped:
+            self.keys = keys
             return
         new = [key for key in keys if key not in self.keys]
         was_started, self.keys, self.has_started = self.has_started, keys, True
@@ -60,9 +68,15 @@ class RecordFeed(Feed[T], Generic[T, P], abc.ABC):
 
     def _catch_up(self, keys: Collection[Id]) -> None:
         topic = self.topic
+        unread: list[Entry[P]] = []
         for earlier in topic.closed:
-            for record in earlier.buffer.take_out(lambda each: matches(self.entry_for(each).key, keys)):
-                self.offer(self.entry_for(record))
+            records = earlier.buffer.take_out(lambda each: matches(self.entry_for(each).key, keys))
+            known = {*map(self.origin_of, unread)}  # two of them may have had the same records
+            unread += [entry for entry in map(self.entry_for, records) if self.origin_of(entry) not in known]
+        for entry in (
+            sorted(unread, key=lambda entry: self.origin_of(entry)[0]) if topic.closed[1:] else unread
+        ):
+            self.offer(entry)
         topic.closed = [earlier for earlier in topic.closed if len(earlier)]
         lost, backlog = topic.backlog(keys, self.title)
         if lost:
@@ -75,7 +89,8 @@ class RecordFeed(Feed[T], Generic[T, P], abc.ABC):
         self.buffer.lose(count)
 
     def is_in_place(self) -> None:
-        self._custody.reader_is_ready()
+        if not self.has_stopped:
+            self._custody.reader_is_ready()
 
     def finish(self) -> None:
         if self.was_opened and not self.has_stopped:
@@ -85,13 +100,14 @@ class RecordFeed(Feed[T], Generic[T, P], abc.ABC):
     def stop_listening(self) -> None:
         self.topic.leave(self)
         self._custody.spooler.finish_reader(self)
-        if self.durable and self.has_started:
-            self.topic.discard(self.keys)
+        if self.durable:  # before its names are known, that holds back every record of its kind
+            if self.has_started:
+                self.topic.discard(self.keys)
             self._custody.stopped(self, has_left=False)
         elif self.has_started:
             plan, until = self.line.plan, trio.current_time() + self.context.timers.probe
             self.topic.expect_stragglers(
-                self.keys, lambda: self in plan or self in plan.leftovers or trio.current_time() < until
+                self.keys, lambda: self in plan.leftovers or trio.current_time() < until
             )
         super().stop_listening()
 
@@ -99,7 +115,7 @@ class RecordFeed(Feed[T], Generic[T, P], abc.ABC):
         self._custody.answer_what_is_due()
         self.stop()
         self._custody.spooler.remove_reader(self)
-        if self.durable and self.has_started:
+        if self.durable:
             self._custody.stopped(self, has_left=True)
             self.topic.closed = [each for each in (*self.topic.closed, self) if len(each)]
         return False

@@ -58,6 +58,9 @@ class _Backlog:
             self._payloads.popleft()
             self._notes.popleft()
 
+    def is_nearly_full(self) -> bool:
+        return len(self._keys) > 0.9 * _MAX_ENTRIES or self._bytes > 0.9 * _MAX_BYTES
+
     def entries(self) -> list[tuple[int, Id, int, Any, Any]]:
         return [*zip(self._orders, self._keys, self._sizes, self._payloads, self._notes, strict=True)]
 
@@ -103,6 +106,10 @@ class Topic(Generic[S, P]):
     def leave(self, subscriber: S) -> None:
         self._subscribers.pop(subscriber, None)
         self._routes.clear()
+
+    @property
+    def is_nearly_full(self) -> bool:
+        return self._unclaimed.is_nearly_full()
 
     def expect_stragglers(self, keys: Collection[Id], is_leaving: Callable[[], bool]) -> None:
         self._leaving = [*(each for each in self._leaving if each[1]()), (keys, is_leaving)]

@@ -20,7 +20,7 @@ from ..session import namelists
 from ..session.conversation import Conversation
 from ..session.line import Line
 from ..session.names import Names
-from ..session.slices import ROWS
+from ..session.slices import LARGE, ROWS
 from ..session.spooler import Spooler
 from .buffer import Overflow
 from .feed import Feed
@@ -30,7 +30,7 @@ from .unclaimed import Unclaimed
 T = TypeVar("T")
 
 _WIDE = 4096  # bytes of a sample
-_EXPANSION = 8
+_EXPANSION = 4
 
 
 class Traces:
@@ -140,6 +140,14 @@ class TraceFeed(Feed[Sample[T]], Generic[T]):
             talk.check("TIAACK", code, f"trace the VIDs {unknown or vids} every {self._hundredths / 100:g} s")
         self._expect_more()
 
+    def may_have_restarted(self, quiet: float) -> None:
+        """A quick trace soon shows by itself whether it still runs."""
+        if (
+            self.context.timers.linktest < 2 * self._group * self._hundredths / 100 < quiet
+            and not self.pending
+        ):
+            self.line.plan.apply_again(self)
+
     def _expect_more(self) -> None:
         """A run can end unseen, as while the equipment is off-line."""
         interval = self._group * self._hundredths / 100
@@ -175,7 +183,8 @@ class TraceFeed(Feed[Sample[T]], Generic[T]):
         count = count if fits else 1  # a sample whose `data` raises
         self._alone_in = frame if count == 1 else None
         size, slice_length = len(frame.body) // count, max(ROWS // width, 1)
-        if count > 1 and size > _WIDE:
+        slice_length = min(slice_length, max(LARGE // max(size, 1), 1))
+        if count > 1 and size > _WIDE and any(type(value) is list for value in values[:width]):
             size *= _EXPANSION  # one of a group cannot be packed, so it counts for what it may hold
         for index in range(count):
             if index % slice_length == slice_length - 1:

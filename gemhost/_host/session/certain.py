@@ -23,7 +23,7 @@ from .conversation import Conversation, form_of, primary
 T = TypeVar("T")
 
 _UNKNOWN = (3, 5)  # of stream 9: it is the message that is not known, not what was in it
-_PAUSES_AFTER_ABORTS = (0.1, 0.5)
+_PAUSES_AFTER_ABORTS = (0.1, 0.5, 1, 2, 4)  # all of them for a message that has been answered before
 
 
 class _LateReply(Signal):
@@ -77,7 +77,8 @@ async def answer(
 ) -> Message:
     """As `Conversation.request`, but an abort is tried again, and only the `patient` wait T3 in vain."""
     key = "aborted", form_of(message)
-    for pause in (0,) if key in talk.cache else _PAUSES_AFTER_ABORTS:
+    is_known = talk.context.ignores.get(form_of(message)) is False
+    for pause in (0,) if key in talk.cache else _PAUSES_AFTER_ABORTS[: None if is_known else 2]:
         try:
             return await _once(talk, message, patient, on_late)
         except AbortedError as error:
@@ -118,6 +119,7 @@ async def _once(
         raise silence
     talk.note_answer(asked_at)
     if question.error is not None:
+        talk.aborts += isinstance(question.error, AbortedError)
         raise question.error
     assert question.reply is not None
     ignores[form] = False

@@ -1,12 +1,14 @@
 """Seeing that `ready` still means that data flows: every `linktest`, and when something hints otherwise."""
 
+import contextlib
 import math
 
 import trio
 
 from ..._gem import shapes
 from ..._link.link import Transaction
-from ...errors import AbortedError, DataError, LinkLostError
+from ...errors import AbortedError, DataError, LinkLostError, RejectedError, ReplyTimeoutError
+from ...secs2 import Message
 from .conversation import Conversation, EquipmentOfflineError, primary
 from .line import Line
 from .spooler import Spooler
@@ -48,43 +50,73 @@ class Checkup:
             self._hint_ends_at = now + self._pause
         self._began_at, line.is_check_due = now, False
         await self.ping()
+        aborts = self._talk.aborts
         await line.plan.check(self._talk)
         await self._spooler.check(self._talk)
+        if self._talk.aborts > aborts and line.wants_online:  # some equipment answers S1F1 even off-line
+            await self._see_to_being_online()
+        self._began_at = trio.current_time()
+
+    async def _see_to_being_online(self) -> None:
+        try:
+            codes = [await self._talk.code(1, 17) for _ in range(2)]
+        except (AbortedError, DataError, RejectedError, ReplyTimeoutError):
+            return
+        if codes[1] not in (0, _ALREADY_ONLINE) or codes == [0, _ALREADY_ONLINE]:
+            raise EquipmentOfflineError(f"{self._talk.context.name} has gone off-line")
 
     async def ping(self) -> None:
+        """If S1F1 fails, a second question tells whether that is all that the equipment lacks."""
         talk, line = self._talk, self._line
-        received = talk.context.settings.traffic.received
-        ping = talk.begin(primary(1, 1))
-        asked = [ping]
+        other = primary(1, 17) if line.wants_online else primary(2, 17)
+        answered = await self._first_answer(primary(1, 1), other)
+        if answered is None or answered.primary.function != 1:
+            await self._is_online_by(answered)
+        elif answered.reply is not None:
+            talk.context.has_s1f1 = True
+            with contextlib.suppress(DataError):
+                line.identified(talk.parse(await talk.decoded(answered.reply), shapes.identity))
+            await trio.lowlevel.checkpoint()
+        elif isinstance(answered.error, AbortedError) and await self._is_aborted(primary(1, 1)):
+            was_online = await self._is_online_by(await self._first_answer(other))
+            if was_online or await self._is_aborted(primary(1, 1)):
+                talk.context.has_s1f1 = False
+            else:
+                raise EquipmentOfflineError(f"{talk.context.name} has been off-line")
+
+    async def _is_aborted(self, question: Message) -> bool:
+        answered = await self._first_answer(question)
+        return answered is not None and isinstance(answered.error, AbortedError)
+
+    async def _is_online_by(self, answered: Transaction | None) -> bool:
+        """Raises if it is off-line still. False if S1F17 may have just put it on-line."""
+        talk, code = self._talk, _ALREADY_ONLINE
+        if answered and answered.reply and answered.primary.stream == 1:
+            with contextlib.suppress(DataError):
+                code = talk.parse(await talk.decoded(answered.reply), shapes.number)
+        if code not in (0, _ALREADY_ONLINE) or (answered and isinstance(answered.error, AbortedError)):
+            raise EquipmentOfflineError(f"{talk.context.name} has gone off-line")
+        return code == _ALREADY_ONLINE
+
+    async def _first_answer(
+        self, question: Message, after_silence: Message | None = None
+    ) -> Transaction | None:
+        """None if only other messages came. If nothing did, the link is given up."""
+        talk, traffic = self._talk, self._talk.context.settings.traffic
+        asked_at, received = trio.current_time(), traffic.received
+        asked = [talk.begin(question)]
         try:
-            if not await talk.link.first_done(asked, talk.patience) and line.wants_online:
-                asked.insert(0, talk.begin(primary(1, 17)))  # in case it is S1F1 alone that is ignored
+            if after_silence and not await talk.link.first_done(asked, talk.patience):
+                asked.insert(0, talk.begin(after_silence))
             answered = await talk.link.first_done(asked, self._timers.t3)
         finally:
             for each in asked:
                 talk.leave_open(each)
-        if answered is None:
-            if talk.context.settings.traffic.received == received:
-                talk.link.close(f"it did not answer S1F1 within T3 ({self._timers.t3:g} s)")
-                raise LinkLostError(talk.link.lost)
-        elif isinstance(answered.error, LinkLostError):
-            raise answered.error
-        else:
-            talk.note_answer(trio.current_time())
-            await self._read(ping if ping.done else answered)
-
-    async def _read(self, answered: Transaction) -> None:
-        talk = self._talk
-        if isinstance(answered.error, AbortedError):
-            await talk.raise_if_offline(answered.error)
-        if answered.reply is None:
-            return
-        try:
-            reply = await talk.decoded(answered.reply)
-            if reply.function == 2:
-                self._line.identified(talk.parse(reply, shapes.identity))
-                await trio.lowlevel.checkpoint()
-            elif talk.parse(reply, shapes.number) not in (0, _ALREADY_ONLINE):
-                raise EquipmentOfflineError(f"{talk.context.name} refuses to be on-line")
-        except DataError:
-            pass  # it is there, at least
+        if answered is None and traffic.received == received:
+            talk.link.close(f"it did not answer {question.name} within T3 ({self._timers.t3:g} s)")
+        if talk.link.lost is not None:
+            raise LinkLostError(talk.link.lost)
+        if not asked[-1].done:
+            return answered
+        talk.note_answer(asked_at)
+        return asked[-1]

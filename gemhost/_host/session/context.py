@@ -27,6 +27,7 @@ class Context:
         self.clock_digits = profile.clock_digits
         self.events = self.alarms = self.samples = self.unclaimed = self.lost = self.reconnects = 0
         self.ignores: dict[object, bool] = {}  # by form of message, where that has been seen
+        self.has_s1f1 = True  # unless it has aborted that while it was on-line
         self._dataids = itertools.count()
 
     def text(self, text: str) -> A:

@@ -54,6 +54,8 @@ class Conversation:
         # How the session's own requests are faring, which bounds the wait for a clean-up.
         self.answered_at = trio.current_time()
         self.patience = context.timers.probe
+        self.aborts = 0
+        self._slowest = 0.0
         self._session_task = trio.lowlevel.current_task()
         self.cache: dict[object, Any] = {}
         # Silent transactions stay open here: a late reply shows that the equipment is only slow.
@@ -66,6 +68,7 @@ class Conversation:
         try:
             reply = await self.link.request(message)
         except AbortedError:
+            self.note_answer(asked_at)
             self._note_abort()
             raise
         self.note_answer(asked_at)
@@ -88,11 +91,13 @@ class Conversation:
                 self.link.drop(self._left_open.popleft())
 
     def note_answer(self, asked_at: float) -> None:
+        self._slowest = max(self._slowest, trio.current_time() - asked_at)
         if trio.lowlevel.current_task() is self._session_task:
             self.answered_at = trio.current_time()
             self.patience = max(self.patience, 2 * (self.answered_at - asked_at))
 
     def _note_abort(self) -> None:
+        self.aborts += 1
         if trio.lowlevel.current_task() is not self._session_task:
             self._on_abort()
 
@@ -201,6 +206,7 @@ class Conversation:
                 tried[form_of(form)] = latest = self.begin(form)
                 is_last = form is untried[-1]
                 slow = patient or (needed and is_last) or form_of(form) in self._not_known
+                slow |= self.context.ignores.get(form_of(form)) is False
                 answered = await self._answer([*tried.values()], timers.t3 if slow else timers.probe)
                 if not answered and needed and is_last and latest.done:
                     # An earlier form may yet be answered, unless this one was understood and aborted.
@@ -226,6 +232,10 @@ class Conversation:
             if answered is None:
                 return None
             self.note_answer(trio.current_time())
+            if not needed:
+                self.context.ignores.update(
+                    {key: False for key, each in tried.items() if each.reply is answered}
+                )
             return await self.decoded(answered)
         finally:
             if not establishing:  # a reply to a crossed connect request is taken quietly
@@ -262,12 +272,13 @@ class Conversation:
 
     async def raise_if_offline(self, error: GemError | None) -> None:
         """Off-line equipment aborts everything, which says nothing about the message it aborted."""
+        timers = self.context.timers
         if isinstance(error, EquipmentOfflineError):
             raise error
-        if isinstance(error, AbortedError):
+        if isinstance(error, AbortedError) and self.context.has_s1f1:
             ping = self.link.begin(primary(1, 1))
             try:
-                await self._answer([ping], self.context.timers.probe)
+                await self._answer([ping], min(max(timers.probe, 2 * self._slowest), timers.t3))
             finally:
                 self.leave_open(ping)
             if isinstance(ping.error, AbortedError):

@@ -23,9 +23,10 @@ from .context import log
 from .conversation import Conversation
 from .line import Line
 from .plan import Wish
+from .turns import Turns
 
 _PAUSE_AFTER_ABORT = 0.1
-_LINKS_PER_CHECK = 8
+_MOST_STRANGERS = 32  # of one event's reports, to ask about
 _MOST_HEARD = 10_000  # equipment that makes up IDs must not fill the memory
 
 
@@ -60,7 +61,8 @@ class EventSetup(Wish):
         self._heard: set[Id] = set()  # since the last check
         self._suspects: set[Id] = set()
         self._suspect_again_at: dict[Id, tuple[float, float]] = {}
-        self._checked: dict[Id, None] = {}  # the least recently first
+        self._report_turns, self._link_turns = Turns(), Turns()
+        self._aborting_since: float | None = None
         self._edition = 0
         self._by_hand: dict[Id, int] = {}
         self._made_anew: set[Id] = set()
@@ -141,21 +143,19 @@ class EventSetup(Wish):
     def reading(self) -> Reading:
         return Reading(self._seen.view.readable, self._edition)
 
-    def hear(self, ceid: Id, rptids: tuple[Id, ...]) -> None:
-        seen = self._seen
+    def hear(self, ceid: Id, rptids: tuple[Id, ...], *, has_one_twice: bool) -> None:
+        seen, readable = self._seen, self._seen.view.readable
+        seen.adds |= has_one_twice and ceid in seen.view.blind
         if len(seen.strangers) + len(seen.last_links) + len(rptids) < _MOST_HEARD or ceid in seen.view.links:
             seen.hear(ceid, rptids[:_MOST_HEARD])
             self._heard.add(ceid)
+            self.version += seen.view.readable is not readable
 
     def unjudged(self, rptids: Iterable[Id], *, known_only: bool) -> list[Id]:
         """Those that a look might make readable. `known_only` keeps to reports that have been so before."""
         seen = self._seen
         found = [rptid for rptid in rptids if rptid not in seen.view.judged]
-        return (
-            [rptid for rptid in found if rptid in seen.meanings]
-            if known_only
-            else found[: _LINKS_PER_CHECK * 4]
-        )
+        return [rptid for rptid in found if rptid in seen.meanings] if known_only else found[:_MOST_STRANGERS]
 
     def look_at(self, rptids: Collection[Id]) -> None:
         if not self._wanted.to_read.issuperset(rptids):
@@ -206,14 +206,13 @@ class EventSetup(Wish):
 
     async def activate(self, talk: Conversation) -> None:
         try:
-            if suspects := [*self._suspects]:
-                self._suspects.clear()
-                await self._look_again(talk, suspects, are_suspect=True)
+            await self._look_at_suspects(talk)
             while not self._seen.view.has_changed and await self._take_next_steps(talk):
                 pass
         finally:
             self._seen.run = Run()
             self._errors.clear()
+            self._aborting_since = None
             self._warn()
         if self._seen.view.has_changed:
             log.warning("%s has lost or changed a report; restoring its set-up", self._context.name)
@@ -267,11 +266,16 @@ class EventSetup(Wish):
             self._learn(question, answer)
 
     async def _trusted_answer(self, talk: Conversation, question: steps.Question) -> object:
-        """Some equipment answers S6F19 or S6F21 with an empty list, whatever it is asked."""
+        """Some equipment answers S6F19 or S6F21 with an empty list whatever is asked, or omits VIDs."""
         view, kind = self._seen.view, type(question)
         if kind in self._is_misleading:
             return None
         answer = await report_messages.answer_to(talk, question, self._links_came_late)
+        if isinstance(question, steps.AskReport) and answer and question.rptid in self._owned.reports:
+            vids = self._owned.reports[question.rptid]
+            if set(answer) < set(vids):
+                self._is_misleading.add(kind)
+                return None
         if not isinstance(question, steps.AskReport | steps.AskWidth) or answer not in ((), 0):
             return answer
         rptid = question.rptid
@@ -291,7 +295,13 @@ class EventSetup(Wish):
     async def _change(self, talk: Conversation, step: steps.Change | steps.Together) -> list[int | None]:
         attempt = Attempt(talk, step.changes if isinstance(step, steps.Together) else [step])
         with trio.CancelScope() as scope:
-            self._under_way = step, attempt, scope, talk.patience / 2
+            # Only its reply can tell whether a report is ours to delete.
+            self._under_way = (
+                step,
+                attempt,
+                scope,
+                talk.patience * (2 if isinstance(step, steps.Define) else 0.5),
+            )
             try:
                 await attempt.run()
             finally:
@@ -300,8 +310,25 @@ class EventSetup(Wish):
             (each for each in attempt.errors.values() if isinstance(each, AbortedError)), None
         ):
             await talk.raise_if_offline(aborted)
-            await trio.sleep(_PAUSE_AFTER_ABORT)
+            await self._sit_out(
+                [change for change, error in attempt.errors.items() if isinstance(error, AbortedError)]
+            )
         return codes
+
+    async def _sit_out(self, aborted: list[steps.Change]) -> None:
+        """Equipment that has just restarted may abort for a while, which must not end a subscription."""
+        now, plan, run = trio.current_time(), self._line.plan, self._seen.run
+        self._aborting_since = since = self._aborting_since or now
+        if (
+            self._wanted.live
+            and self.pending
+            and not plan.has_callers()
+            and now < since + self._context.timers.t3
+        ):
+            run.aborted.subtract(aborted)
+            run.sent.subtract(aborted)
+            await plan.changed.until(plan.has_callers, now + min(now - since, self._context.timers.probe))
+        await trio.sleep(_PAUSE_AFTER_ABORT)
 
     def _conclude(self) -> list[int | None]:
         """Write down what became of the changes under way, before what they were based on is forgotten."""
@@ -347,34 +374,37 @@ class EventSetup(Wish):
     # Checking
 
     async def check(self, talk: Conversation) -> None:
-        """An event that has come shows its own set-up. For the quiet ones, ask."""
+        """An event that has come shows its own set-up. For the quiet ones, ask; a few at a time."""
         heard, self._heard = self._heard, set()
         self._announce()
-        wanted = dict.fromkeys(ceid for want in self._wanted.live for ceid in want.ceids)
+        wanted = dict.fromkeys(ceid for want in self._wanted.wants for ceid in want.ceids)
         quiet = [ceid for ceid in wanted if ceid not in heard]
-        turns = [
-            *(ceid for ceid in quiet if ceid not in self._checked),
-            *filter(quiet.__contains__, self._checked),
-        ]
-        self._checked = dict.fromkeys(turns[_LINKS_PER_CHECK:] + turns[:_LINKS_PER_CHECK])
+        rptids = self._report_turns.next(checks.reports_in_use(self._seen))
         try:
-            await self._look_again(talk, turns[:_LINKS_PER_CHECK], are_suspect=False)
+            await self._look_again(talk, rptids, self._link_turns.next(quiet))
             if quiet := [ceid for ceid in quiet if ceid not in self._wanted.muted]:
                 await self._enable_again(talk, tuple(quiet))
         finally:
             self._seen.run = Run()
             self._line.plan.apply_again(self)
 
-    async def _look_again(self, talk: Conversation, ceids: list[Id], *, are_suspect: bool) -> None:
-        for ceid in ceids if are_suspect else ():
+    async def _look_at_suspects(self, talk: Conversation) -> None:
+        ceids, self._suspects = [*self._suspects], set()
+        links = [link for links in self._seen.view.in_place.values() for link in links]
+        for ceid in ceids:
             self._learner.suspect(ceid)
-        for step in checks.report_checks(self._seen):
+        await self._look_again(talk, {rptid for ceid, rptid in links if ceid in ceids}, ceids)
+
+    async def _look_again(self, talk: Conversation, rptids: Collection[Id], ceids: list[Id]) -> None:
+        for step in checks.report_checks(self._seen, rptids):
             if not isinstance(step, steps.Define):
                 await self._ask(talk, step)
             elif not self._accepts_redefinition and await self._change(talk, step) == [0]:
                 # Either the report was gone, or the equipment takes any definition and this shows nothing.
                 self._accepts_redefinition = await self._change(talk, step) == [0]
                 self._seen.view.has_changed = not self._accepts_redefinition
+            if self._seen.view.has_changed:
+                return
         for question in checks.link_checks(self._seen, ceids):
             await self._ask(talk, question)
 

@@ -1,6 +1,7 @@
 """Where a host stands with its equipment, across links. The session drives it; all else waits on it."""
 
 import logging
+import math
 from collections.abc import Callable
 from datetime import UTC, datetime
 from typing import Protocol
@@ -13,6 +14,8 @@ from .context import Context, log
 from .conversation import Conversation
 from .establish import Handshake, Identity, go_online
 from .plan import Plan
+
+_LONGEST_HEARTBEAT = 600.0  # seconds; beyond that, only a steady one counts
 
 
 class Listener(Protocol):
@@ -42,6 +45,7 @@ class Line:
         self.round = trio.CancelScope()  # of the session's work since the equipment last started afresh
         self.stalled = False  # the plan has work, but the equipment is off-line
         self.is_check_due = False  # something hints that the equipment is not as we think
+        self._heartbeat = -math.inf, math.inf  # the last S1F1, and the gap before it
         self.era = 0  # rises whenever the equipment may have changed
 
     def talk(self) -> Conversation:
@@ -97,6 +101,14 @@ class Line:
             if before not in (self.identity, Identity()):
                 log.info("%s is now %r; restoring its set-up", self.context.name, found)
                 self.start_afresh()
+
+    def asked_if_there(self) -> None:
+        """S1F1 is mostly a heartbeat. Out of step, it may be how the equipment says that it has restarted."""
+        now, (last_at, last_gap) = trio.current_time(), self._heartbeat
+        self._heartbeat = now, now - last_at
+        if now - last_at > _LONGEST_HEARTBEAT and not abs(now - last_at - last_gap) < last_gap / 4:
+            self.plan.may_have_restarted(now - last_at)
+        self.ask_for_check()
 
     def ask_for_check(self) -> None:
         self.is_check_due = True

@@ -60,8 +60,9 @@ class Names:
         """Since the equipment last may have changed."""
         if self._era != self._line.era:
             self._era = self._line.era
-            if self._fresh.by_id:
-                self._fresh, self._older = _Table(), self._fresh
+            self._older.by_name.update(self._fresh.by_name)
+            self._older.by_id.update(self._fresh.by_id)
+            self._fresh = _Table()
         return self._fresh
 
     @property

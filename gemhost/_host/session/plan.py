@@ -39,6 +39,9 @@ class Wish:
     async def check(self, talk: Conversation) -> None:
         """See that it is still in place, as cheaply as can be."""
 
+    def may_have_restarted(self, quiet: float) -> None:
+        """So hints an S1F1, the first for `quiet` seconds. A check is about to follow."""
+
     async def undo(self, talk: Conversation) -> None:
         pass
 
@@ -126,6 +129,10 @@ class Plan:
             wish.doubt()
             self.apply_again(wish)
 
+    def may_have_restarted(self, quiet: float) -> None:
+        for wish in [*self._wishes]:
+            wish.may_have_restarted(quiet)
+
     async def check(self, talk: Conversation) -> None:
         """Raises if the link is lost or the equipment is off-line."""
         for wish in [wish for wish in self._wishes if not wish.pending]:
@@ -192,6 +199,9 @@ class Plan:
                 if wish.awaited or not may_pass or not tries_left or timeouts == wish.tries_on_timeout:
                     self.fail(wish, error)
                     return
+                if isinstance(error, AbortedError):  # it may be busy, just after a restart
+                    pause = talk.context.timers.probe * (1 if tries_left > 1 else 4)
+                    await self.changed.until(lambda: wish not in self._wishes, trio.current_time() + pause)
             finally:
                 self._running = None
 

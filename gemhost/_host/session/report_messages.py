@@ -73,6 +73,17 @@ async def refusal(talk: Conversation, change: steps.Change, code: int) -> GemErr
     return codes.refusal(talk.context.profile, name, code, action)
 
 
+def _is_telling(value: Any) -> bool:
+    """Many variables are 0, 1 or empty, above all after a restart."""
+    if isinstance(value, list):
+        return any(map(_is_telling, value))
+    return (
+        value not in (0, 1)
+        and bool(value.strip(" 0") if isinstance(value, str) else value)
+        and value not in (b"\0", b"\1")
+    )
+
+
 async def answer_to(
     talk: Conversation, question: steps.Question, on_late_links: Callable[[Id, tuple[Id, ...]], None]
 ) -> Any:
@@ -111,7 +122,7 @@ async def answer_to(
             ):
                 return None
             if all(value in pair for value, *pair in zip(found, before, after, strict=True)):
-                return True
+                return all(map(_is_telling, found)) or None
             return False if before == after else None
         case steps.AskEnabled():
             vid = talk.context.profile.enabled_events_vid

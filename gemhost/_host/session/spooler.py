@@ -144,7 +144,11 @@ class Spooler:
         self.was_emptied |= outcome is not Outcome.UNFINISHED
         if outcome is Outcome.SILENT:
             log.warning("%s agreed to send its spool, but nothing more comes", talk.context.name)
-        elif outcome is not Outcome.EMPTY and not self._finished:
+        elif outcome is not Outcome.EMPTY and self._finished:
+            log.warning(
+                "%s: the spool is left as it is while a durable subscription is finished", talk.context.name
+            )
+        elif outcome is not Outcome.EMPTY:
             log.warning(
                 "%s does not say that its spool is empty, and messages keep coming", talk.context.name
             )
@@ -169,6 +173,7 @@ class Spooler:
     def remove_reader(self, reader: object) -> None:
         self.finish_reader(reader)
         self._finished.discard(reader)
+        self._line.changed.notify()
 
     def _may_drain(self) -> bool:
         if self._finished or self._line.is_closing:

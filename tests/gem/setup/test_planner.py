@@ -65,8 +65,8 @@ class Factory(RuleBasedStateMachine):
         return self.as_id(derived(vids, *RANGES[self.form]))
 
     def foreign_id(self, choice):
-        """Some are the very IDs that the host will want. With 31 bits, only S6F21 could show such a clash."""
-        can_clash = self.is_narrow or self.habits["S6F21"] in ("answered", "slow")
+        """Some are the very IDs that the host will want. Beyond U1, only S6F21 is sure to show that."""
+        can_clash = self.form is U1 or self.habits["S6F21"] in ("answered", "slow")
         return self.first_choice(REPORTS[choice - 2]) if choice > 1 and can_clash else self.as_id(10 + choice)
 
     def put(self, rptid, vids, ceids, setups=None):
@@ -136,7 +136,7 @@ class Factory(RuleBasedStateMachine):
         assert self.work(300), "the loop does not settle"
 
     def check_up(self):
-        for step in checks.report_checks(self.seen):
+        for step in checks.report_checks(self.seen, checks.reports_in_use(self.seen)):
             self.take(step)
         for ceid in CEIDS:
             self.learner.suspect(ceid)
@@ -268,7 +268,7 @@ def test_on_any_equipment_no_value_is_wrong_nothing_of_others_is_lost_and_the_lo
     run(500)
 
 
-def trusts_any_rptid(seen, owned, rptid, guess):
+def trusts_any_rptid(seen, owned, rptid, guess, is_durable):
     return steps.Judge(rptid, guess)
 
 
