@@ -17,7 +17,7 @@ from ..._gem.shapes import Layouts, Reports
 from ..._link.frame import Frame
 from ...errors import DataError, GemError
 from ..session.conversation import Conversation
-from ..session.event_setup import Reading
+from ..session.knowledge import Reading
 from ..session.slices import LARGE
 from .buffer import Overflow
 from .events import Events
@@ -168,7 +168,7 @@ class EventFeed(RecordFeed[Event[T], Frame], Generic[T]):
             if not self._takes_all:
                 return False
             if self._want and not self.pending and not self._events.custody.spooler.draining.locked():
-                self._setup.suspect(entry.key)
+                self._setup.checks.suspect(entry.key)
         self._hold(_Held(entry, reports, layouts))
         return True
 
@@ -197,7 +197,7 @@ class EventFeed(RecordFeed[Event[T], Frame], Generic[T]):
             self.waits_until = trio.current_time() + 2 * self.context.timers.t3
             self._events.waiting[self] = None
             self._events.reroute()
-            self._setup.learned.notify()
+            self._setup.known.learned.notify()
         self._held.append(held)
         self._held_bytes += held.entry.size
         if len(self._held) > _MOST_HELD or self._held_bytes - held.entry.size > _MOST_HELD_BYTES:
@@ -229,22 +229,22 @@ class EventFeed(RecordFeed[Event[T], Frame], Generic[T]):
             return not self._are_names_in_doubt
         reading = held.entry.note
         is_served = self._is_served(held.reports, reading.layouts) or self._is_served(
-            held.reports, self._setup.reading.layouts
+            held.reports, self._setup.known.reading.layouts
         )
         unjudged = [
             rptid
-            for rptid in self._setup.unjudged(held.reports, known_only=is_served)
+            for rptid in self._setup.known.unjudged(held.reports, known_only=is_served)
             if rptid not in reading.layouts
         ]
         if unjudged:
-            self._setup.look_at(unjudged)
+            self._setup.known.look_at(unjudged)
         return not unjudged
 
     def _layouts_since(self, reading: Reading) -> Layouts:
-        setup, last = self._setup, self._last_read
-        if last is None or last[1] != setup.version or last[0] != reading:
+        known, last = self._setup.known, self._last_read
+        if last is None or last[1] != known.version or last[0] != reading:
             vids = self.reader.vids if self.reader else ()
-            self._last_read = last = reading, setup.version, setup.layouts_since(reading, vids)
+            self._last_read = last = reading, known.version, known.layouts_since(reading, vids)
         return last[2]
 
     def _deliver(self, held: _Held) -> None:

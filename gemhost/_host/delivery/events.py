@@ -15,7 +15,8 @@ from ..._gem.report import Reader
 from ..._link.frame import Frame
 from ...secs2._sliced import Sliced, sliced_check
 from ...secs2._values import decode_values
-from ..session.event_setup import EventSetup, Reading
+from ..session.event_setup import EventSetup
+from ..session.knowledge import Reading
 from ..session.line import Line
 from ..session.names import Names
 from ..session.slices import LARGE
@@ -52,6 +53,7 @@ class Events:
         self.line = line
         self.variables = variables
         self.setup = setup
+        self._known = setup.known
         self.custody = custody
         self._context = context = line.context
         self._spooler = custody.spooler
@@ -84,7 +86,7 @@ class Events:
         route = self._routes.get(ceid)
         if (
             not route
-            or route.version != self.setup.version + self.names.version
+            or route.version != self._known.version + self.names.version
             or route.rptids != tuple(reports)
         ):
             route = self._route(ceid, tuple(reports), layouts, has_one_twice=len(body[-1]) > len(reports))
@@ -125,16 +127,16 @@ class Events:
     def _route(
         self, ceid: Id, rptids: tuple[Id, ...], layouts: shapes.Layouts | None, *, has_one_twice: bool = False
     ) -> _Route:
-        setup, feeds = self.setup, self.topic.subscribers(ceid)
-        setup.hear(ceid, rptids, has_one_twice=has_one_twice)
-        reading, is_old = setup.reading, self._spooler.may_bring_the_past()
+        knowledge, feeds = self._known, self.topic.subscribers(ceid)
+        knowledge.hear(ceid, rptids, has_one_twice=has_one_twice)
+        reading, is_old = knowledge.reading, self._spooler.may_bring_the_past()
         if is_old:
-            reading = setup.without_new_reports(reading)
+            reading = knowledge.without_new_reports(reading)
         known = reading.layouts if layouts is None else layouts
         is_plain = all(feed.takes_as_it_is(rptids, known) for feed in feeds) and not (
-            layouts is None and setup.unjudged(rptids, known_only=True)
+            layouts is None and knowledge.unjudged(rptids, known_only=True)
         )
-        version = setup.version + self.names.version
+        version = knowledge.version + self.names.version
         route = _Route(version, rptids, self.names.name_of(ceid), reading, feeds if is_plain else None)
         if len(self._routes) < _MOST_ROUTES and not reading.barred:
             self._routes[ceid] = route
@@ -146,4 +148,4 @@ class Events:
             for feed in [*self.waiting]:
                 feed.release()
             with trio.move_on_at(min((feed.waits_until for feed in self.waiting), default=math.inf)):
-                await self.setup.learned.wait()
+                await self._known.learned.wait()

@@ -18,7 +18,7 @@ from ...secs2._layout import LayoutDecoder
 from ...secs2._sliced import Sliced, sliced_items, sliced_values
 from ...secs2._values import decode_values
 from ..session.context import log
-from ..session.event_setup import Reading
+from ..session.knowledge import Reading
 from ..session.line import Line
 from ..session.slices import LARGE, at_once
 from .alarms import Alarms
@@ -78,7 +78,7 @@ class Inbound:
         if frame.stream > 1 and kind != (6, 5) and frame.stream != 9:
             self._drainer.note_arrival()
         if len(data) > LARGE or self._lane.waiting:
-            self._lane.add(link, len(data), self._in_slices(link, frame, self._events.setup.reading))
+            self._lane.add(link, len(data), self._in_slices(link, frame, self._events.setup.known.reading))
             return
         handler = self._handlers.get(kind)
         takers = self.listeners and self._takers(frame, handled=handler is not None)

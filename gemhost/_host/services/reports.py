@@ -47,7 +47,7 @@ class Reports:
             async with self._line.plan.lock:
                 code = await send.code_for(talk, await send.define(talk, table))
                 talk.check("DRACK", code, f"define the reports {[*table]}")
-                self._setup.defined_by_hand(table)
+                self._setup.known.defined_by_hand(table)
 
     async def link(self, links: Mapping[Any, Iterable[Id]]) -> None:
         """Link reports to events from `{ceid: rptids}`; no RPTIDs unlink that event (S2F35)."""
@@ -59,7 +59,7 @@ class Reports:
         if table:
             async with self._line.plan.lock:
                 talk.check("LRACK", await send.code_for(talk, await send.link(talk, table)), f"link {table}")
-                self._setup.linked_by_hand(table)
+                self._setup.known.linked_by_hand(table)
 
     async def enable(self, *ceids: Id) -> None:
         """Enable these events, or with no CEID all (S2F37)."""
@@ -76,7 +76,7 @@ class Reports:
         action = f"{'enable' if on else 'disable'} {f'the CEIDs {ceids}' if ceids else 'all events'}"
         async with self._line.plan.lock:
             talk.check("ERACK", await send.code_for(talk, send.switch(talk, on, ceids)), action)
-            self._setup.switched_by_hand(on, ceids)
+            self._setup.known.switched_by_hand(on, ceids)
 
     async def delete(self, *rptids: Id) -> None:
         """Delete these reports and their links (S2F33). With no RPTID it does nothing."""
@@ -85,14 +85,14 @@ class Reports:
             async with self._line.plan.lock:
                 code = await send.code_for(talk, await send.define(talk, dict.fromkeys(doomed, ())))
                 talk.check("DRACK", code, f"delete the reports {doomed}")
-                self._setup.defined_by_hand(dict.fromkeys(doomed, ()))
+                self._setup.known.defined_by_hand(dict.fromkeys(doomed, ()))
 
     async def clear(self) -> None:
         """Delete every report and link, the factory's too (S2F33). Open subscriptions set theirs up again."""
         talk = self._line.talk()
         async with self._line.plan.lock:
             talk.check("DRACK", await send.code_for(talk, await send.define(talk, {})), "delete all reports")
-            self._setup.cleared_by_hand()
+            self._setup.known.cleared_by_hand()
 
     async def of_event(self, ceid: Id, annotated: bool = False) -> Event[None]:
         """The reports linked to an event, with the values they have now (S6F15, or annotated S6F17)."""
