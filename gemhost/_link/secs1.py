@@ -189,10 +189,13 @@ class Secs1Link(Link):
         line_bytes, self._arriving = self._arriving, b""
         block = blocks.checked(line_bytes)
         if block is None and len(line_bytes) == size:
-            with trio.move_on_after(self._timers.t2):  # let the sender finish before it hears NAK
-                while await self._has_byte(self._timers.t1):
-                    self._unread.clear()
+            await self._wait_for_quiet()  # let the sender finish before it hears NAK
         return block
+
+    async def _wait_for_quiet(self) -> None:
+        with trio.move_on_after(self._timers.t2):
+            while await self._has_byte(self._timers.t1):
+                self._unread.clear()
 
     # Sending
 
@@ -254,6 +257,8 @@ class Secs1Link(Link):
         if not await self._has_byte(self._timers.t2):
             return f"no ACK within T2 ({self._timers.t2:g} s)"
         if self._take(1) != ACK:
+            if len(self._unread) > 10:  # both have sent a block, and any byte of theirs could pass for EOT
+                await self._wait_for_quiet()
             return "the block was not accepted (NAK)"
         message.started = True
         return None

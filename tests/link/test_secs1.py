@@ -12,7 +12,7 @@ from gemhost.secs2 import B
 from ..kit import COUNT, MADE, TEXT, Part, machine, take, until
 from ..script import IDENTITY, listen
 from ..wire import OK, a, b, ls, s6f11
-from .peers import ACK, ENQ, NAK, Line, block, system_of
+from .peers import ACK, ENQ, EOT, NAK, Line, block, system_of
 
 
 @contextlib.asynccontextmanager
@@ -135,6 +135,17 @@ async def test_equipment_that_takes_a_crossed_enq_for_eot(nursery, clock):
         await line.write(ENQ + block(6, 11, 9, s6f11(1), wait=True))
         assert await line.read() == ACK
         assert [(await line.receive())[11:-2] for _ in range(2)] == [b"", OK]
+
+
+async def test_a_block_that_crosses_ours_is_not_searched_for_eot(nursery, clock):
+    async with by_hand() as (host, line):
+        nursery.start_soon(host.request, "S64F1")
+        assert await line.read() == ENQ
+        await line.write(EOT)
+        await line.read(13)
+        await line.write(block(6, 11, 9, s6f11(4), wait=True))
+        assert (await line.receive())[3:5] == bytes([64, 1])
+        assert trio.current_time() == pytest.approx(0.5, abs=0.2)
 
 
 async def test_a_dead_line_is_noticed_while_idle(clock):
