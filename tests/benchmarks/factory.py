@@ -16,7 +16,7 @@ from pathlib import Path
 from . import feeder, workload
 
 RATE = 2  # events a second on each link
-IDLE = 35  # seconds, so that a Linktest on every link falls within them
+IDLE = 35  # seconds, so that a Linktest and a check on every link fall within them
 
 
 def resident_kb():
@@ -30,22 +30,23 @@ def machines(links, seconds):
         for _ in range(links):
             connection, _ = server.accept()
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            rptid = feeder.set_up(connection)
-            selector.register(connection, selectors.EVENT_READ, len(connections))
+            machine = feeder.Machine(connection)
+            rptid = machine.set_up()
+            selector.register(connection, selectors.EVENT_READ, (len(connections), machine))
             connections.append(connection)
     messages = [*feeder.events(seconds * RATE, rptid)]
     total, sent_at, delays, started = links * len(messages), [], [], time.perf_counter() + 1
 
     def listen(patience):
         for key, _ in selector.select(max(patience, 0)):
-            head = key.fileobj.recv(14, socket.MSG_WAITALL)
-            if not head:
+            link, machine = key.data
+            message = machine.read()
+            if not message:
                 sys.exit()
-            if head[9] == 5:  # Linktest
-                key.fileobj.sendall(head[:9] + b"\x06" + head[10:])
-            elif head[6:8] == b"\x06\x0c":
-                key.fileobj.recv(3, socket.MSG_WAITALL)
-                delays.append(time.perf_counter() - sent_at[int.from_bytes(head[10:]) * links + key.data])
+            if message[2:4] == b"\x06\x0c":
+                delays.append(time.perf_counter() - sent_at[int.from_bytes(message[6:10]) * links + link])
+            else:
+                machine.answer(message)
 
     while len(delays) < total:  # the events are spread evenly over time
         due = started + len(sent_at) / (links * RATE) if len(sent_at) < total else time.perf_counter() + 1

@@ -1,34 +1,51 @@
 """Equipment that sends ready-made events: `python -m tests.benchmarks.feeder COUNT WINDOW`."""
 
+import re
 import socket
 import struct
 import sys
 
-from ..wire import OK, a, b, control, hsms, ls
+from ..wire import OK, a, b, control, hsms, ls, u4
 from . import workload
 
 ACK_SIZE = 17
 VARIETY = 4096  # bodies made beforehand; each is then given its own number
 NUMBER_AT = 26
-ANSWERS = {"S1F14": ls(b(0), ls(a("BENCH"), a("1"))), "S6F16": ls()}
+IDENTITY = ls(a("BENCH"), a("1"))
+ACKS = re.compile(rb"(?:\0\0\0\x0d..\x06\x0c.{9})*", re.DOTALL)
 
 
-def set_up(connection):
-    """Answer the host until it enables the event, and give the RPTID that it has chosen."""
-    rptid = 1000
-    while True:
-        message = connection.recv(int.from_bytes(connection.recv(4, socket.MSG_WAITALL)), socket.MSG_WAITALL)
+class Machine:
+    """Answers the host's set-up, and its later checks."""
+
+    def __init__(self, connection):
+        self.connection, self.rptid = connection, 1000
+        self.answers = {"S1F2": IDENTITY, "S1F14": ls(b(0), IDENTITY), "S6F16": ls(), "S6F22": ls()}
+
+    def read(self):
+        size = int.from_bytes(self.connection.recv(4, socket.MSG_WAITALL))
+        return self.connection.recv(size, socket.MSG_WAITALL)
+
+    def answer(self, message):
         stream, function, stype, system = struct.unpack_from(">xxBBxBI", message)
         name, body = f"S{stream & 0x7F}F{function + 1}", message[10:]
         if stype:
-            connection.sendall(control(stype + 1, system))
+            self.connection.sendall(control(stype + 1, system))
         elif stream & 0x80:
-            connection.sendall(hsms(name, ANSWERS.get(name, OK), system))
+            self.connection.sendall(hsms(name, self.answers.get(name, OK), system))
         if name == "S2F34":
             at = 8 + body[3]  # past DATAID, in whichever format it has
-            rptid = int.from_bytes(body[at + 2 : at + 2 + body[at + 1]])
-        elif name == "S2F38":
-            return rptid
+            self.rptid = int.from_bytes(body[at + 2 : at + 2 + body[at + 1]])
+            self.answers["S6F22"] = ls(*(ls(u4(vid), u4(0)) for vid in workload.VIDS))
+        elif name == "S2F36":
+            self.answers["S6F16"] = workload.body(0, self.rptid)
+        return name
+
+    def set_up(self):
+        """Until the host enables the event. Gives the RPTID that it has chosen."""
+        while self.answer(self.read()) != "S2F38":
+            pass
+        return self.rptid
 
 
 def events(count, rptid):
@@ -39,8 +56,9 @@ def events(count, rptid):
 
 
 def feed(connection, count, window):
-    messages = [*events(count, set_up(connection))]
-    sent, acks = 0, bytearray()
+    machine = Machine(connection)
+    messages = [*events(count, machine.set_up())]
+    sent, acks, unread = 0, bytearray(), b""
     while len(acks) < count * ACK_SIZE:
         allowed = min(len(acks) // ACK_SIZE + window, count)
         if allowed > sent:
@@ -48,7 +66,13 @@ def feed(connection, count, window):
             sent = allowed
         data = connection.recv(65536)
         assert data, "the host hung up"
-        acks += data
+        unread += data
+        while len(unread) >= 4 + (size := int.from_bytes(unread[:4])):
+            if end := ACKS.match(unread).end():
+                acks += unread[:end]
+            else:
+                machine.answer(unread[4 : (end := 4 + size)])
+            unread = unread[end:]
     got = sorted(struct.iter_unpack(">6xBBxxI3s", acks[: count * ACK_SIZE]))
     assert got == [(6, 12, number, OK) for number in range(count)], "not every event was acknowledged"
 
