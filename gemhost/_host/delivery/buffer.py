@@ -53,6 +53,7 @@ class Buffer(Generic[T]):
         self.pack: Callable[[T], Packed[T] | None] | None = None
         self.on_tight: Callable[[Buffer[T]], None] | None = None
         self._nearly_full = int(_TIGHT * capacity) - 1
+        self._nearly_full_bytes = int(_TIGHT * _MAX_BYTES)
         self._awaited = 0
         self._last_read = 0, -math.inf
         self.has_packed = False  # at some time
@@ -68,12 +69,10 @@ class Buffer(Generic[T]):
 
     def put(self, record: T | Packed[T], size: int) -> bool:
         """Say whether the record was taken in."""
-        if size > _SMALL:
-            record = self._to_keep(record, size)
-        may_be_full = (
-            len(self.entries) >= self._nearly_full
-            or self._bytes_in - self._bytes_out + size > _TIGHT * _MAX_BYTES
-        )
+        held = self._bytes_in - self._bytes_out
+        if type(record) is Packed or (held + size > _UNPACKED_BYTES and size > _SMALL):
+            record = self._to_keep(record, size, held)
+        may_be_full = len(self.entries) >= self._nearly_full or held + size > self._nearly_full_bytes
         taken = not self.ended and (not may_be_full or self._make_room(size))
         if taken:
             self._bytes_in += size
@@ -81,8 +80,7 @@ class Buffer(Generic[T]):
         self.changed.notify()
         return taken
 
-    def _to_keep(self, record: T | Packed[T], size: int) -> T | Packed[T]:
-        held = self._bytes_in - self._bytes_out
+    def _to_keep(self, record: T | Packed[T], size: int, held: int) -> T | Packed[T]:
         if self.pack and not isinstance(record, Packed) and held + min(size, held) > _UNPACKED_BYTES:
             record = self.pack(record) or record
         self.has_packed = self.has_packed or isinstance(record, Packed)

@@ -4,8 +4,9 @@ import collections
 import itertools
 import math
 from collections.abc import Collection
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
+import attrs
 import trio
 
 from ..._gem import shapes
@@ -38,7 +39,8 @@ class _Feed(Taker, Protocol):
     def release(self) -> None: ...
 
 
-class _Route(NamedTuple):
+@attrs.frozen
+class _Route:
     """What is the same for each event with one CEID and these reports, until something is learned."""
 
     version: int
@@ -85,12 +87,12 @@ class Events:
         context.events += 1
         route = self._routes.get(ceid)
         if (
-            not route
+            route is None
             or route.version != self._known.version + self.names.version
             or route.rptids != tuple(reports)
         ):
             route = self._route(ceid, tuple(reports), layouts, has_one_twice=len(body[-1]) > len(reports))
-        _, _, name, reading, feeds = route
+        name, reading, feeds = route.name, route.reading, route.feeds
         if feeds and custody.is_idle and not self._spooler.is_recovering:
             if layouts is None:
                 layouts = reading.layouts
