@@ -84,7 +84,9 @@ async def run(face, stops, seed=1):
             await trio.sleep(0.05)
             nursery.cancel_scope.cancel()
         await one_life(lambda: f": {fired[-1]}001,".encode() in output[-200:])
-    assert numbers_in(output) == fired
+    stored = numbers_in(output)
+    lost, repeated = sorted(set(fired) - set(stored)), len(stored) - len(set(stored))
+    assert stored == fired, f"{len(lost)} lost ({lost[:20]}), {repeated} repeated"
     return len(fired)
 
 
