@@ -5,6 +5,7 @@ python -m tests.stops STOPS [FACE ...]
 
 import itertools
 import json
+import math
 import random
 import subprocess
 import sys
@@ -58,20 +59,25 @@ async def keep_firing(plant, fired):
 
 
 async def run(face, stops, seed=1):
-    """Checks that each event was stored once, in order, and gives their number."""
-    chance, plant, fired, output = random.Random(seed), Plant(), [], b""
+    """Checks that each event was stored once, in order. Gives their number, and the stops during a drain."""
+    chance, plant, fired, output, in_drain = random.Random(seed), Plant(), [], bytearray(), 0
+
+    async def read(process):
+        with trio.fail_after(60):
+            output.extend(await process.stdout.receive_some() or sys.exit("the collector has ended"))
 
     async def one_life(is_over):
-        nonlocal output
+        nonlocal in_drain
         plant.window = chance.choice([1, 1, 16])
         process = await started(command(face, url))
         try:
-            output += await process.stdout.receive_some()
-            with trio.move_on_after(60 if is_over else chance.uniform(0, 0.4)):
+            await read(process)
+            with trio.move_on_after(math.inf if is_over else chance.uniform(0, 0.6)):
                 while not (is_over and is_over()):
-                    output += await process.stdout.receive_some() or sys.exit("the collector has ended")
+                    await read(process)
+            in_drain += plant.is_spooling and not is_over
             process.terminate()
-            output += await rest_of(process.stdout)
+            output.extend(await rest_of(process.stdout))
             assert (await rest_of(process.stderr), await process.wait()) == (b"", 0)
         finally:
             process.kill()
@@ -87,11 +93,10 @@ async def run(face, stops, seed=1):
     stored = numbers_in(output)
     lost, repeated = sorted(set(fired) - set(stored)), len(stored) - len(set(stored))
     assert stored == fired, f"{len(lost)} lost ({lost[:20]}), {repeated} repeated"
-    return len(fired)
+    return len(fired), in_drain
 
 
 if __name__ == "__main__":
     for face in sys.argv[2:] or FACES:
-        print(
-            f"{face}: {sys.argv[1]} stops, {trio.run(run, face, int(sys.argv[1])):,} events, each stored once"
-        )
+        events, in_drain = trio.run(run, face, int(sys.argv[1]))
+        print(f"{face}: {sys.argv[1]} stops, {in_drain} during a drain; {events:,} events, each stored once")

@@ -15,7 +15,8 @@ pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX sig
 
 @pytest.mark.parametrize("face", stops.FACES)
 async def test_a_collector_that_is_stopped_under_load_stores_each_event_once(face):
-    assert await stops.run(face, 2) > 0
+    events, _ = await stops.run(face, 2)
+    assert events > 0
 
 
 @pytest.mark.parametrize("window", [1, 50])
