@@ -82,7 +82,7 @@ def codec():
 
 
 def factory():
-    for arguments in ((10, 60), (100, 60), (1000, 60), (100, 5, "flood")):
+    for arguments in ((10, 60), (100, 60), (1000, 60), (1000, 60, "freeze"), (100, 5, "flood")):
         figures = json.loads(output(command("factory", *arguments)))
         print(arguments, ", ".join(f"{name}: {round(value, 2):,}" for name, value in figures.items()))
 

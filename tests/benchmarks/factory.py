@@ -1,9 +1,10 @@
-"""Many links in one process: `python -m tests.benchmarks.factory LINKS SECONDS [flood]` prints JSON.
+"""Many links in one process: `python -m tests.benchmarks.factory LINKS SECONDS [flood|freeze]` prints JSON.
 
 A second process plays all the machines, and times each acknowledgement. With `flood`, a third one
-sends events on one more link as fast as the host takes them.
+sends events on one more link as fast as the host takes them. With `freeze`, `gc.freeze()` follows the set-up.
 """
 
+import gc
 import json
 import resource
 import selectors
@@ -67,7 +68,7 @@ def start(module, *arguments):
     return process, f"127.0.0.1:{process.stdout.readline().strip()}"
 
 
-async def host(links, seconds, flood):
+async def host(links, seconds, flood, freeze):
     import trio
 
     import gemhost
@@ -115,6 +116,8 @@ async def host(links, seconds, flood):
         )
         for _ in range(links):
             await nursery.start(collect, started[1])
+        if freeze:
+            gc.freeze()
         result = {"events": links * count, "CPU %": await cpu_share(all_events)}
         result |= json.loads(await trio.to_thread.run_sync(started[0].stdout.readline))
         if flood:
@@ -139,4 +142,4 @@ if __name__ == "__main__":
         import trio
 
         logging.disable(logging.WARNING)  # the machines end by being killed
-        trio.run(host, links, seconds, mode == ["flood"])
+        trio.run(host, links, seconds, mode == ["flood"], mode == ["freeze"])
