@@ -15,6 +15,16 @@ from .spooler import Spooler
 
 _LONGEST_PAUSE = 30.0  # between the checks that hints ask for
 _ALREADY_ONLINE = 2  # ONLACK
+_SPACING = 0.02  # seconds between the first checks of links that come up together
+_latest_start: trio.lowlevel.RunVar[float] = trio.lowlevel.RunVar("latest_start", -math.inf)
+
+
+def _spaced_start(longest_delay: float) -> float:
+    """Hundreds of checks at one moment would set off a full garbage collection, every time."""
+    now = trio.current_time()
+    start = min(max(now, _latest_start.get() + _SPACING), now + longest_delay)
+    _latest_start.set(start)
+    return start
 
 
 class Checkup:
@@ -24,7 +34,7 @@ class Checkup:
         self._line, self._talk, self._spooler = line, talk, spooler
         self._timers = line.context.timers
         self._has_linktest = has_linktest
-        self._began_at = trio.current_time()
+        self._began_at = _spaced_start(self._timers.linktest)
         self._hint_ends_at = -math.inf
         self._pause = self._timers.probe
 
