@@ -4,6 +4,7 @@ import signal
 import sys
 import threading
 import time
+import warnings
 
 import pytest
 import trio
@@ -44,6 +45,8 @@ def leave_open(url, face, probe):
 
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits SIG_IGN
     if face == "aio":
+        # From 3.13 on, Python itself remarks on the generators of a loop that is never shut down.
+        warnings.filterwarnings("ignore", "coroutine method 'aclose' of .* was never awaited")
         kept = asyncio.new_event_loop().run_until_complete(enter())
     else:
         kept = blocking.connect(url, timers=Timers(probe=probe)).events(CEID, report=[VID])
