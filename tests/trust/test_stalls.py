@@ -12,7 +12,7 @@ from gemhost import Timers
 from ..kit import take, until
 from ..plant import CEID, OTHER, Plant, numbers
 from ..script import ABORT, SILENCE
-from ..wire import OK, a, b, control, ls
+from ..wire import OK, b, control, ls
 
 BOUND = 30 + 45
 SHOWS = {
@@ -215,20 +215,15 @@ async def test_a_peer_that_says_it_is_not_selected_is_selected_again(nursery, cl
 
 
 async def test_links_that_come_up_together_are_not_checked_at_one_moment(clock):
-    checked_at = []
-
-    def note(message):
-        checked_at.append(trio.current_time())
-        return ls(a("M"), a("1.0"))
-
     async with contextlib.AsyncExitStack() as stack:
         plants = [Plant() for _ in range(20)]
         for plant in plants:
             await stack.enter_async_context(plant.host(timers=Timers(linktest=1, t6=0.01)))
         started = trio.current_time()
         for plant in plants:
-            plant.answers["S1F1"] = note
+            plant.log.clear()
         await trio.sleep(1.9)
+    checked_at = sorted(each.at for plant in plants for each in plant.log if each.name == "S1F1")
     assert len(checked_at) == 20
     assert checked_at[0] - started < 1.01
     assert min(later - earlier for earlier, later in itertools.pairwise(checked_at)) > 0.015
