@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import AsyncIterator
+from datetime import tzinfo
 from typing import Literal
 
 import trio
@@ -24,13 +25,15 @@ _USUAL_TIMERS = Timers()
 async def connect(
     url: str,
     *,
+    name: str | None = None,
     device_id: int = 0,
     profile: Profile = _GENERIC,
-    establish: Literal["auto", "S1F13", "S1F65"] = "auto",
+    establish: Literal["auto", "S1F13", "S1F65", "S1F1"] = "auto",
     online: bool = True,
     wait: bool = True,
     reconnect: bool = True,
     spool: bool = False,
+    clock: Literal["local"] | tzinfo | None = "local",
     timers: Timers = _USUAL_TIMERS,
     encoding: str | None = None,
     max_message_size: int = DEFAULT_MAX_MESSAGE_SIZE,
@@ -39,12 +42,15 @@ async def connect(
 
     url: hsms://HOST:PORT, hsms+passive://ADDRESS:PORT, secs1:///dev/ttyS0?baud=9600, secs1://COM3,
         secs1+tcp://HOST:PORT, or sim://siplace for the bundled simulator.
-    establish: "auto" tries S1F13 and then S1F65.
+    name: of the machine, in logs, errors and `record.machine`. By default, the URL.
+    establish: "auto" tries S1F13, then S1F65, and S1F1 if the equipment knows neither.
     online: False leaves the control state alone.
     wait: False returns at once and keeps trying; see `Host.wait_ready`.
     reconnect: after a link is lost, connect again, restore the subscriptions and drain the spool.
     spool: True has the equipment spool events and alarms while no host answers (S2F43), and drains its
         spool whenever this host has subscriptions, on the first link too.
+    clock: the time to give when the equipment asks for it (S2F17), and may set its clock by: "local" for
+        this computer's zone, a `tzinfo`, or None to decline.
     encoding: of the equipment's text. None reads UTF-8, or else Latin-1.
     max_message_size: the longest body to take, in bytes.
 
@@ -61,14 +67,14 @@ async def connect(
         raise DataError(f"spool is True or False, not {spool!r:.60}; host.spool.configure() chooses streams")
     address = parse_url(url)
     settings = Settings(timers, device_id, max_message_size)
-    context = Context(str(address), settings, profile, encoding)
+    context = Context(str(address), name, settings, profile, encoding, clock)
     async with _reachable(address, device_id) as target:
-        endpoint = Endpoint(target, settings, str(address) if address.scheme == "sim" else None)
+        endpoint = Endpoint(target, settings, name or (str(address) if address.scheme == "sim" else None))
         parts = Parts(
             context, endpoint, establish=establish, online=online, wait=wait, reconnect=reconnect, spool=spool
         )
         async with endpoint.opened(), background(parts.session.run):
-            context.name = endpoint.name
+            context.locate(str(address if address.scheme == "sim" else endpoint.address))
             try:
                 if wait:
                     await parts.line.wait_ready()

@@ -5,10 +5,11 @@ from collections.abc import Iterable, Mapping
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
 
-from ._gem.jsonable import record_fields
+from ._gem.jsonable import RECORDS, record_fields
 from ._gem.records import Event, Sample
 from ._support import import_extra
 from .errors import DataError
+from .secs2._text import ReadText
 
 if TYPE_CHECKING:
     import pandas
@@ -23,23 +24,28 @@ def to_frame(records: Iterable[object]) -> "pandas.DataFrame":
     """Events, alarms, samples or other records, one to a row, with a column for each field.
 
     Nested classes give columns such as "gantry.placed"; lists stay whole in their cells. An event
-    whose data does not fit its report keeps its row, with the reason under "error".
+    whose data does not fit its report keeps its row, with the reason under "error". There is a column
+    "machine" if `connect` was given a name, or the records are from several.
     Needs the `notebook` extra.
     """
     pandas = import_extra("pandas", "notebook")
     if hasattr(records, "__aiter__") or hasattr(records, "drain"):
         raise DataError("to_frame takes a list of records, such as subscription.take(100) or .drain()")
     is_one = isinstance(records, Mapping) or not isinstance(records, Iterable)
-    rows = [_row(record) for record in ([records] if is_one else records)]
+    records = [records] if is_one else [*records]
+    has_several = len({record.machine for record in records if isinstance(record, RECORDS)}) > 1
+    rows = [_row(record, with_machine=has_several) for record in records]
     names = dict.fromkeys(name for row in rows for name in row)
     frame = pandas.DataFrame({name: _column(pandas, name, [row.get(name) for row in rows]) for name in names})
     return frame  # type: ignore[no-any-return]
 
 
-def _row(record: object) -> dict[str, Any]:
+def _row(record: object, *, with_machine: bool) -> dict[str, Any]:
     fields = dict(record) if isinstance(record, Mapping) else record_fields(record)
     if fields is None:
         raise DataError(f"{record!r:.60} is not a record")
+    if with_machine and isinstance(record, RECORDS):
+        fields = {"machine": record.machine, **fields}
     content: Any = {}
     if isinstance(record, Event | Sample):
         data, values, reports = fields.pop("data"), fields.pop("values"), fields.pop("reports", {})
@@ -63,7 +69,7 @@ def _flat(record: Any, prefix: str = "") -> dict[str, Any]:
 
 
 def _column(pandas: Any, name: str, values: list[Any]) -> Any:
-    kinds = {type(value) for value in values if value is not None}
+    kinds = {str if kind is ReadText else kind for kind in {*map(type, values)} - {type(None)}}
     if not kinds:
         return pandas.Series(values, dtype=_WHEN_EMPTY.get(name, object))
     kind = kinds.pop() if len(kinds) == 1 else None

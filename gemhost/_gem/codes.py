@@ -97,6 +97,8 @@ _UNKNOWN_ID = {
     ("TIAACK", 4),
     ("ACKC5", 1),
 }
+_BAD_FORMAT = {("DRACK", 2), ("LRACK", 2)}
+ID_FORMAT_HINT = "; if it wants IDs in another format, set id_format, as in Profile(id_format=secs2.U2)"
 
 
 class _UnknownIdRefusedError(RefusedError, UnknownIdError):
@@ -120,5 +122,7 @@ def refusal(
     text = f"the equipment refused to {action}: {name} {code}, {meaning}"
     if details:
         text += f" ({'; '.join(map(str, details))})"
+    if (name, code) in _BAD_FORMAT:
+        text += ID_FORMAT_HINT
     kind = _UnknownIdRefusedError if (name, code) in _UNKNOWN_ID else RefusedError
     return kind(text, code=code, meaning=meaning, details=details)

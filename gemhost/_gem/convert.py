@@ -10,7 +10,7 @@ import functools
 import reprlib
 import types
 import typing
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from datetime import datetime
 from typing import Annotated, Any, Literal, NamedTuple, TypeGuard, get_args, get_origin
 
@@ -19,6 +19,7 @@ import cattrs
 
 from ..errors import DataError
 from . import shapes
+from .numerals import number_in, unpadded
 from .times import parse_time
 
 Hook = Callable[[Any, Any], Any]
@@ -147,24 +148,31 @@ def _to_int(value: Any, _: Any) -> int:
         return int(value)
     if type(value) is bytes and len(value) == 1:
         return value[0]
+    if (number := number_in(value)) is not None and number == int(number):
+        return int(number)
     raise MisfitError(value, "a whole number")
 
 
 def _to_float(value: Any, _: Any) -> float:
     if type(value) is float or (type(value) is int and float(value) == value):
         return float(value)
+    number = number_in(value)
+    if number is not None and (float(number) == number or not isinstance(number, int)):
+        return float(number)
     raise MisfitError(value, "a float")
 
 
 def _to_bool(value: Any, _: Any) -> bool:
     if type(value) in (bool, int, bytes) and value in (0, 1, b"\x00", b"\x01"):
         return value in (1, b"\x01")
+    if (number := number_in(value)) in (0, 1):
+        return number == 1
     raise MisfitError(value, "a truth value")
 
 
 def _only(kind: type, wanted: str) -> Hook:
     def hook(value: Any, _: Any) -> Any:
-        if type(value) is not kind:
+        if not isinstance(value, kind):
             raise MisfitError(value, wanted)
         return value
 
@@ -178,13 +186,23 @@ def _to_datetime(value: Any, _: Any) -> datetime:
         raise MisfitError(value, "a time of 12, 14 or 16 digits") from None
 
 
+def _readings(value: Any) -> Iterator[Any]:
+    yield value
+    if type(value) is bytes and len(value) == 1:
+        yield value[0]
+    elif isinstance(value, str):
+        yield unpadded(value)
+        if (number := number_in(value)) is not None:
+            yield int(number) if number == int(number) else float(number)
+
+
 def _choice_hook(kind: Any) -> Hook:
     """Enums and literals."""
     literal = get_origin(kind) is Literal
     wanted = f"one of {get_args(kind)}" if literal else f"a {kind.__name__}"
 
     def hook(value: Any, _: Any) -> Any:
-        for candidate in (value, value[0]) if type(value) is bytes and len(value) == 1 else (value,):
+        for candidate in _readings(value):
             try:
                 return get_args(kind)[get_args(kind).index(candidate)] if literal else kind(candidate)
             except (ValueError, TypeError):
@@ -203,12 +221,14 @@ def _union_hook(kind: Any) -> Hook:
     def hook(value: Any, _: Any) -> Any:
         if optional and value in shapes.EMPTY:
             return None
-        if type(value) in exact:
+        if type(value) in exact or (isinstance(value, str) and str in exact):
             return value
         for member_hook, member in hooks:
             try:
                 return member_hook(value, member)
             except MisfitError:
+                if optional and isinstance(value, str) and not unpadded(value):
+                    return None
                 if len(hooks) == 1:
                     raise
         raise MisfitError(value, str(kind))
@@ -223,9 +243,9 @@ def _sequence_hook(kind: Any) -> Hook:
     steps = [(_hook(argument), argument, "") for argument in (arguments if fixed else arguments[:1])]
 
     def hook(value: Any, _: Any) -> Any:
-        if type(value) is str and value:
+        if isinstance(value, str) and value:
             raise MisfitError(value, "a list")
-        values = list(value) if type(value) in (bytes, str) else shapes.several(value)
+        values = list(value) if isinstance(value, bytes | str) else shapes.several(value)
         if fixed and len(values) != len(steps):
             raise MisfitError(value, f"a list of {len(steps)}")
         return container(_each(steps if fixed else steps * len(values), values))

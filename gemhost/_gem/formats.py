@@ -1,11 +1,13 @@
 """From a plain value to an item."""
 
+import contextlib
 from typing import Any
 
 from ..errors import DataError
 from ..secs2 import BOOLEAN, F8, I4, I8, U4, U8, A, B, Item, L
-from ..secs2._items import Integers, Text
-from ..secs2._text import TextCodec
+from ..secs2._items import Integers, Numbers, Text
+from ..secs2._text import ReadText, TextCodec
+from .numerals import number_in
 
 
 def item_for(value: Any, codec: TextCodec) -> Item:
@@ -35,6 +37,8 @@ def item_like(model: Item, value: Any, codec: TextCodec) -> Item:
     if isinstance(value, Item):
         return value
     kind, value = type(model), _unwrapped(value)
+    if isinstance(model, Numbers) and _is_same(model.value, value):
+        return model  # a truth value of 0xFF, or a NaN, has bytes that its plain value does not tell
     if isinstance(model, L):
         if not isinstance(value, list | tuple):
             raise DataError(f"the format is a list, so {value!r:.60} does not fit")
@@ -42,12 +46,30 @@ def item_like(model: Item, value: Any, codec: TextCodec) -> Item:
             return item_for(value, codec)
         return L(*(item_like(model[min(at, len(model) - 1)], each, codec) for at, each in enumerate(value)))
     if isinstance(model, Text):
+        if type(value) in (int, float) and (number := number_in(model.value)) is not None:
+            is_same = value == (number if type(value) is int else float(number))
+            return model if is_same else kind(repr(value))
         if not isinstance(value, str | bytes):
             raise DataError(f"the format is text, so {value!r:.60} does not fit")
-        return kind(codec.write(value) if kind is A and isinstance(value, str) else value)
+        return A(_bytes_like(model, value, codec)) if kind is A and isinstance(value, str) else kind(value)
     if isinstance(model, Integers) and isinstance(value, float) and value.is_integer():
         value = int(value)
     return kind(value)
+
+
+def _bytes_like(model: Item, text: str, codec: TextCodec) -> bytes:
+    """New text for a value that is in Latin-1 is in Latin-1 too, where it can be."""
+    if not isinstance(text, ReadText) and not codec.can_decode(bytes(model)):
+        with contextlib.suppress(UnicodeError):
+            return text.encode("latin-1")
+    return codec.write(text)
+
+
+def _is_same(one: Any, other: Any) -> bool:
+    """Unlike `==`, this tells 0.0 from -0.0, and takes one NaN for another."""
+    if type(one) is list and type(other) is list:
+        return len(one) == len(other) and all(map(_is_same, one, other))
+    return type(one) is type(other) and repr(one) == repr(other)
 
 
 def _unwrapped(value: Any) -> Any:

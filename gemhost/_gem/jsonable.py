@@ -11,14 +11,28 @@ import attrs
 
 from ..errors import DataError
 from ..secs2 import Item, Message
-from .records import Event, Sample
+from ..secs2._text import ReadText
+from .records import Alarm, Event, LinkChange, Sample, TerminalMessage
+
+RECORDS = Event, Sample, Alarm, TerminalMessage, LinkChange
 
 
 def record_fields(record: Any) -> dict[str, Any] | None:
     """The public fields of a record, one level deep; None for what is no record.
 
     The `data` of an event or sample that does not fit its report is None, and `error` says why.
+    `machine` is there if `connect` was given a name, and an alarm's `name` if it has one.
     """
+    fields = _all_fields(record)
+    if fields is None or not isinstance(record, RECORDS):
+        return fields
+    fields.pop("machine", None)
+    if isinstance(record, Alarm) and record.name is None:
+        del fields["name"]
+    return {"machine": record.machine, **fields} if record.machine and "://" not in record.machine else fields
+
+
+def _all_fields(record: Any) -> dict[str, Any] | None:
     if isinstance(record, Event | Sample):
         names = ("ceid", "name") if isinstance(record, Event) else ("number", "time")
         fields = {name: getattr(record, name) for name in (*names, "received_at")}
@@ -48,6 +62,8 @@ def to_jsonable(record: object) -> Any:
             return to_jsonable(record.value)
         case float() if not math.isfinite(record):
             return "NaN" if math.isnan(record) else "Infinity" if record > 0 else "-Infinity"
+        case ReadText():
+            return str.__str__(record)
         case None | int() | float() | str():
             return record
         case bytes() | bytearray():

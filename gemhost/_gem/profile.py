@@ -12,6 +12,7 @@ import attrs
 from ..errors import DataError
 from ..secs2 import U4, A, Item
 from ..secs2._items import Integers
+from ..secs2._text import DEFAULT_CODEC, ReadText, TextCodec
 
 Id: TypeAlias = int | str
 
@@ -23,7 +24,7 @@ _USUAL_CHOICES = 16  # no host has to go further down the list of derived IDs, s
 def checked_id(given: object, kind: str) -> Id:
     """An ID as the user gave it, as a plain int or str."""
     if isinstance(given, str):
-        return str.__str__(given)
+        return given if isinstance(given, ReadText) else str.__str__(given)
     if hasattr(given, "__index__") and not isinstance(given, bool):
         return operator.index(given)
     hint = ": pass several one by one, as in f(*ids)" if isinstance(given, list | tuple | set) else ""
@@ -52,13 +53,15 @@ def _code_table(codes: Mapping[str, Mapping[int, str]]) -> Mapping[str, Mapping[
 class Profile:
     """An immutable description of a kind of equipment. Derive one from another with `attrs.evolve`.
 
-    id_format: the item format of the IDs the host sends: an integer format, or `A`.
+    id_format: the item format of the IDs the host sends: an integer format, or `A`. If it is left at U4
+        and the equipment refuses that, the host tries the format of the equipment's own IDs.
     id_formats: exceptions to it, by kind: "VID", "CEID", "RPTID", "ALID", "DATAID", "TRID", and
         "COUNT" for lengths and sample counts (U4 unless named here).
     variables, events, alarms: names and their IDs.
     codes: vendor meanings of acknowledge codes, as `{"HCACK": {7: "unknown recipe"}}`.
     inquire: whether to ask (S2F39, S7F1) before sending a multiblock message.
     array_requests: send the VIDs of S1F3 and S2F13 as one array, as legacy equipment wants.
+    strip_text: remove the blanks and NULs with which some equipment pads its text (A items).
     size_limit: the largest body, in bytes, that the equipment takes.
     clock_digits: 12 or 16, for times sent to the equipment; None follows the equipment's own clock.
     spool_state_vid: a variable that reads 2 while the spool is active; the first connect warns of that.
@@ -74,6 +77,7 @@ class Profile:
     codes: Mapping[str, Mapping[int, str]] = attrs.field(default={}, converter=_code_table, hash=False)
     inquire: bool = True
     array_requests: bool = False
+    strip_text: bool = False
     size_limit: int | None = None
     clock_digits: int | None = None
     spool_state_vid: Id | None = None
@@ -101,10 +105,22 @@ class Profile:
 class IdFormat:
     """One kind of ID on the wire."""
 
-    def __init__(self, profile: Profile, kind: str) -> None:
+    def __init__(self, profile: Profile, kind: str, codec: TextCodec = DEFAULT_CODEC) -> None:
         self.kind = kind
-        self.form = profile.id_formats.get(kind, U4 if kind == "COUNT" else profile.id_format)
-        self.is_text = self.form is A
+        self._codec = codec
+        self._use(profile.id_formats.get(kind, U4 if kind == "COUNT" else profile.id_format))
+        self.is_text = self.form is A  # to users. An adopted format changes only what is on the wire.
+        self.is_guess = profile.id_format is U4 and kind not in profile.id_formats
+        self.proven = self.form  # what to go back to after a trial of others
+        self._has_adopted = False
+
+    def adopt(self, form: type[Item]) -> None:
+        if self.is_guess:
+            self._has_adopted = form is not U4
+            self._use(form)
+
+    def _use(self, form: type[Item]) -> None:
+        self.form = form
         # Equipment may keep an unsigned number in a signed variable.
         self.highest = min(self.form._range()[1], 2**31 - 1) if issubclass(self.form, Integers) else 2**31 - 1
         self._lowest = _FACTORY_IDS if self.highest > _FACTORY_IDS else self.highest // 2 + 1
@@ -112,18 +128,21 @@ class IdFormat:
         self.is_wide = self.highest > 2**30  # then no two contents derive the same ID by chance
 
     def item(self, identifier: Id) -> Item:
-        if self.is_text or isinstance(identifier, str):
-            return A(str(identifier))
+        if self.form is A or isinstance(identifier, str):
+            return A(self._codec.write(identifier) if isinstance(identifier, str) else str(identifier))
         try:
             return self.form(identifier)
         except DataError as error:
+            if self._has_adopted:  # equipment that sends each number in its smallest format shows too little
+                return U4(identifier)
             raise DataError(f"{self.kind} does not fit the profile's ID format: {error}") from None
 
     def array(self, identifiers: list[Id]) -> Item | None:
         """The IDs as one item, if they can be."""
-        if self.is_text or any(isinstance(identifier, str) for identifier in identifiers):
+        items = [*map(self.item, identifiers)]
+        if self.form is A or any(type(item) is not self.form for item in items):
             return None
-        return self.form._from_bytes(b"".join(bytes(self.item(each)) for each in identifiers))
+        return self.form._from_bytes(b"".join(map(bytes, items)))
 
     def read(self, value: object) -> Id:
         """An ID that came in any integer or text format."""
@@ -161,11 +180,11 @@ class IdFormat:
 
 
 class IdFormats:
-    def __init__(self, profile: Profile) -> None:
-        self.vid = IdFormat(profile, "VID")
-        self.ceid = IdFormat(profile, "CEID")
-        self.rptid = IdFormat(profile, "RPTID")
-        self.alid = IdFormat(profile, "ALID")
-        self.dataid = IdFormat(profile, "DATAID")
-        self.trid = IdFormat(profile, "TRID")
-        self.count = IdFormat(profile, "COUNT")
+    def __init__(self, profile: Profile, codec: TextCodec = DEFAULT_CODEC) -> None:
+        self.vid = IdFormat(profile, "VID", codec)
+        self.ceid = IdFormat(profile, "CEID", codec)
+        self.rptid = IdFormat(profile, "RPTID", codec)
+        self.alid = IdFormat(profile, "ALID", codec)
+        self.dataid = IdFormat(profile, "DATAID", codec)
+        self.trid = IdFormat(profile, "TRID", codec)
+        self.count = IdFormat(profile, "COUNT", codec)

@@ -29,6 +29,20 @@ class Source(Protocol):
     def message(self, codec: TextCodec, /) -> Message: ...
 
 
+class _Record:
+    __slots__ = ()
+
+    def __setstate__(self, state: Any) -> None:
+        """A pickle from 0.1.0 has no `machine`, and no `name` for an alarm."""
+        fields = {"machine": "", **(state[1] if isinstance(state, tuple) else state)}
+        for name, value in ({"name": None, **fields} if isinstance(self, Alarm) else fields).items():
+            object.__setattr__(self, name, value)
+
+    def __getstate__(self) -> dict[str, Any]:
+        names: tuple[str, ...] = type(self).__slots__
+        return {name: getattr(self, name) for name in names if name != "__weakref__"}
+
+
 def _shown(record: "Event[Any] | Sample[Any]", otherwise: Callable[[], object]) -> str:
     try:
         data = record.data
@@ -38,11 +52,12 @@ def _shown(record: "Event[Any] | Sample[Any]", otherwise: Callable[[], object]) 
     return text if len(text) <= _REPR_WIDTH else text[: _REPR_WIDTH - 3] + "..."
 
 
-class Event(Generic[T]):
+class Event(_Record, Generic[T]):
     """A collection event, from S6F11, S6F13, S6F9 or S6F3.
 
     ceid, name: which event; `name` is None unless the profile or an earlier look-up has given one.
     reports: the plain values of each report in the message, by RPTID.
+    machine: the `name` that `connect` was given, or else the URL.
     received_at: when the host received it, in UTC.
     """
 
@@ -53,6 +68,7 @@ class Event(Generic[T]):
         "_reader",
         "_source",
         "ceid",
+        "machine",
         "name",
         "received_at",
         "reports",
@@ -68,7 +84,9 @@ class Event(Generic[T]):
         reader: Reader[T] | None,
         source: Source,
         codec: TextCodec,
+        machine: str = "",
     ) -> None:
+        self.machine = machine
         self.ceid = ceid
         self.name = name
         self.reports = reports
@@ -154,14 +172,15 @@ def with_reports(event: Event[T], reports: Reports, layouts: Layouts) -> Event[T
         event._reader,
         event._source,
         event._codec,
+        event.machine,
     )
 
 
-class Sample(Generic[T]):
+class Sample(_Record, Generic[T]):
     """One sample of a trace.
 
     number: counts from 1. time: by the equipment's clock; None if its stamp cannot be read.
-    values: plain values by VID. received_at: when the host received it, in UTC.
+    values: plain values by VID. machine, received_at: as for an `Event`.
     """
 
     __slots__ = (
@@ -170,6 +189,7 @@ class Sample(Generic[T]):
         "_offset",
         "_reader",
         "_source",
+        "machine",
         "number",
         "received_at",
         "time",
@@ -186,7 +206,9 @@ class Sample(Generic[T]):
         offset: int,
         source: Source,
         codec: TextCodec,
+        machine: str = "",
     ) -> None:
+        self.machine = machine
         self.number = number
         self.time = time
         self.values = values
@@ -224,12 +246,13 @@ def with_values(sample: Sample[T], values: dict[Id, Any]) -> Sample[T]:
     return other
 
 
-@attrs.frozen(repr=False)
-class Alarm:
+@attrs.frozen(repr=False, getstate_setstate=False)
+class Alarm(_Record):
     """An alarm was set or cleared, from S5F1, S5F71 or S5F73.
 
     `category` (the low seven bits of ALCD) and `text` come from the message or else the equipment's
     alarm list. `time` is by the equipment's clock. What the equipment does not give is None.
+    `name` is the profile's for this ALID, if it has one. `machine` is as for an `Event`.
     """
 
     alid: Id
@@ -240,19 +263,23 @@ class Alarm:
     serial: int | None
     received_at: datetime
     message: Message
+    name: str | None = attrs.field(default=None, kw_only=True, eq=False, repr=False)
+    machine: str = attrs.field(default="", kw_only=True, eq=False, repr=False)
 
     def __repr__(self) -> str:
         text = "" if self.text is None else f" {self.text!r:.120}"
-        return f"<Alarm {self.alid!r} {'set' if self.is_set else 'cleared'}{text}>"
+        title = f"{printable(self.name)} ({self.alid!r})" if self.name else repr(self.alid)
+        return f"<Alarm {title} {'set' if self.is_set else 'cleared'}{text}>"
 
 
-@attrs.frozen
-class TerminalMessage:
+@attrs.frozen(getstate_setstate=False)
+class TerminalMessage(_Record):
     """Text that the operator sent to the host (S10F1)."""
 
     terminal: int
     text: str
     received_at: datetime = attrs.field(repr=False)
+    machine: str = attrs.field(default="", kw_only=True, eq=False, repr=False)
 
 
 class LinkState(enum.StrEnum):
@@ -265,13 +292,14 @@ class LinkState(enum.StrEnum):
     CLOSED = "closed"  # the `connect` block has ended
 
 
-@attrs.frozen(repr=False)
-class LinkChange:
+@attrs.frozen(repr=False, getstate_setstate=False)
+class LinkChange(_Record):
     """The host's `state` changed, `at` this time in UTC."""
 
     state: LinkState
     reason: str
     at: datetime
+    machine: str = attrs.field(default="", kw_only=True, eq=False, repr=False)
 
     def __repr__(self) -> str:
         return f"<LinkChange {self.state} at {self.at:%H:%M:%S} UTC: {self.reason}>"

@@ -1,9 +1,13 @@
 """GEM's spellings of a time and of a trace period."""
 
 import math
-from datetime import datetime, timedelta
+import re
+from datetime import UTC, datetime, timedelta, tzinfo
 
 from ..errors import DataError
+from .numerals import unpadded
+
+_ISO = re.compile(r"\d{4}-\d\d-\d\d(?P<gap>[T ])\d\d:\d\d:\d\d(?:\.(?P<fraction>\d+))?(?P<zone>Z|[+-].+)?")
 
 
 def parse_time(text: object) -> datetime:
@@ -11,7 +15,8 @@ def parse_time(text: object) -> datetime:
     try:
         if not isinstance(text, str):
             raise ValueError
-        if "T" in text:
+        text = unpadded(text)
+        if "T" in text or _ISO.fullmatch(text):
             return datetime.fromisoformat(text)
         if len(text) not in (12, 14, 16) or not (text.isascii() and text.isdecimal()):
             raise ValueError
@@ -19,7 +24,7 @@ def parse_time(text: object) -> datetime:
         month, day, hour, minute, second = (int(full[at : at + 2]) for at in range(4, 14, 2))
         return datetime(int(full[:4]), month, day, hour, minute, second, int(full[14:] or 0) * 10_000)
     except ValueError:
-        raise DataError(f"{text!r:.60} is not a time of 12, 14 or 16 digits") from None
+        raise DataError(f"{text!r:.60} is not a time of 12, 14 or 16 digits, or in ISO 8601") from None
 
 
 def time_or_none(text: object) -> datetime | None:
@@ -35,6 +40,31 @@ def format_time(when: datetime, digits: int) -> str:
         when = when.astimezone()  # equipment clocks keep local time
     full = f"{when.year:04}{when:%m%d%H%M%S}{when.microsecond // 10_000:02}"
     return full[2:14] if digits == 12 else full[:digits]
+
+
+def is_spelled_as_time(text: object) -> bool:
+    if not isinstance(text, str):
+        return False
+    text = unpadded(text)
+    return len(text) in (12, 14, 16) if text.isdecimal() else bool(_ISO.fullmatch(text) or time_or_none(text))
+
+
+def format_like(when: datetime, model: str, zone: tzinfo | None) -> str:
+    """`when` in the spelling of `model`, a time from the equipment. `zone` is None for this computer's.
+
+    A naive time is taken to be in that zone already.
+    """
+    model = unpadded(model)
+    when = when.astimezone(zone) if when.tzinfo else when
+    if model.isdecimal():
+        return format_time(when.replace(tzinfo=None), len(model))
+    parts = iso.groupdict("") if (iso := _ISO.fullmatch(model)) else {"gap": "T", "fraction": "", "zone": "+"}
+    if parts["zone"] and not when.tzinfo:
+        when = when.replace(tzinfo=zone) if zone else when.astimezone()
+    when = when.astimezone(UTC) if parts["zone"] == "Z" else when
+    text, digits = when.isoformat(parts["gap"], "microseconds"), len(parts["fraction"])
+    fraction = "." + text[20:26].ljust(digits, "0")[:digits] if digits else ""
+    return text[:19] + fraction + (text[26:] if parts["zone"] not in ("", "Z") else parts["zone"])
 
 
 def period_hundredths(period: float | timedelta) -> int:

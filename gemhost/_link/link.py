@@ -167,12 +167,11 @@ class Link(abc.ABC):
 
     # Sending
 
-    def begin(self, message: Message) -> Transaction:
+    def begin(self, message: Message, device: int | None = None) -> Transaction:
         """Send a primary. Its transaction stays open until it is settled or dropped."""
         system = next(_SYSTEM_BYTES) & 0xFFFFFFFF
-        frame = Frame(
-            self.settings.device_id, message.stream, message.function, message.wait, system, body_of(message)
-        )
+        device = self.settings.device_id if device is None else device
+        frame = Frame(device, message.stream, message.function, message.wait, system, body_of(message))
         if self.lost is not None:
             raise self._lost_error(frame)
         transaction = self._open[system] = Transaction(frame, self._clock.now())

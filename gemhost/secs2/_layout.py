@@ -10,7 +10,8 @@ For `<L <U4 7> <A "x">>` the generated code is:
         v2 = data[at : at + size].decode(encoding); at += size
         return [v1, v2] if at == len(data) else None
 
-Nothing but the numbers in item headers goes from a message into that code.
+For a codec that does more than decode, `encoding` is its `read`. Nothing but the numbers in item headers
+goes from a message into that code.
 """
 
 import functools
@@ -24,7 +25,7 @@ from ._text import TextCodec
 from ._values import decode_values
 
 Shape = tuple[tuple[int, int | None], ...]  # each item's first byte, and its length where that is fixed
-Compiled = Callable[[bytes, str], Any]
+Compiled = Callable[[bytes, Any], Any]
 
 _MAX_ITEMS = 1000
 _MAX_DEPTH = 20
@@ -37,13 +38,14 @@ class LayoutDecoder:
 
     def __init__(self, codec: TextCodec) -> None:
         self._codec = codec
+        self._encoding = codec.name if codec.is_plain else codec.read
         self._compiled: dict[bytes, Compiled] = {}
         self._misses: dict[bytes, tuple[int, int]] = {}  # so far, and at the next try
 
     def decode(self, data: bytes, hint: bytes) -> Any:
         if compiled := self._compiled.get(hint):
             try:
-                if (values := compiled(data, self._codec.name)) is not None:
+                if (values := compiled(data, self._encoding)) is not None:
                     return values
             except (struct.error, UnicodeError):
                 pass
@@ -53,7 +55,7 @@ class LayoutDecoder:
             if misses == due:
                 due *= _PATIENCE
                 if shape := _shape_of(data):
-                    self._compiled[hint] = _compile(shape)
+                    self._compiled[hint] = _compile(shape, self._codec.is_plain)
             self._misses[hint] = misses + 1, due
         return values
 
@@ -80,7 +82,8 @@ def _shape_of(data: bytes) -> Shape | None:
 class _Source:
     """Collects the fields that one `struct` call can read, up to the next item whose length varies."""
 
-    def __init__(self) -> None:
+    def __init__(self, is_plain: bool) -> None:
+        self._read_text = "{}.decode(encoding)" if is_plain else "encoding({})"
         self.lines = ["at = 0"]
         self.globals: dict[str, Any] = {"kinds": FORMAT_OF}
         self._names = (f"{letter}{number}" for number in range(_MAX_ITEMS) for letter in "hv")
@@ -97,7 +100,7 @@ class _Source:
         if size is None:
             self._fields.append(("size", "B"))
             self.unpack()
-            read = "{}.decode(encoding)" if kind is A else f"kinds[{first}]._from_bytes({{}}).value"
+            read = self._read_text if kind is A else f"kinds[{first}]._from_bytes({{}}).value"
             self.lines.append(f"{value} = {read.format('data[at : at + size]')}; at += size")
         elif kind is L:
             return f"[{', '.join(self.expression(items) for _ in range(size))}]"
@@ -119,8 +122,8 @@ class _Source:
 
 
 @functools.lru_cache(maxsize=256)  # the machines of a factory share their shapes
-def _compile(shape: Shape) -> Compiled:
-    source = _Source()
+def _compile(shape: Shape, is_plain: bool) -> Compiled:
+    source = _Source(is_plain)
     result = source.expression(iter(shape))
     source.unpack()
     lines = ["def decode(data, encoding):", *source.lines, f"return {result} if at == len(data) else None"]

@@ -24,11 +24,12 @@ def sliced_leaf(item: Item) -> Sliced[Any]:
             yield
         return values
     if isinstance(item, J):
-        return (yield from _joined(data, 0, _text.read_jis8))
+        return _text.finished_jis8((yield from _joined(data, 0, _text.decode_jis8)), data)
     if isinstance(item, A):
-        return (yield from _read(data, 0, item._codec.name, item._codec.on_fallback))
+        codec = item._codec
+        return codec.finished((yield from _read(data, 0, codec.name, codec.on_fallback)), data)
     if isinstance(item, W):
-        return (yield from _read(data, *_text.wide_charset(data), None))
+        return _text.finished_wide((yield from _read(data, *_text.wide_charset(data), None)), data)
     return item.value
 
 

@@ -20,7 +20,7 @@ def text_words(data: bytes) -> list[str]:
 def wide_words(data: bytes) -> list[str]:
     text = read_wide(data)
     plain = text.isascii() and text.isprintable() and '"' not in text
-    if plain and data.startswith(UCS2_MARK) and write_wide(text) == data:
+    if plain and data.startswith(UCS2_MARK) and write_wide(str.__str__(text)) == data:
         return [f'"{text}"']
     return byte_words(data)
 

@@ -25,7 +25,7 @@ async def test_the_bytes_of_starting_and_cancelling(period, dsper, clock):
     async with script.host() as host, host.trace(Part, period=period, samples=9, group=4):
         pass
     assert script.bodies("S2F23") == [
-        ls(trid(script), a(dsper), u4(9), u4(4), ls(u4(1), u4(2))),
+        ls(trid(script), a(dsper), u4(12), u4(4), ls(u4(1), u4(2))),
         ls(trid(script), a(dsper), u4(0), u4(1), ls(u4(1), u4(2))),
     ]
 
@@ -36,9 +36,8 @@ async def test_groups_are_unpacked_and_the_trace_ends_by_itself(stamp, clock):
     async with script.host() as host, host.trace(Part, period=10, samples=4, group=3) as samples:
         first = ls(trid(script), u4(3), a(stamp), ls(u4(1), a("a"), u4(2), a("b"), u4(3), a("c")))
         assert await script.send("S6F1 W", first) == ("S6F2", OK)
-        assert (
-            await script.send("S6F1", ls(trid(script), u4(4), a("240229131440"), ls(u4(4), a("d")))) is None
-        )
+        second = ls(trid(script), u4(6), a("240229131500"), ls(u4(4), a("d"), u4(5), a("e"), u4(6), a("f")))
+        assert await script.send("S6F1", second) is None
         got = [(sample.number, sample.time, sample.data) async for sample in samples]
     assert got == [(n, datetime(2024, 2, 29, 13, 14, 10 * n), Part(n, " abcd"[n])) for n in (1, 2, 3, 4)]
     assert len(script.bodies("S2F23")) == 1

@@ -1,6 +1,7 @@
 """Stream 5: alarm reports, the alarm list, and enabling."""
 
 import contextlib
+import functools
 from collections.abc import Iterable
 from datetime import datetime
 from typing import Any
@@ -12,11 +13,12 @@ from ..._gem.profile import Id
 from ..._gem.records import Alarm
 from ..._gem.tables import AlarmInfo, Table
 from ..._link.frame import Frame
-from ...errors import GemError, RefusedError, UnknownIdError
-from ...secs2 import B, Item, L, Message
+from ..._link.link import StalledError, is_wrong_device
+from ...errors import AbortedError, GemError, RefusedError, RejectedError, ReplyTimeoutError, UnknownIdError
+from ...secs2 import B, L, Message
 from ...secs2._sliced import Sliced, sliced_plain
-from ..session import namelists
-from ..session.conversation import Conversation, primary
+from ..session import id_formats, namelists
+from ..session.conversation import Conversation, is_unknown, primary
 from ..session.line import Line
 from ..session.names import Names
 from ..session.slices import ROWS, Rows, by_rows, sliced_message
@@ -29,8 +31,8 @@ from .topic import Entry, Topic, matches
 _MOST_HELD = 10_000
 
 
-def _switch_body(on: bool, alid: Item) -> L:
-    return L(B(0x80 if on else 0), alid)
+def _is_of_the_link(error: GemError) -> bool:
+    return isinstance(error, StalledError) or is_wrong_device(error)
 
 
 class Alarms:
@@ -47,8 +49,10 @@ class Alarms:
     def received(self, frame: Frame, body: Any) -> None:
         changes = list(shapes.alarm_changes(self._context.ids, frame.function, body))
         message = frame.message(self._context.codec)
+        if frame.function == 1:
+            self._context.specimens[5] = message
         for change in changes:
-            self.changed(frame, Alarm(*change, frame.received_at, message), len(frame.body) // len(changes))
+            self.changed(frame, self._alarm(change, frame, message), len(frame.body) // len(changes))
 
     def received_large(self, frame: Frame) -> Sliced[None]:
         ids, message = self._context.ids, (yield from sliced_message(frame, self._context.codec))
@@ -62,7 +66,11 @@ class Alarms:
         for number, change in enumerate(changes):
             if not number % ROWS:
                 yield
-            self.changed(frame, Alarm(*change, frame.received_at, message), len(frame.body) // len(changes))
+            self.changed(frame, self._alarm(change, frame, message), len(frame.body) // len(changes))
+
+    def _alarm(self, change: shapes.AlarmChange, frame: Frame, message: Message) -> Alarm:
+        name = self.names.in_profile(change.alid)
+        return Alarm(*change, frame.received_at, message, name=name, machine=self._context.name)
 
     def changed(self, frame: Frame, alarm: Alarm, size: int) -> None:
         self.custody.catch_up()
@@ -112,7 +120,7 @@ class Alarms:
 
     async def switch(self, talk: Conversation, on: bool, alids: Iterable[Id]) -> None:
         for alid in alids:
-            code = await talk.code(5, 3, _switch_body(on, self._context.ids.alid.item(alid)))
+            code = await id_formats.code(talk, 5, 3, functools.partial(self._switch_body, on, alid))
             talk.check("ACKC5", code, f"{'enable' if on else 'disable'} ALID {alid!r}")
 
     async def switch_by_hand(self, on: bool, given: Iterable[Id]) -> None:
@@ -122,12 +130,16 @@ class Alarms:
         self.muted = (self.muted - set(alids) if alids else set()) if on else self.muted | set(alids)
         await self.switch(talk, on, alids or (await self.try_all(talk) if on else ()))
 
+    def _switch_body(self, on: bool, alid: Id | None) -> L:
+        form = self._context.ids.alid
+        return L(B(0x80 if on else 0), form.form() if alid is None else form.item(alid))
+
     def enable_all(self) -> Message:
-        return primary(5, 3, _switch_body(True, self._context.ids.alid.form()))
+        return primary(5, 3, self._switch_body(True, None))
 
     async def try_all(self, talk: Conversation) -> list[Id]:
         """An empty ALID means all. Where the equipment does not take that, gives those to enable singly."""
-        if await talk.optional(self.enable_all(), shapes.number) == 0:
+        if await id_formats.optional(talk, lambda: [self.enable_all()], shapes.number) == 0:
             return []
         return [entry.alid for entry in await self.whole_list(talk, needed=True) or ()]
 
@@ -155,6 +167,7 @@ class AlarmFeed(RecordFeed[Alarm, Alarm]):
             overflow=overflow,
         )
         self._was_applied = False
+        self._has_enabled = False  # any alarm, ever
         self._singly: list[Id] = []  # unless all could be enabled at once
         self._turns = Turns()
         self._is_suspect = False
@@ -229,18 +242,39 @@ class AlarmFeed(RecordFeed[Alarm, Alarm]):
         alarms = self._alarms
         if not self.has_started:
             return
-        self._singly = alids = [*self.keys] or await alarms.try_all(talk)
         alarms.muted = alarms.muted - set(self.keys) if self.keys else set()
+        try:
+            await self._enable(talk)
+        except (AbortedError, RejectedError, ReplyTimeoutError) as error:
+            await talk.raise_if_offline(error)
+            # Without ALIDs, it is the list that has failed, after S5F3 for all had.
+            if self._has_enabled or (self._singly and not is_unknown(error)) or _is_of_the_link(error):
+                raise
+            # Some equipment sends its alarms as they are set up on the machine, and takes no word on that.
+            if not self._was_applied:
+                self.context.log.warning(
+                    "%s: %s cannot enable any alarm, and gives those that are enabled on the machine: %s",
+                    self.context.name,
+                    self.title,
+                    error,
+                )
+            self._singly = []
+        was_applied, self._was_applied, self._to_roll_back = self._was_applied, True, []
+        self.is_in_place()
+        if was_applied:
+            await alarms.learn_texts(talk)
+
+    async def _enable(self, talk: Conversation) -> None:
+        alarms = self._alarms
+        self._singly = alids = [*self.keys] or await alarms.try_all(talk)
         # Only S5F7 can tell which of them a failure half-way should disable again.
         before = await alarms.enabled_now(talk) if len(alids) > 1 and not self._was_applied else None
         for alid in alids:
             if before is not None and alid not in before:
                 self._to_roll_back.append(alid)
             await alarms.switch(talk, True, [alid])
-        was_applied, self._was_applied, self._to_roll_back = self._was_applied, True, []
-        self.is_in_place()
-        if was_applied:
-            await alarms.learn_texts(talk)
+            self._has_enabled = True
+        self._has_enabled = True
 
     def may_have_restarted(self, quiet: float) -> None:
         self._is_suspect = True
@@ -254,7 +288,7 @@ class AlarmFeed(RecordFeed[Alarm, Alarm]):
         elif not is_suspect:
             alids = self._turns.next(alids)
         switches = [(True, alid) for alid in alids]
-        if not self._singly:
+        if not self._singly and self._has_enabled:
             await talk.optional(alarms.enable_all(), shapes.number)
             switches = [(False, alid) for alid in alarms.muted]
         for on, alid in switches:

@@ -18,7 +18,7 @@ import trio
 
 from ..._support import Signal
 from ...errors import BufferOverflowError, DataError, GemError
-from ..session.context import Context, log
+from ..session.context import Context
 from ..session.slices import LARGE, in_turns
 from .packed import Packed, opened, shell_of
 
@@ -124,7 +124,9 @@ class Buffer(Generic[T]):
 
     def lose(self, count: int) -> None:
         if not self.lost:
-            log.warning("%s: a subscription's buffer is full, and records are being lost", self._context.name)
+            self._context.log.warning(
+                "%s: a subscription's buffer is full, and records are being lost", self._context.name
+            )
         self.lost += count
         self._context.lost += count
         if self.drops_oldest:

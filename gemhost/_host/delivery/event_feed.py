@@ -257,5 +257,7 @@ class EventFeed(RecordFeed[Event[T], Frame], Generic[T]):
         elif layouts is None:
             layouts = self._layouts_since(reading)
         name, codec = self._events.names.name_of(ceid), self.context.codec
-        event = Event(ceid, name, reports, frame.received_at, layouts, self.reader, frame, codec)
+        event = Event(
+            ceid, name, reports, frame.received_at, layouts, self.reader, frame, codec, self.context.name
+        )
         self.buffer.put(self._pack(event) if size > LARGE else event, size)

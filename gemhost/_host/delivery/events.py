@@ -22,6 +22,7 @@ from ..session.line import Line
 from ..session.names import Names
 from ..session.slices import LARGE
 from .custody import Custody, Taker
+from .hollow import HollowVariables
 from .packed import ANNOTATED, outline
 from .topic import Entry, Topic
 
@@ -30,6 +31,7 @@ _MOST_ROUTES = 10_000
 
 class _Feed(Taker, Protocol):
     reader: Reader[Any] | None
+    title: str
     waits_until: float
 
     def takes_as_it_is(self, rptids: Collection[Id], layouts: shapes.Layouts) -> bool: ...
@@ -55,6 +57,7 @@ class Events:
         self.line = line
         self.variables = variables
         self.setup = setup
+        self.hollow = HollowVariables(line, variables)
         self._known = setup.known
         self.custody = custody
         self._context = context = line.context
@@ -91,19 +94,37 @@ class Events:
             or route.version != self._known.version + self.names.version
             or route.rptids != tuple(reports)
         ):
+            context.specimens[6] = frame
             route = self._route(ceid, tuple(reports), layouts, has_one_twice=len(body[-1]) > len(reports))
+            self._look_for_hollow(ceid, reports, layouts or route.reading.layouts)
         name, reading, feeds = route.name, route.reading, route.feeds
         if feeds and custody.is_idle and not self._spooler.is_recovering:
             if layouts is None:
                 layouts = reading.layouts
             for feed in feeds:
                 event = Event(
-                    ceid, name, reports, frame.received_at, layouts, feed.reader, frame, context.codec
+                    ceid,
+                    name,
+                    reports,
+                    frame.received_at,
+                    layouts,
+                    feed.reader,
+                    frame,
+                    context.codec,
+                    context.name,
                 )
                 feed.buffer.put(event, size)
             self.topic.remember(ceid, frame, size, reading, claimed=True)
             return
         self._offer(Entry(ceid, frame, size, reading), reports, layouts)
+
+    def _look_for_hollow(self, ceid: Id, reports: shapes.Reports, layouts: shapes.Layouts) -> None:
+        for feed in self.topic.subscribers(ceid):
+            for rptid, values in reports.items():
+                if feed.reader and [] in values and len(vids := layouts.get(rptid, ())) == len(values):
+                    wanted = set(feed.reader.vids)
+                    pairs = (pair for pair in zip(vids, values, strict=True) if pair[0] in wanted)
+                    self.hollow.look_at(pairs, feed.title)
 
     def received_earlier(self, frame: Frame, then: Reading) -> Sliced[None]:
         """A large event, or one that has waited behind a large message. `then` is from its arrival."""

@@ -7,7 +7,6 @@ import trio
 
 from ..._gem.records import LinkChange
 from ...errors import GemError
-from ..session.context import log
 from ..session.line import Line
 from ..session.plan import Wish
 from .buffer import DEFAULT_CAPACITY, Buffer, Overflow
@@ -93,7 +92,7 @@ class Feed(Wish, Generic[T]):
 
     def failed(self, error: GemError) -> None:
         if not self.awaited:
-            log.error("%s: %s has ended: %s", self.context.name, self.title, error)
+            self.context.log.error("%s: %s has ended: %s", self.context.name, self.title, error)
         self.buffer.end(error)
 
     def state_changed(self, change: LinkChange) -> None:

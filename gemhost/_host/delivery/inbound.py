@@ -17,7 +17,6 @@ from ...secs2 import B, L, Message, encode
 from ...secs2._layout import LayoutDecoder
 from ...secs2._sliced import Sliced, sliced_items, sliced_values
 from ...secs2._values import decode_values
-from ..session.context import log
 from ..session.knowledge import Reading
 from ..session.line import Line
 from ..session.slices import LARGE, at_once
@@ -35,6 +34,7 @@ _EMPTY_LIST = encode(L())
 _COMMUNICATING = encode(L(B(0), L()))
 _NOT_INTERESTED = encode(B(2))  # GRANT6
 _NOT_AVAILABLE = encode(B(2))  # ACKC10
+_LATER = b"the time"  # in place of a reply that the timekeeper gives
 
 
 class Inbound:
@@ -60,7 +60,6 @@ class Inbound:
             (1, 1): self._are_you_there,
             (1, 13): self._connect_request,
             (1, 65): self._connect_request,
-            (2, 17): self._time_request,
             (5, 1): self._alarm,
             (5, 71): self._alarm,
             (5, 73): self._alarm,
@@ -72,6 +71,8 @@ class Inbound:
             (6, 13): self._event,
             (10, 1): self._operator_text,
         }
+        if self._context.tells_time:
+            self._handlers[2, 17] = self._time_request
 
     def __call__(self, link: Link, frame: Frame) -> None:
         kind, data = (frame.stream, frame.function), frame.body
@@ -90,7 +91,10 @@ class Inbound:
             else:
                 body = decode_values(data, self._context.codec) if data else None
             if handler is not None:
-                self._custody.answer(link, frame, handler(frame, body))
+                if (reply := handler(frame, body)) is _LATER:
+                    self._line.timekeeper.answer(link, frame)
+                else:
+                    self._custody.answer(link, frame, reply)
         except DataError as error:
             link.malformed(frame, str(frame.malformed(error)))
             return
@@ -106,8 +110,10 @@ class Inbound:
         self._custody.unclaimed.is_watched = bool(takers)
         try:
             if handler is not None:
-                reply = yield from self._handled_in_slices(frame, handler, then)
-                self._custody.answer(link, frame, reply)
+                if (reply := (yield from self._handled_in_slices(frame, handler, then))) is _LATER:
+                    self._line.timekeeper.answer(link, frame)
+                else:
+                    self._custody.answer(link, frame, reply)
             if takers:
                 body = (yield from sliced_items(frame.body, self._context.codec)) if frame.body else None
                 self._pass_on(link, frame, Message(frame.stream, frame.function, body, frame.wait), takers)
@@ -142,7 +148,9 @@ class Inbound:
         if (frame.stream, frame.function) == (9, 9):
             self._timed_out()
         elif not is_taken and frame.stream != 9:
-            log.info("%s: nobody handles %s; see host.primaries()", self._context.name, frame.name)
+            self._context.log.info(
+                "%s: nobody handles %s; see host.primaries()", self._context.name, frame.name
+            )
             link.abort(frame)
 
     async def run(self) -> None:
@@ -158,7 +166,9 @@ class Inbound:
 
     def host_ended(self) -> None:
         if waiting := len(self._lane.waiting):
-            log.warning("%s: closed with %d messages neither read nor answered", self._context.name, waiting)
+            self._context.log.warning(
+                "%s: closed with %d messages neither read nor answered", self._context.name, waiting
+            )
         self._custody.unclaimed.sum_up()
         if not self._custody.has_receipts:
             warn_of_unread(self._context.name, self._events.topic)
@@ -175,15 +185,17 @@ class Inbound:
         return [each for each in self.listeners if kind in each.kinds or not (each.kinds or handled)]
 
     def _are_you_there(self, frame: Frame, body: Any) -> bytes:
+        self._line.handshake.their_device = frame.device
         self._line.asked_if_there()
         return _EMPTY_LIST
 
     def _connect_request(self, frame: Frame, body: Any) -> bytes:
+        self._line.handshake.their_device = frame.device
         self._line.connect_request_accepted(body)
         return _ACCEPTED if frame.function == 65 and body is None else _COMMUNICATING
 
     def _time_request(self, frame: Frame, body: Any) -> bytes:
-        return encode(self._context.time_item())
+        return _LATER
 
     def _inquiry(self, frame: Frame, body: Any) -> bytes:
         """A refusal destroys the event, so even an inquiry that cannot be read is granted."""
@@ -194,7 +206,9 @@ class Inbound:
         if length <= self._context.settings.max_message_size:
             return _ACCEPTED
         self._context.lost += 1
-        log.error("%s: an event of %d bytes is lost: raise max_message_size=", self._context.name, length)
+        self._context.log.error(
+            "%s: an event of %d bytes is lost: raise max_message_size=", self._context.name, length
+        )
         return _NOT_INTERESTED
 
     def _event(self, frame: Frame, body: Any) -> bytes:

@@ -5,7 +5,6 @@ from typing import Any
 from ..._gem import shapes
 from ..._gem.records import TerminalMessage
 from ..._link.frame import Frame
-from ..session.context import log
 from ..session.line import Line
 from .feed import Feed
 
@@ -18,10 +17,14 @@ class Operator:
     def received(self, frame: Frame, body: Any) -> bool:
         """Say whether somebody took it."""
         terminal, text = shapes.fields(body, 2)
-        message = TerminalMessage(shapes.number(terminal), shapes.text(text), frame.received_at)
+        message = TerminalMessage(
+            shapes.number(terminal), shapes.text(text), frame.received_at, machine=self.line.context.name
+        )
         taken = [feed.buffer.put(message, len(message.text)) for feed in self.feeds]
         if not any(taken):
-            log.warning("%s: nobody took the operator's text %.200r", self.line.context.name, message.text)
+            self.line.context.log.warning(
+                "%s: nobody took the operator's text %.200r", self.line.context.name, message.text
+            )
         return any(taken)
 
 

@@ -12,7 +12,7 @@ from ...secs2._aging import aged
 from ...secs2._sliced import Sliced, header, sliced_check, sliced_skip, sliced_values
 from ...secs2._text import TextCodec
 from ...secs2._values import decode_values
-from ..session.context import Context, log
+from ..session.context import Context
 from ..session.slices import LARGE, ROWS, at_once
 
 T = TypeVar("T")
@@ -71,7 +71,7 @@ def packed_event(event: Event[T], context: Context) -> Packed[Event[T]]:
             reports, layouts = yield from aged(_reports(ids, body, annotated=frame.function in ANNOTATED))
         except DataError as error:  # deep in a message that was acknowledged for its outline
             context.settings.traffic.malformed += 1
-            log.error("%s: an event has no values, because %s", context.name, frame.malformed(error))
+            context.log.error("%s: an event has no values, because %s", context.name, frame.malformed(error))
             reports, layouts = {}, {}
         return with_reports(shell, reports, layouts or layouts_of(shell))
 

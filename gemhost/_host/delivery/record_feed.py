@@ -8,7 +8,6 @@ from typing import Any, Generic, TypeVar
 import trio
 
 from ..._gem.profile import Id
-from ..session.context import log
 from ..session.line import Line
 from .buffer import Overflow
 from .custody import Custody
@@ -78,7 +77,7 @@ class RecordFeed(Feed[T], Generic[T, P], abc.ABC):
         ):
             self.offer(entry)
         topic.closed = [earlier for earlier in topic.closed if len(earlier)]
-        lost, backlog = topic.backlog(keys, self.title)
+        lost, backlog = topic.backlog(keys, self.title, self.context)
         if lost:
             self.note_loss(lost)
         for entry in backlog:
@@ -132,7 +131,7 @@ def warn_of_unread(name: str, topic: Topic[Any, Any]) -> None:
     """The host has closed, so no further subscription will begin with them."""
     for feed in topic.closed:
         if count := len(feed):
-            log.warning(
+            feed.context.log.warning(
                 "%s: the durable %.120s was closed with %d acknowledged records unread. "
                 "To stop without that, call finish() and read to the end",
                 name,

@@ -9,7 +9,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import trio
 
 from ..._gem.profile import Id
-from ..session.context import log
+from ..session.context import Context
 
 S = TypeVar("S")
 P = TypeVar("P")
@@ -141,10 +141,14 @@ class Topic(Generic[S, P]):
     def _backlogs(self) -> list[_Backlog]:
         return [self._unclaimed, self._claimed] if self._claimed else [self._unclaimed]
 
-    def backlog(self, keys: Collection[Id], title: str) -> tuple[int, list[Entry[P]]]:
+    def backlog(self, keys: Collection[Id], title: str, context: Context) -> tuple[int, list[Entry[P]]]:
         """How many matching records no longer fit, and those that followed."""
         if self._claimed is None and any(matches(key, keys) for key in self._claimed_keys):
-            log.warning("%s begins without the earlier records that went to other subscriptions", title)
+            context.log.warning(
+                "%s: %s begins without the earlier records that went to other subscriptions",
+                context.name,
+                title,
+            )
         lost = sum(n for each in self._backlogs() for key, n in each.dropped.items() if matches(key, keys))
         entries = sorted(entry for each in self._backlogs() for entry in each.entries())
         return lost, [

@@ -13,17 +13,18 @@ from ..._gem.profile import Id
 from ..._gem.records import Sample
 from ..._gem.report import Reader, ReportSpec
 from ..._link.frame import Frame
-from ...errors import DataError, RejectedError
-from ...secs2 import A, L
+from ...errors import DataError, RefusedError, RejectedError
+from ...secs2 import A, Item, L, Message
 from ...secs2._sliced import Sliced, sliced_values
-from ..session import namelists
-from ..session.conversation import Conversation
+from ..session import id_formats, namelists
+from ..session.conversation import Conversation, primary
 from ..session.line import Line
 from ..session.names import Names
 from ..session.slices import LARGE, ROWS
 from ..session.spooler import Spooler
 from .buffer import Overflow
 from .feed import Feed
+from .hollow import HollowVariables
 from .packed import Packed, packed_sample, trid_of
 from .unclaimed import Unclaimed
 
@@ -39,6 +40,7 @@ class Traces:
         self.unclaimed = unclaimed
         self.line = line
         self.variables = variables
+        self.hollow = HollowVariables(line, variables)
         self.running: dict[Id, TraceFeed[Any]] = {}
         self.last_ended: Id | None = None
 
@@ -91,6 +93,7 @@ class TraceFeed(Feed[Sample[T]], Generic[T]):
         self._samples = samples
         self._group = group
         self._target: tuple[Id, Reader[T]] | None = None
+        self._trid_form: type[Item] | None = None  # that its TRID was made for
         self._may_be_running = False
         self._run_length = 0
         self._new_run = False  # asked for, but no sample of it has come
@@ -121,24 +124,44 @@ class TraceFeed(Feed[Sample[T]], Generic[T]):
         if self._target is not None:
             self._target = self._target[0], reader  # its names may stand for other VIDs now
         elif self in self.line.plan:
-            # The same trace gets the same TRID, and so replaces what a crashed run left.
-            trids = self.context.ids.trid.derived((reader.vids, self._hundredths))
-            self._target = next(trid for trid in trids if trid not in self._traces.running), reader
-            self._traces.running[self._target[0]] = self
+            self._take_trid(reader)
+
+    def _take_trid(self, reader: Reader[T]) -> None:
+        """The same trace gets the same TRID, and so replaces what a crashed run left."""
+        form, running = self.context.ids.trid, self._traces.running
+        if self._target is not None:
+            del running[self._target[0]]
+        trid = next(trid for trid in form.derived((reader.vids, self._hundredths)) if trid not in running)
+        self._target, self._trid_form, running[trid] = (trid, reader), form.form, self
 
     async def activate(self, talk: Conversation) -> None:
         if self._target is None or self.buffer.ended:
             return
-        longest = max(self.context.ids.count.highest // self._group, 1) * self._group
-        left = longest if self._samples is None else self._samples - self._before_run - self._last
-        self._run_length, self._new_run = min(left, longest), True
-        was_running, self._may_be_running = self._may_be_running, True
-        if code := await self._request(talk, self._run_length, min(self._group, self._run_length)):
-            self._may_be_running = was_running
+        if code := await id_formats.insist(talk, "S2F23", lambda: self._start(talk)):
             vids = [*self._target[1].vids]
             unknown = await namelists.unknown_variables(talk, vids) if code > 3 else []
             talk.check("TIAACK", code, f"trace the VIDs {unknown or vids} every {self._hundredths / 100:g} s")
         self._expect_more()
+
+    async def _start(self, talk: Conversation) -> int:
+        assert self._target is not None
+        if self._trid_form is not self.context.ids.trid.form and not self._may_be_running:
+            self._take_trid(self._target[1])
+        longest = max(self.context.ids.count.highest // self._group, 1) * self._group
+        left = longest if self._samples is None else self._samples - self._before_run - self._last
+        group = min(self._group, left)
+        # Equipment refuses a last group that is not full, or never sends it.
+        self._run_length, self._new_run = min(-(-left // group) * group, longest), True
+        request = self._request(self._run_length, group)
+        await talk.inquire(request, (2, 39), self.context.next_dataid(), "GRANT", busy=1)
+        was_running, self._may_be_running = self._may_be_running, True
+        try:
+            code = await talk.code(2, 23, request.body)
+        except RejectedError:
+            self._may_be_running = was_running
+            raise
+        self._may_be_running = was_running or not code
+        return code
 
     def may_have_restarted(self, quiet: float) -> None:
         """A quick trace soon shows by itself whether it still runs."""
@@ -155,11 +178,11 @@ class TraceFeed(Feed[Sample[T]], Generic[T]):
             math.inf if self.buffer.ended else trio.current_time() + 2 * interval + self.context.timers.t3
         )
 
-    async def _request(self, talk: Conversation, samples: int, group: int) -> int:
+    def _request(self, samples: int, group: int) -> Message:
         assert self._target is not None
         ids, (trid, reader) = self.context.ids, self._target
         period, vids = A(times.format_period(self._hundredths)), L(*map(ids.vid.item, reader.vids))
-        return await talk.code(
+        return primary(
             2, 23, L(ids.trid.item(trid), period, ids.count.item(samples), ids.count.item(group), vids)
         )
 
@@ -180,6 +203,8 @@ class TraceFeed(Feed[Sample[T]], Generic[T]):
         width = len(reader.vids)
         count, odd = divmod(len(values), width)
         fits = count > 0 and not odd
+        if fits and number <= self._group:
+            self._traces.hollow.look_at(zip(reader.vids, values, strict=False), self.title)
         count = count if fits else 1  # a sample whose `data` raises
         self._alone_in = frame if count == 1 else None
         size, slice_length = len(frame.body) // count, max(ROWS // width, 1)
@@ -194,7 +219,9 @@ class TraceFeed(Feed[Sample[T]], Generic[T]):
             time = _earlier(stamp, behind * self._hundredths)
             own = self._before_run + number - behind
             if self._samples is None or own <= self._samples:
-                sample = Sample(own, time, by_vid, now, reader, start, frame, self.context.codec)
+                sample = Sample(
+                    own, time, by_vid, now, reader, start, frame, self.context.codec, self.context.name
+                )
                 self.buffer.put(sample, size)
                 self.context.samples += 1
 
@@ -216,8 +243,13 @@ class TraceFeed(Feed[Sample[T]], Generic[T]):
     async def undo(self, talk: Conversation) -> None:
         assert self._target is not None
         # The answer changes nothing, and other clean-ups may be waiting.
-        with trio.move_on_after(talk.patience / 2), contextlib.suppress(RejectedError, DataError):
-            await self._request(talk, 0, 1)
+        with (
+            trio.move_on_after(talk.patience / 2),
+            contextlib.suppress(RefusedError, RejectedError, DataError),
+        ):
+            request = self._request(0, 1)
+            await talk.inquire(request, (2, 39), self.context.next_dataid(), "GRANT", busy=1)
+            await talk.code(2, 23, request.body)
         self._traces.last_ended = self._target[0]
         del self._traces.running[self._target[0]]
 

@@ -8,7 +8,7 @@ import trio
 
 from ..._gem.profile import Id
 from ..._support import Signal
-from ..session.context import Context, log
+from ..session.context import Context
 from .topic import matches
 
 _MOST_WARNINGS = 20  # the rest are in the one at the end
@@ -53,7 +53,9 @@ class Unclaimed:
         self._named.add(kind)
         self._due.pop(kind, None)
         self._untold -= collections.Counter([kind])
-        log.warning("%s: %s %.80r came, and no subscription wanted it", self._context.name, *kind)
+        self._context.log.warning(
+            "%s: %s %.80r came, and no subscription wanted it", self._context.name, *kind
+        )
 
     async def run(self) -> None:
         while True:
@@ -68,7 +70,7 @@ class Unclaimed:
                 f"{count:,} of {noun} {key!r:.80}" for (noun, key), count in untold[:_MOST_WARNINGS]
             )
             more = ", and others" if untold[_MOST_WARNINGS:] else ""
-            log.warning(
+            self._context.log.warning(
                 "%s: no subscription wanted these either: %s%s"
                 if self._named
                 else "%s: no subscription wanted these: %s%s",

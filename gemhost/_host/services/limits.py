@@ -9,6 +9,7 @@ from ..._gem import codes, shapes
 from ..._gem.profile import Id
 from ...errors import DataError, RefusalDetail
 from ...secs2 import B, Item, L
+from ..session import id_formats
 from ..session.conversation import Conversation
 from ..session.line import Line
 from ..session.names import Names
@@ -94,7 +95,9 @@ class Limits:
                     limit_id, limit_code = map(shapes.number, shapes.fields(limit, 2))
                     yield codes.detail(profile, (ids.vid.read(vid), limit_id), "LIMITACK", limit_code)
 
-        reply = await talk.ask_with_dataid(45, L(*(L(ids.vid.item(vid), own) for vid, own in entries)))
+        reply = await id_formats.ask_announced(
+            talk, 45, lambda: L(*(L(ids.vid.item(vid), own) for vid, own in entries))
+        )
         talk.check_detailed(reply, "VLAACK", action, details)
 
     async def read(self, *vids: Id) -> dict[Id, VariableLimits | None]:
@@ -104,10 +107,12 @@ class Limits:
         """
         talk = self._line.talk()
         ids = talk.context.ids
-        reply = await talk.ask(2, 47, L(*map(ids.vid.item, await self._names.resolve(talk, vids))))
-        return talk.parse(
+        wanted = await self._names.resolve(talk, vids)
+        reply = await id_formats.ask(talk, 2, 47, lambda: L(*map(ids.vid.item, wanted)))
+        found = talk.parse(
             reply, lambda body: {ids.vid.read(vid): _limits(own) for vid, own in shapes.rows(body, 2)}
         )
+        return {vid: limits for vid, limits in found.items() if not wanted or vid in wanted}
 
 
 def _limits(attributes: Any) -> VariableLimits | None:

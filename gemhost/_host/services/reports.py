@@ -10,6 +10,7 @@ from ..._gem.records import Event
 from ...errors import DataError, UnknownIdError
 from ...secs2 import Message
 from ..delivery.events import Events
+from ..session import id_formats
 from ..session import report_messages as send
 
 
@@ -45,7 +46,7 @@ class Reports:
                 raise DataError(f"report {rptid!r} has no VIDs; to delete it, call reports.delete({rptid!r})")
         if table:
             async with self._line.plan.lock:
-                code = await send.code_for(talk, await send.define(talk, table))
+                code = await send.define(talk, table)
                 talk.check("DRACK", code, f"define the reports {[*table]}")
                 self._setup.known.defined_by_hand(table)
 
@@ -58,7 +59,7 @@ class Reports:
         }
         if table:
             async with self._line.plan.lock:
-                talk.check("LRACK", await send.code_for(talk, await send.link(talk, table)), f"link {table}")
+                talk.check("LRACK", await send.link(talk, table), f"link {table}")
                 self._setup.known.linked_by_hand(table)
 
     async def enable(self, *ceids: Id) -> None:
@@ -75,7 +76,7 @@ class Reports:
         ceids = await self._events.names.resolve(talk, given)
         action = f"{'enable' if on else 'disable'} {f'the CEIDs {ceids}' if ceids else 'all events'}"
         async with self._line.plan.lock:
-            talk.check("ERACK", await send.code_for(talk, send.switch(talk, on, ceids)), action)
+            talk.check("ERACK", await send.switch(talk, on, ceids), action)
             self._setup.known.switched_by_hand(on, ceids)
 
     async def delete(self, *rptids: Id) -> None:
@@ -83,7 +84,7 @@ class Reports:
         if doomed := self._rptids(rptids):
             talk = self._line.talk()
             async with self._line.plan.lock:
-                code = await send.code_for(talk, await send.define(talk, dict.fromkeys(doomed, ())))
+                code = await send.define(talk, dict.fromkeys(doomed, ()))
                 talk.check("DRACK", code, f"delete the reports {doomed}")
                 self._setup.known.defined_by_hand(dict.fromkeys(doomed, ()))
 
@@ -91,21 +92,25 @@ class Reports:
         """Delete every report and link, the factory's too (S2F33). Open subscriptions set theirs up again."""
         talk = self._line.talk()
         async with self._line.plan.lock:
-            talk.check("DRACK", await send.code_for(talk, await send.define(talk, {})), "delete all reports")
+            talk.check("DRACK", await send.define(talk, {}), "delete all reports")
             self._setup.known.cleared_by_hand()
 
     async def of_event(self, ceid: Id, annotated: bool = False) -> Event[None]:
         """The reports linked to an event, with the values they have now (S6F15, or annotated S6F17)."""
         talk, events = self._line.talk(), self._events
         (ceid,) = await events.names.resolve(talk, [ceid])
-        reply = await talk.ask(6, 17 if annotated else 15, talk.context.ids.ceid.item(ceid))
+        reply = await id_formats.ask(
+            talk, 6, 17 if annotated else 15, lambda: talk.context.ids.ceid.item(ceid)
+        )
         if not reply.body:
             raise UnknownIdError(f"the equipment has no event with CEID {ceid!r}")
         _, reports, layouts = await talk.parsed(reply, lambda body: events.parse(reply.function, body))
         name, now = events.names.name_of(ceid), datetime.now(UTC)
         if layouts is None:
             layouts = await self._setup.layouts_now(reports)
-        return Event(ceid, name, reports, now, layouts, None, _Decoded(reply), talk.context.codec)
+        return Event(
+            ceid, name, reports, now, layouts, None, _Decoded(reply), talk.context.codec, talk.context.name
+        )
 
     async def read(self, rptid: Id, annotated: bool = False) -> Any:
         """A report's values now: a list (S6F19), or if annotated a dict by VID (S6F21).
@@ -114,7 +119,9 @@ class Reports:
         """
         talk = self._line.talk()
         ids = talk.context.ids
-        reply = await talk.ask(6, 21 if annotated else 19, ids.rptid.item(*self._rptids([rptid])))
+        reply = await id_formats.ask(
+            talk, 6, 21 if annotated else 19, lambda: ids.rptid.item(*self._rptids([rptid]))
+        )
         if not reply.body:
             raise UnknownIdError(f"the equipment has no report with RPTID {rptid!r}")
         if annotated:

@@ -6,8 +6,9 @@ it has answered before.
 """
 
 import contextlib
+import functools
 import math
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from typing import Any, TypeVar
 
 import trio
@@ -17,12 +18,11 @@ from ..._link.link import StalledError, Transaction
 from ..._support import Signal
 from ...errors import AbortedError, DataError, RejectedError, ReplyTimeoutError
 from ...secs2 import Message
-from .context import log
-from .conversation import Conversation, form_of, primary
+from .conversation import Conversation, form_of, is_unknown, primary
 
 T = TypeVar("T")
+Ask = Callable[[Message], Awaitable[Message]]
 
-_UNKNOWN = (3, 5)  # of stream 9: it is the message that is not known, not what was in it
 _PAUSES_AFTER_ABORTS = (0.1, 0.5, 1, 2, 4)  # all of them for a message that has been answered before
 
 
@@ -40,8 +40,12 @@ async def look(
     message: Message,
     parser: Callable[[Any], T],
     on_late: Callable[[T], None] | None = None,
+    through: Callable[[Ask], Awaitable[Message]] | None = None,
 ) -> T | None:
-    """The parsed answer, or None if the equipment has none. `on_late` gets one that comes after all."""
+    """The parsed answer, or None if the equipment has none. `on_late` gets one that comes after all.
+
+    `through` is given the way to ask, and asks for `message` in whatever forms it takes.
+    """
 
     def late(reply: Frame) -> None:
         with contextlib.suppress(DataError):
@@ -52,9 +56,10 @@ async def look(
     if key in talk.cache:
         return None
     try:
-        return await talk.parsed(await answer(talk, message, on_late=late), parser)
+        ask = functools.partial(answer, talk, on_late=late)
+        return await talk.parsed(await (through(ask) if through else ask(message)), parser)
     except RejectedError as error:
-        if error.function in _UNKNOWN:
+        if is_unknown(error):
             talk.cache[key] = True
     except AbortedError as error:
         await talk.raise_if_offline(error)
@@ -64,7 +69,7 @@ async def look(
         pass
     except DataError as error:
         if talk.cache.setdefault(("unreadable", message.name), error) is error:
-            log.warning("%s", error)
+            talk.context.log.warning("%s", error)
     return None
 
 

@@ -2,48 +2,72 @@
 
 import itertools
 import logging
-from datetime import datetime
+from datetime import tzinfo
 
-from ..._gem import times
 from ..._gem.profile import IdFormats, Profile
+from ..._link.frame import Frame
 from ..._link.settings import Settings
 from ...errors import DataError
-from ...secs2 import A, Item
-from ...secs2._text import TextCodec
+from ...secs2 import A, Item, Message
+from ...secs2._text import EquipmentCodec
+from .errands import Errands
 
 log = logging.getLogger("gemhost")
 
 
 class Context:
-    def __init__(self, name: str, settings: Settings, profile: Profile, encoding: str | None) -> None:
+    def __init__(
+        self,
+        url: str,
+        name: str | None,
+        settings: Settings,
+        profile: Profile,
+        encoding: str | None,
+        clock: str | tzinfo | None,
+    ) -> None:
         if not isinstance(profile, Profile):
             raise DataError(f"profile is a gemhost.Profile, such as siplace.PROFILE, not {profile!r:.80}")
-        self.name = name
+        if name is not None and not (isinstance(name, str) and name.strip() and name.isprintable()):
+            raise DataError(f'name is one line of text, such as "line1", not {name!r:.60}')
+        if not isinstance(clock, tzinfo | None) and clock != "local":
+            raise DataError(
+                f'clock is "local", None, or a tzinfo such as ZoneInfo("Europe/Berlin"), not {clock!r:.60}'
+            )
+        self._given_name = name
+        self.locate(url)
         self.settings = settings
         self.timers = settings.timers
         self.profile = profile
-        self.ids = IdFormats(profile)
-        self.codec = TextCodec(encoding, self._warn_of_latin_1)
-        self.clock_digits = profile.clock_digits
+        self.codec = EquipmentCodec(encoding, self._warn_of_latin_1, strips=profile.strip_text)
+        self.ids = IdFormats(profile, self.codec)
+        self.tells_time = clock is not None
+        self.zone = clock if isinstance(clock, tzinfo) else None
+        self.errands = Errands()
         self.events = self.alarms = self.samples = self.unclaimed = self.lost = self.reconnects = 0
         self.ignores: dict[object, bool] = {}  # by form of message, where that has been seen
+        self.specimens: dict[
+            int, Frame | Message
+        ] = {}  # an alarm and an event, by stream: they show ID formats
+        self.understood: set[str] = set()  # the messages whose IDs it has taken
         self.has_s1f1 = True  # unless it has aborted that while it was on-line
         self._dataids = itertools.count()
+
+    def locate(self, url: str) -> None:
+        """A passive host learns its port only once it listens."""
+        self.url, self.name = url, self._given_name or url
+        self.log = logging.LoggerAdapter(log, {"machine": self.name})
 
     def text(self, text: str) -> A:
         if not isinstance(text, str):
             raise DataError(f"expected text, not {text!r:.60}")
         return A(self.codec.write(text))
 
-    def time_item(self, when: datetime | None = None) -> A:
-        return A(times.format_time(when or datetime.now(), self.clock_digits or 12))
-
     def next_dataid(self) -> Item:
         return self.ids.dataid.item(next(self._dataids) % self.ids.dataid.highest + 1)
 
     def _warn_of_latin_1(self, data: bytes) -> None:
         self.codec.on_fallback = None
-        log.warning(
+        self.log.warning(
             "%s sends text that is not %s, such as %r; it is read as Latin-1. "
             'If that is wrong, connect with encoding="gbk", "shift_jis" or whichever it is',
             self.name,

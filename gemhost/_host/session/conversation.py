@@ -14,7 +14,7 @@ from ...errors import AbortedError, DataError, GemError, LinkLostError, RefusalD
 from ...secs2 import Item, L, Message
 from ...secs2._aging import aged
 from ...secs2._sliced import sliced_plain
-from .context import Context, log
+from .context import Context
 from .slices import LARGE, Rows, by_rows, in_turns, sliced_message
 
 T = TypeVar("T")
@@ -40,6 +40,15 @@ async def retried_while(busy: int, ask: Callable[[], Awaitable[T]]) -> T:
             await trio.sleep(pause)
             code = await ask()
     return code
+
+
+def is_unknown(error: BaseException | None) -> bool:
+    """S9F3 or S9F5: it is the message that is not known, not what was in it."""
+    return isinstance(error, RejectedError) and error.function in (3, 5)
+
+
+def is_illegal_data(error: BaseException | None) -> bool:
+    return isinstance(error, RejectedError) and error.function == 7
 
 
 def form_of(message: Message) -> tuple[object, ...]:
@@ -168,28 +177,16 @@ class Conversation:
 
     # Probing
 
-    async def optional(
-        self, message: Message, parser: Callable[[Any], T], *, patient: bool = False
-    ) -> T | None:
-        """Ask for something we can do without: None if the equipment does not know the message.
-
-        `patient` allows T3 for the reply where a call has no other way.
-        """
-        return await self.optional_forms([message], parser, patient=patient)
-
-    async def optional_forms(
-        self, forms: Sequence[Message], parser: Callable[[Any], T], *, patient: bool = False
-    ) -> T | None:
+    async def optional(self, message: Message, parser: Callable[[Any], T]) -> T | None:
+        """Ask for something we can do without: None if the equipment does not know the message."""
         try:
-            reply = await self.first_answer(forms, needed=False, patient=patient)
+            reply = await self.first_answer([message], needed=False)
             return None if reply is None else await self.parsed(reply, parser)
         except DataError as error:
-            log.warning("%s", error)
+            self.context.log.warning("%s", error)
             return None
 
-    async def first_answer(
-        self, forms: Sequence[Message], *, needed: bool, patient: bool = False, establishing: bool = False
-    ) -> Message | None:
+    async def first_answer(self, forms: Sequence[Message], *, needed: bool) -> Message | None:
         """Send each form of a request in turn, until one is answered.
 
         S9Fx, SxF0 and `probe` seconds of silence all move on to the next, and the form is not tried
@@ -205,23 +202,21 @@ class Conversation:
                 await trio.lowlevel.checkpoint_if_cancelled()
                 tried[form_of(form)] = latest = self.begin(form)
                 is_last = form is untried[-1]
-                slow = patient or (needed and is_last) or form_of(form) in self._not_known
+                slow = (needed and is_last) or form_of(form) in self._not_known
                 slow |= self.context.ignores.get(form_of(form)) is False
                 answered = await self._answer([*tried.values()], timers.t3 if slow else timers.probe)
                 if not answered and needed and is_last and latest.done:
                     # An earlier form may yet be answered, unless this one was understood and aborted.
                     silent = [each for each in tried.values() if not each.done]
-                    while (
-                        silent and not answered and (establishing or isinstance(latest.error, RejectedError))
-                    ):
+                    while silent and not answered and isinstance(latest.error, RejectedError):
                         answered = await self._answer(silent, timers.t3)
                         silent = [each for each in silent[:-1] if not each.done]
                 if answered:
                     break
-            if answered is None and tried and not establishing:
+            if answered is None and tried:
                 await self.raise_if_offline(latest.error)
                 if latest.primary.name not in _HARMLESS:
-                    answered = await self._asked_again(untried, tried, patient=patient or needed)
+                    answered = await self._asked_again(untried, tried, patient=needed)
             if answered is None and needed:
                 silent_forms = [each.primary.name for each in tried.values() if not each.done]
                 raise latest.error or self.link.timeout_error(" or ".join(dict.fromkeys(silent_forms)))
@@ -238,9 +233,8 @@ class Conversation:
                 )
             return await self.decoded(answered)
         finally:
-            if not establishing:  # a reply to a crossed connect request is taken quietly
-                for each in tried.values():
-                    self.link.drop(each)
+            for each in tried.values():
+                self.link.drop(each)
 
     async def _asked_again(
         self, forms: Sequence[Message], tried: dict[tuple[object, ...], Transaction], *, patient: bool
@@ -253,6 +247,15 @@ class Conversation:
                 if answered := await self._answer([again], timers.t3 if patient else timers.probe):
                     return answered
         return None
+
+    def take_back_illegal(self, forms: Sequence[Message]) -> GemError | None:
+        """If one of these has drawn S9F7, give that error, and let them be tried again."""
+        known = [self._not_known[key] for key in map(form_of, forms) if key in self._not_known]
+        error = next((each.error for each in known if is_illegal_data(each.error)), None)
+        for form in forms if error else ():
+            if (earlier := self._not_known.pop(form_of(form), None)) is not None:
+                self.link.drop(earlier)
+        return error
 
     def _is_unknown(self, message: Message) -> bool:
         earlier = self._not_known.get(form_of(message))
@@ -287,11 +290,8 @@ class Conversation:
 
     # Multiblock
 
-    async def ask_with_dataid(self, function: int, entries: L) -> Message:
-        """S2F33, S2F35 or S2F45, announced by S2F39 if it is multiblock."""
-        return await self.ask(2, function, (await self.announced(function, entries)).body)
-
     async def announced(self, function: int, entries: L) -> Message:
+        """S2F33, S2F35 or S2F45, ready to be sent: S2F39 has gone before if it is multiblock."""
         dataid = self.context.next_dataid()
         message = primary(2, function, L(dataid, entries))
         await self.inquire(message, (2, 39), dataid, "GRANT", busy=1)

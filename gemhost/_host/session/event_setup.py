@@ -12,7 +12,6 @@ from ..._gem.setup import steps
 from ..._gem.setup.planner import next_steps
 from ..._gem.shapes import Layouts
 from ...errors import GemError
-from .context import log
 from .conversation import Conversation
 from .knowledge import Knowledge
 from .line import Line
@@ -96,17 +95,19 @@ class EventSetup(Wish):
         finally:
             self._stepper.end_run()
         if self._seen.view.has_changed:
-            log.warning("%s has lost or changed a report; restoring its set-up", self._context.name)
+            self._context.log.warning(
+                "%s has lost or changed a report; restoring its set-up", self._context.name
+            )
             self._line.start_afresh()
             await trio.lowlevel.checkpoint()
         self._wanted.to_read -= self._seen.view.judged
 
     async def _take_next_steps(self, talk: Conversation) -> bool:
-        wants = [*self._wanted.wants]
+        wants, view = [*self._wanted.wants], self._seen.view
         batch = next_steps(self._wanted, self._seen, self._owned)
         for step in batch:
             await self._take(talk, step)
-            if self._wanted.wants != wants:
+            if self._wanted.wants != wants or self._seen.view is not view:
                 break
         parting = [] if batch else [want for want in wants if want in self._parting]
         for want in parting:

@@ -10,10 +10,11 @@ import trio
 
 from ..._gem.records import LinkChange, LinkState
 from ...errors import GemError, LinkLostError
-from .context import Context, log
+from .context import Context
 from .conversation import Conversation
 from .establish import Handshake, Identity, go_online
 from .plan import Plan
+from .timekeeper import Timekeeper
 
 _LONGEST_HEARTBEAT = 600.0  # seconds; beyond that, only a steady one counts
 
@@ -42,6 +43,7 @@ class Line:
         self.listeners: dict[Listener, None] = {}
         self.current: Conversation | None = None
         self.handshake = Handshake()
+        self.timekeeper = Timekeeper(context)
         self.round = trio.CancelScope()  # of the session's work since the equipment last started afresh
         self.stalled = False  # the plan has work, but the equipment is off-line
         self.is_check_due = False  # something hints that the equipment is not as we think
@@ -91,7 +93,9 @@ class Line:
         has_restarted = self.handshake.accept(body, self.context.timers.probe)
         self.identity = self.handshake.identity or self.identity
         if has_restarted:
-            log.info("%s has established communication again; restoring its set-up", self.context.name)
+            self.context.log.info(
+                "%s has established communication again; restoring its set-up", self.context.name
+            )
             self.start_afresh()
 
     def identified(self, found: tuple[str, str] | None) -> None:
@@ -99,7 +103,7 @@ class Line:
         if found:
             before, self.identity = self.identity, Identity(*found)
             if before not in (self.identity, Identity()):
-                log.info("%s is now %r; restoring its set-up", self.context.name, found)
+                self.context.log.info("%s is now %r; restoring its set-up", self.context.name, found)
                 self.start_afresh()
 
     def asked_if_there(self) -> None:
@@ -129,8 +133,8 @@ class Line:
     def enter(self, state: LinkState, reason: str, level: int = logging.INFO) -> None:
         if self.state not in (state, LinkState.CLOSED):
             self.state, self.reason = state, reason
-            log.log(level, "%s is %s: %s", self.context.name, state, reason)
-            change = LinkChange(state, reason, datetime.now(UTC))
+            self.context.log.log(level, "%s is %s: %s", self.context.name, state, reason)
+            change = LinkChange(state, reason, datetime.now(UTC), machine=self.context.name)
             for listener in self.listeners:
                 listener.state_changed(change)
             self.changed.notify()

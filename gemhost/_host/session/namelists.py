@@ -7,6 +7,7 @@ from ..._gem import shapes
 from ..._gem.profile import Id, IdFormats
 from ..._gem.tables import AlarmInfo, ConstantInfo, EventInfo, VariableInfo
 from ...secs2 import L, Message
+from . import certain, id_formats
 from .conversation import Conversation, primary
 from .slices import Rows
 
@@ -53,35 +54,56 @@ _LISTS: dict[str, tuple[Message, Callable[[IdFormats, Any], list[Any]]]] = {
 
 
 async def whole_list(talk: Conversation, name: str, *, patient: bool = False) -> list[Any] | None:
-    """The answer to one of the `_LISTS`, asked once on a link; None if the equipment has none."""
+    """The answer to one of the `_LISTS`, asked once on a link; None if the equipment has none.
+
+    A `patient` caller waits for as long as the equipment answers nothing else, up to T3.
+    """
     if talk.cache.get(name) is None:
-        message, parser = _LISTS[name]
-        talk.cache[name] = await talk.optional(message, Rows(parser, talk.context.ids), patient=patient)
+        message, parser = _LISTS[name][0], Rows(_LISTS[name][1], talk.context.ids)
+        if patient:
+            entries = await certain.look(talk, message, parser, lambda late: talk.cache.update({name: late}))
+        else:
+            entries = await talk.optional(message, parser)
+        talk.cache[name] = talk.cache.get(name) if entries is None else entries
     return talk.cache[name]  # type: ignore[no-any-return]
 
 
 async def alarm_list(talk: Conversation, alids: list[Id], *, needed: bool) -> list[AlarmInfo] | None:
     """S5F5: the standard has one array of ALIDs, but some equipment takes only a list."""
     ids = talk.context.ids
-    bodies = [ids.alid.array(alids), L(*map(ids.alid.item, alids))]
-    forms, parser = [primary(5, 5, body) for body in bodies if body is not None], Rows(alarms, ids)
-    if not needed:
-        return await talk.optional_forms(forms, parser)
-    reply = await talk.first_answer(forms, needed=True)
-    return None if reply is None else await talk.parsed(reply, parser)
+
+    def forms() -> list[Message]:
+        bodies = [ids.alid.array(alids), L(*map(ids.alid.item, alids))]
+        return [primary(5, 5, body) for body in bodies if body is not None]
+
+    if needed:
+        reply = await id_formats.first_answer(talk, forms, needed=True)
+        entries = None if reply is None else await talk.parsed(reply, Rows(alarms, ids))
+    else:
+        entries = await id_formats.optional(talk, forms, Rows(alarms, ids))
+    wanted = set(alids)  # some equipment lists all, whatever is asked
+    return entries and [entry for entry in entries if not wanted or entry.alid in wanted]
+
+
+async def classes_of(talk: Conversation, vids: list[Id]) -> dict[Id, str] | None:
+    """The class (SV, EC or DV) of those of `vids` that the equipment lists. None if it cannot say."""
+    known: dict[Id, str] = talk.cache.setdefault("variable classes", {})
+    ids = talk.context.ids
+    if doubtful := [vid for vid in vids if vid not in known]:
+        named: list[Any] | None = await id_formats.optional(
+            talk, lambda: [primary(1, 11, L(*map(ids.vid.item, doubtful)))], Rows(variables, ids)
+        )
+        if named is None:
+            return None
+        known.update((entry.vid, "SV") for entry in named if entry.name)
+        for name, kind in (("S2F29", "EC"), ("S1F21", "DV")):  # most equipment's S1F11 covers no others
+            if not known.keys() >= set(doubtful):
+                for entry in await whole_list(talk, name) or ():
+                    known.setdefault(entry.vid, kind)
+    return {vid: known[vid] for vid in vids if vid in known}
 
 
 async def unknown_variables(talk: Conversation, vids: list[Id]) -> list[Id]:
     """Those of `vids` that the equipment says it does not have. None, if it cannot say."""
-    known: set[Id] = talk.cache.setdefault("known variables", set())
-    ids = talk.context.ids
-    if doubtful := [vid for vid in vids if vid not in known]:
-        question = primary(1, 11, L(*map(ids.vid.item, doubtful)))
-        named: list[Any] | None = await talk.optional(question, lambda body: variables(ids, body))
-        if named is None:
-            return []
-        known.update(entry.vid for entry in named if entry.name)
-        for name in ("S2F29", "S1F21"):  # most equipment's S1F11 covers only status variables
-            if not known.issuperset(doubtful):
-                known.update(entry.vid for entry in await whole_list(talk, name) or ())
-    return [vid for vid in doubtful if vid not in known]
+    classes = await classes_of(talk, vids)
+    return [] if classes is None else [vid for vid in vids if vid not in classes]

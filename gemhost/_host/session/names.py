@@ -70,6 +70,9 @@ class Names:
         """For showing, and for when the same software will not list its names again."""
         return self._older if self._identity == self._line.identity else _Table()
 
+    def in_profile(self, identifier: Id) -> str | None:
+        return self._profile.by_id.get(identifier)
+
     def name_of(self, identifier: Id) -> str | None:
         name = self._profile.by_id.get(identifier) or self._learned.by_id.get(identifier)
         return name or (None if self._learned.by_id else self._earlier.by_id.get(identifier))
@@ -154,6 +157,7 @@ class Names:
         elif unanswered:
             text += (
                 f"; the equipment does not answer {' or '.join(unanswered)}, so give the {self.format.kind} "
-                "as a number, or use a profile that has the name, such as siplace.PROFILE"
+                "as a number, or use a profile that has the name, such as siplace.PROFILE; "
+                "if it is only slow, raise Timers(probe=)"
             )
         return UnknownIdError(text)

@@ -11,7 +11,7 @@ import trio
 
 from ..._support import Signal
 from ...errors import AbortedError, GemError, LinkLostError, ReplyTimeoutError
-from .context import log
+from .context import Context
 from .conversation import Conversation, EquipmentOfflineError
 
 _TRIES = 3
@@ -81,10 +81,10 @@ class Plan:
     def next_doubt(self) -> float:
         return min((wish.doubtful_at for wish in self._wishes), default=math.inf)
 
-    def renew_doubtful(self, name: str) -> None:
+    def renew_doubtful(self, context: Context) -> None:
         for wish in self._wishes:
             if wish.doubtful_at <= trio.current_time():
-                log.warning("%s: nothing comes for %s; setting it up again", name, wish.title)
+                context.log.warning("%s: nothing comes for %s; setting it up again", context.name, wish.title)
                 wish.doubtful_at, wish.pending = math.inf, True
 
     def add(self, wish: Wish) -> None:
@@ -144,7 +144,7 @@ class Plan:
                     raise
                 except GemError as error:
                     await talk.raise_if_offline(error)
-                    log.info("%s: cannot check %s: %s", talk.context.name, wish.title, error)
+                    talk.context.log.info("%s: cannot check %s: %s", talk.context.name, wish.title, error)
 
     async def reconcile(self, talk: Conversation) -> None:
         """Work until all is as wished. Raises if the link is lost or the equipment is off-line."""
@@ -212,4 +212,4 @@ class Plan:
             raise
         except GemError as error:
             await talk.raise_if_offline(error)
-            log.warning("%s: cannot clean up after %s: %s", talk.context.name, wish.title, error)
+            talk.context.log.warning("%s: cannot clean up after %s: %s", talk.context.name, wish.title, error)

@@ -9,7 +9,7 @@ from ..._gem.profile import Id, IdFormat
 from ..._gem.setup import steps
 from ...errors import DataError, GemError
 from ...secs2 import BOOLEAN, I8, U4, U8, Item, L, Message
-from . import certain, namelists
+from . import certain, id_formats, namelists
 from .conversation import Conversation, primary
 
 _UNKNOWN_VID = 4  # DRACK
@@ -28,37 +28,45 @@ def _shown(form: IdFormat, identifier: Id) -> Item:
         return I8(number) if number < 0 else U4(number) if number < 2**32 else U8(number)
 
 
-async def define(talk: Conversation, reports: Mapping[Id, Iterable[Id]]) -> Message:
+def _switch_body(talk: Conversation, on: bool, ceids: Iterable[Id]) -> L:
+    return L(BOOLEAN(on), L(*map(talk.context.ids.ceid.item, ceids)))
+
+
+async def define(talk: Conversation, reports: Mapping[Id, Iterable[Id]]) -> int:
     """No VIDs delete that report, and no reports delete all."""
-    return await talk.announced(33, _entries(reports, talk.context.ids.rptid.item, talk.context.ids.vid.item))
+    ids = talk.context.ids
+    reply = await id_formats.ask_announced(talk, 33, lambda: _entries(reports, ids.rptid.item, ids.vid.item))
+    return talk.parse(reply, shapes.number)
 
 
-async def link(talk: Conversation, links: Mapping[Id, Iterable[Id]]) -> Message:
+async def link(talk: Conversation, links: Mapping[Id, Iterable[Id]]) -> int:
     """No RPTIDs unlink that event."""
-    return await talk.announced(35, _entries(links, talk.context.ids.ceid.item, talk.context.ids.rptid.item))
+    ids = talk.context.ids
+    reply = await id_formats.ask_announced(talk, 35, lambda: _entries(links, ids.ceid.item, ids.rptid.item))
+    return talk.parse(reply, shapes.number)
 
 
-def switch(talk: Conversation, on: bool, ceids: Iterable[Id]) -> Message:
+async def switch(talk: Conversation, on: bool, ceids: Iterable[Id]) -> int:
     """No CEIDs mean every event."""
-    return primary(2, 37, L(BOOLEAN(on), L(*map(talk.context.ids.ceid.item, ceids))))
+    return await id_formats.code(talk, 2, 37, lambda: _switch_body(talk, on, ceids))
+
+
+def name_of(change: steps.Change) -> str:
+    return {steps.Define: "S2F33", steps.Link: "S2F35", steps.Switch: "S2F37"}[type(change)]
 
 
 async def message_for(talk: Conversation, change: steps.Change) -> Message:
     """Ready to be sent: a multiblock one has been announced."""
+    ids = talk.context.ids
     match change:
         case steps.Define(rptid, vids):
-            return await define(talk, {rptid: vids})
+            return await talk.announced(33, _entries({rptid: vids}, ids.rptid.item, ids.vid.item))
         case steps.Link(ceid, rptids):
-            ids = talk.context.ids
             return await talk.announced(
                 35, _entries({ceid: rptids}, ids.ceid.item, partial(_shown, ids.rptid))
             )
         case steps.Switch(ceids, on):
-            return switch(talk, on, ceids)
-
-
-async def code_for(talk: Conversation, message: Message) -> int:
-    return await talk.code(message.stream, message.function, message.body)
+            return primary(2, 37, _switch_body(talk, on, ceids))
 
 
 async def refusal(talk: Conversation, change: steps.Change, code: int) -> GemError:
@@ -99,16 +107,24 @@ async def answer_to(
     def enabled(body: Any) -> set[Id]:
         return {*map(ids.ceid.read, shapes.several(shapes.fields(body, 1)[0]))}
 
+    async def about(rptid: Id, function: int, parser: Callable[[Any], Any]) -> Any:
+        def question() -> Message:
+            return primary(6, function, _shown(ids.rptid, rptid))
+
+        if isinstance(rptid, int) and rptid > 0xFFFF:  # it fits no other format
+            return await certain.look(talk, question(), parser)
+        return await id_formats.look(talk, question, parser)
+
     async def values(rptid: Id) -> list[Any] | None:
-        return await certain.look(talk, primary(6, 19, _shown(ids.rptid, rptid)), shapes.listed)
+        return await about(rptid, 19, shapes.listed)  # type: ignore[no-any-return]
 
     match question:
         case steps.AskLinks(ceid):
-            message = primary(6, 15, ids.ceid.item(ceid))
-            return await certain.look(talk, message, links, lambda late: on_late_links(ceid, late))
+            return await id_formats.look(
+                talk, lambda: primary(6, 15, ids.ceid.item(ceid)), links, partial(on_late_links, ceid)
+            )
         case steps.AskReport(rptid):
-            message = primary(6, 21, _shown(ids.rptid, rptid))
-            return await certain.look(talk, message, lambda body: shapes.annotated_values(ids, body)[0])
+            return await about(rptid, 21, lambda body: shapes.annotated_values(ids, body)[0])
         case steps.AskWidth(rptid):
             return None if (found := await values(rptid)) is None else len(found)
         case steps.Compare(rptid, twin):
@@ -127,4 +143,4 @@ async def answer_to(
         case steps.AskEnabled():
             vid = talk.context.profile.enabled_events_vid
             assert vid is not None
-            return await certain.look(talk, primary(1, 3, L(ids.vid.item(vid))), enabled)
+            return await id_formats.look(talk, lambda: primary(1, 3, L(ids.vid.item(vid))), enabled)

@@ -13,11 +13,9 @@ from ..._link.frame import Frame
 from ..._link.link import Link, StalledError, is_wrong_device
 from ..._support import spawn
 from ...errors import AbortedError, ConnectError, GemError, LinkLostError, RefusedError
-from ...secs2 import L
 from .checkup import Checkup
-from .context import log
 from .conversation import Conversation, EquipmentOfflineError, primary
-from .establish import Handshake, connect_error, connect_requests, go_online
+from .establish import Handshake, connect_error, connect_request, connect_requests, go_online
 from .line import Line
 from .spooler import Spooler
 
@@ -76,7 +74,9 @@ class Session:
             await line.wait_for_cleanup(lambda: not self._plan.has_work(), times=2)
         if self._plan.leftovers:
             left = ", ".join(wish.title for wish in self._plan.leftovers)
-            log.warning("%s: closing before the set-up of %.300s could be undone", self._context.name, left)
+            self._context.log.warning(
+                "%s: closing before the set-up of %.300s could be undone", self._context.name, left
+            )
         link = self._link
         line.enter(LinkState.CLOSED, reason)
         line.end(closed, line.closing_error)
@@ -96,13 +96,14 @@ class Session:
             with self._scope:
                 async with trio.open_nursery() as nursery:
                     spawn(nursery, self._receiver.run)
+                    spawn(nursery, self._context.errands.run)
                     await self._keep_connected()
         except Exception as error:
             cause: BaseException = error
             while isinstance(cause, BaseExceptionGroup):
                 cause = cause.exceptions[0]
             reason = f"its task has died of {cause!r}"
-            log.error("the link to %s is down: %s", self._context.name, reason, exc_info=cause)
+            self._context.log.error("the link to %s is down: %s", self._context.name, reason, exc_info=cause)
             self._line.enter(LinkState.CLOSED, reason)
             lost = LinkLostError(f"the link to {self._context.name} is down: {reason}; connect again")
             self._line.end(lost, lost)
@@ -126,7 +127,7 @@ class Session:
                 self._line.enter(LinkState.DOWN, str(error), logging.WARNING)
             elif str(error) != self._line.reason:
                 self._line.reason = str(error)
-                log.warning("%s; trying again", error)
+                self._context.log.warning("%s; trying again", error)
             if self._was_ready and not self._reconnect:
                 lost = LinkLostError(f"the link to {name} is down: {error}")
                 self._line.end(lost, lost)
@@ -233,13 +234,13 @@ class Session:
         await line.changed.until(
             lambda: plan.has_work() or line.is_check_due != was_due, min(plan.next_doubt(), checkup.due_at())
         )
-        plan.renew_doubtful(self._context.name)
+        plan.renew_doubtful(self._context)
         await self._restore(talk, go_on_line=False)
         if checkup.due_at() <= trio.current_time() and not line.stalled and not line.is_closing:
             try:
                 await checkup.run()
             except StalledError as error:  # the equipment is busy sending
-                log.info("%s", error)
+                self._context.log.info("%s", error)
             except EquipmentOfflineError as error:
                 if line.wants_online:
                     line.enter(LinkState.OFFLINE, str(error), logging.WARNING)
@@ -307,10 +308,10 @@ class Session:
 
     async def _establish_again(self, talk: Conversation) -> None:
         """A GEM application that has restarted behind a living link may take no other message."""
-        forms = [primary(1, function, L()) for function in self._requests]
+        forms = [connect_request(function) for function in self._requests[:2]]
         try:
             await talk.first_answer(forms, needed=True)
         except LinkLostError:
             raise
         except GemError as error:
-            log.info("%s", error)
+            self._context.log.info("%s", error)

@@ -80,4 +80,4 @@ class SetupChecks:
             await self._stepper.ask(talk, question)
         elif ceids := tuple(ceid for ceid in ceids if any(ceid in want.ceids for want in self._wanted.live)):
             # Not through the planner: some equipment refuses to enable what is enabled.
-            await report_messages.code_for(talk, report_messages.switch(talk, True, ceids))
+            await report_messages.switch(talk, True, ceids)

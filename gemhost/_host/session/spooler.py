@@ -9,7 +9,6 @@ from ..._gem import codes, shapes
 from ...errors import AbortedError, GemError, LinkLostError, RefusalDetail, RefusedError, RejectedError
 from ...secs2 import U1, L, Message
 from . import certain
-from .context import log
 from .conversation import Conversation, EquipmentOfflineError, primary
 from .draining import LULL, Drainer, Outcome
 from .line import Line
@@ -58,11 +57,13 @@ class _Selection(Wish):
             await talk.raise_if_offline(error)
             self._may_pass = self.was_accepted or isinstance(error, AbortedError)
             if self.was_accepted and not self._has_complained:
-                log.error(
+                talk.context.log.error(
                     "the spool selection cannot be restored, so the next outage may lose messages: %s", error
                 )
             elif not self._has_complained:
-                log.warning("there seems to be no spool, so what happens during an outage is lost: %s", error)
+                talk.context.log.warning(
+                    "there seems to be no spool, so what happens during an outage is lost: %s", error
+                )
             self._has_complained = True
         else:
             self.is_in_place = self.was_accepted = True
@@ -80,7 +81,7 @@ class _Selection(Wish):
                 raise
             _check_selected(talk, await certain.answer(talk, primary(2, 43, _whole(rest))))
             self.body = _whole(rest)
-            log.warning("only stream %d is spooled: %s", rest[0], error)
+            talk.context.log.warning("only stream %d is spooled: %s", rest[0], error)
 
 
 class Spooler:
@@ -143,13 +144,13 @@ class Spooler:
             outcome = await self.drainer.drain(talk, lambda: not self._finished)
         self.was_emptied |= outcome is not Outcome.UNFINISHED
         if outcome is Outcome.SILENT:
-            log.warning("%s agreed to send its spool, but nothing more comes", talk.context.name)
+            talk.context.log.warning("%s agreed to send its spool, but nothing more comes", talk.context.name)
         elif outcome is not Outcome.EMPTY and self._finished:
-            log.warning(
+            talk.context.log.warning(
                 "%s: the spool is left as it is while a durable subscription is finished", talk.context.name
             )
         elif outcome is not Outcome.EMPTY:
-            log.warning(
+            talk.context.log.warning(
                 "%s does not say that its spool is empty, and messages keep coming", talk.context.name
             )
             self._ask_for_drain()
@@ -198,7 +199,7 @@ class Spooler:
         self._is_due = True
         if not self.is_eager and not any(self._readers.values()) and await self.drainer.is_active(talk):
             self._is_anothers = True
-            log.warning(
+            talk.context.log.warning(
                 "%s has an active spool: it probably sends no events or alarms, and may stop production, "
                 "until you subscribe and call host.spool.drain()",
                 talk.context.name,
@@ -251,7 +252,9 @@ class Spooler:
         self._has_complained = False
         self.was_emptied |= outcome is not Outcome.UNFINISHED
         if count := drainer.arrivals - start:
-            log.info("%s: %d messages came while its spool was drained", talk.context.name, count)
+            talk.context.log.info(
+                "%s: %d messages came while its spool was drained", talk.context.name, count
+            )
         if outcome is Outcome.UNCLEAR and not was_unclear:  # it may be a long batch, and not the last
             while not self._is_due and await drainer.comes_within(
                 talk.context.timers.probe, drainer.arrivals
@@ -264,10 +267,10 @@ class Spooler:
         if isinstance(error, EquipmentOfflineError):
             return True
         if not (self.is_on or self.drainer.has_agreed or isinstance(error, RefusedError)):
-            log.info("%s seems to have no spool: %s", talk.context.name, error)
+            talk.context.log.info("%s seems to have no spool: %s", talk.context.name, error)
             talk.cache["no spool"] = True
             return False
         if not self._has_complained:
-            log.error("%s: the spool cannot be drained: %s", talk.context.name, error)
+            talk.context.log.error("%s: the spool cannot be drained: %s", talk.context.name, error)
         self._has_complained = True
         return not isinstance(error, RejectedError)

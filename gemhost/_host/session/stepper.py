@@ -11,8 +11,8 @@ from ..._gem.setup.state import Run
 from ...errors import AbortedError, DataError, GemError
 from . import report_messages
 from .changes import Attempt
-from .context import log
 from .conversation import Conversation
+from .id_formats import Trial, with_hint
 from .knowledge import Knowledge
 from .line import Line
 
@@ -36,6 +36,7 @@ class Stepper:
         self._said_blind: set[Id] = set()
         self._aborting_since: float | None = None
         self._is_misleading: set[type] = set()
+        self._trials: dict[str, Trial] = {}
 
     def learn(self, step: steps.Step, answer: object) -> None:
         self._notices += self._known.learner.learn(step, answer)
@@ -82,7 +83,10 @@ class Stepper:
         self._known.changed()
 
     async def change(self, talk: Conversation, step: steps.Change | steps.Together) -> list[int | None]:
-        attempt = Attempt(talk, step.changes if isinstance(step, steps.Together) else [step])
+        changes = step.changes if isinstance(step, steps.Together) else [step]
+        attempt, name = Attempt(talk, changes), report_messages.name_of(changes[0])
+        trial = self._trials.setdefault(name, Trial(talk, name))
+        trial.begin()
         with trio.CancelScope() as scope:
             # Only its reply can tell whether a report is ours to delete.
             grace = talk.patience * (2 if isinstance(step, steps.Define) else 0.5)
@@ -94,6 +98,10 @@ class Stepper:
         if aborted := [change for change, error in attempt.errors.items() if isinstance(error, AbortedError)]:
             await talk.raise_if_offline(attempt.errors[aborted[0]])
             await self._sit_out(aborted)
+        if (codes and await trial.moves_on(attempt.errors.get(changes[0], codes[0]))) or trial.end():
+            # IDs go in other formats now. What the equipment showed for the old ones may have been nothing.
+            self._seen.doubt(self._wanted.to_read)
+            self._known.announce()
         return codes
 
     async def _sit_out(self, aborted: list[steps.Change]) -> None:
@@ -128,9 +136,9 @@ class Stepper:
             return DataError("every RPTID that the profile's ID format allows is in use")
         if (code := self._seen.run.refused.get(change, 0)) > 0:
             return await report_messages.refusal(talk, change, code)
-        return self._errors.get(change) or GemError(
-            f"{self._context.name} does not keep what it accepts: {change}"
-        )
+        if error := self._errors.get(change):
+            return with_hint(error)
+        return GemError(f"{self._context.name} does not keep what it accepts: {change}")
 
     def _is_wanted(self, step: steps.Step) -> bool:
         """Whether the answer to a step may matter to more than a want that has gone."""
@@ -155,6 +163,7 @@ class Stepper:
         """What has failed may be tried again from now on. Warnings that say the same come as one."""
         self._seen.run = Run()
         self._errors.clear()
+        self._trials.clear()
         self._aborting_since = None
         subjects: dict[str, dict[Id, None]] = {}
         for text, subject in self._notices:
@@ -163,4 +172,4 @@ class Stepper:
         self._notices.clear()
         self._said_blind.update(subjects.get(BLIND, ()))
         for text, ids in subjects.items():
-            log.warning("%s: %s", self._context.name, text.format(", ".join(map(repr, ids))))
+            self._context.log.warning("%s: %s", self._context.name, text.format(", ".join(map(repr, ids))))

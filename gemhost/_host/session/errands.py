@@ -1,0 +1,26 @@
+"""Small jobs that the reading task cannot do itself, because they wait for the equipment."""
+
+from collections.abc import Awaitable, Callable
+
+import trio
+
+from ..._support import Signal, spawn
+
+
+class Errands:
+    def __init__(self) -> None:
+        self._due: list[Callable[[], Awaitable[None]]] = []
+        self._changed = Signal()
+
+    def start(self, errand: Callable[[], Awaitable[None]]) -> None:
+        """It must raise nothing. It is cancelled when the host closes."""
+        self._due.append(errand)
+        self._changed.notify()
+
+    async def run(self) -> None:
+        async with trio.open_nursery() as nursery:
+            while True:
+                await self._changed.until(lambda: self._due)
+                due, self._due = self._due, []
+                for errand in due:
+                    spawn(nursery, errand)
