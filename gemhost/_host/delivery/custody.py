@@ -59,6 +59,7 @@ class Custody:
         self.is_idle = not spooler.is_eager  # there is no reason but a drain to hold an answer back
         self.spooler = spooler
         self.unclaimed = unclaimed
+        self.glimpsed: dict[int, Entry[Any]] = {}  # by `id`: a command has had them, but has not claimed them
         self._line = line
         self._receipts: Receipts | None = None
         self._expects_reader = spooler.is_eager
@@ -128,7 +129,7 @@ class Custody:
 
     def shelve(self, topic: Topic[Any, Any], entry: Entry[Any], *, claimed: bool) -> None:
         topic.remember(*entry, claimed=claimed)
-        if not claimed:
+        if self.glimpsed.pop(id(entry), None) is None and not claimed:
             is_expected = topic.was_just_left(entry.key) and not self.spooler.draining.locked()
             self.unclaimed.add(topic.noun, entry.key, is_expected=is_expected)
 

@@ -37,6 +37,7 @@ class Drainer:
     def __init__(self) -> None:
         self.arrivals = 0
         self.has_agreed = False  # to send a spool, at some time
+        self.agreements = 0
         self.agrees_always = False
         self._arrived = Signal()
         self._forms: list[type[U1] | type[B]] = [U1, B]  # the standard's, and the SIPLACE manual's
@@ -93,6 +94,7 @@ class Drainer:
                 return Outcome.EMPTY
             talk.check("RSDA", 0 if code == _BUSY else code, "send its spool")
             self.has_agreed = True
+            self.agreements += 1
             if code == _BUSY:
                 is_proven, lull = True, min(2 * lull, _LONGEST_PAUSE)
             asked_at = trio.current_time()

@@ -115,6 +115,15 @@ class Spooler:
     def has_readers(self) -> bool:
         return bool(self._readers or self._tracers)
 
+    @property
+    def is_empty(self) -> bool:
+        """Whether it has been drained or purged since anything may have gone into it."""
+        return not (self._is_due or self.draining.locked() or self._has_complained)
+
+    @property
+    def is_to_be_drained(self) -> bool:
+        return self.draining.locked() or (self._is_due and self._may_drain())
+
     def may_bring_the_past(self) -> bool:
         """Whether a message that has just come may be older than this host."""
         self.was_emptied = self.was_emptied or not self.draining.locked()
