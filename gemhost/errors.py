@@ -11,12 +11,14 @@ __all__ = [
     "DataError",
     "GemError",
     "LinkLostError",
+    "RecipeFault",
     "RefusalDetail",
     "RefusedError",
     "RejectedError",
     "ReplyTimeoutError",
     "SmlError",
     "UnknownIdError",
+    "VerificationError",
 ]
 
 
@@ -37,7 +39,7 @@ class LinkLostError(GemError):
 
 
 class ReplyTimeoutError(GemError):
-    """No reply came within T3, the reply timeout."""
+    """No reply came within T3, the reply timeout; or no event or verdict within the time that was given."""
 
 
 class AbortedError(GemError):
@@ -56,7 +58,7 @@ class RejectedError(GemError):
 class RefusalDetail:
     """Why one entry of a request was refused.
 
-    `subject` is the entry: a parameter name, a stream, a VID, or (VID, LIMITID).
+    `subject` is the entry: a parameter name or the path to it, a stream, a VID, or (VID, LIMITID).
     `name` is the data item that holds `code`, such as "CPACK".
     """
 
@@ -83,6 +85,30 @@ class RefusedError(GemError):
         self.code = code
         self.meaning = meaning
         self.details = tuple(details)
+
+
+@attrs.frozen
+class RecipeFault(RefusalDetail):
+    """One fault in a formatted recipe. `code` is ACKC7A, and `text` is in the equipment's words (ERRW7)."""
+
+    text: str = ""
+
+    @property
+    def step(self) -> int | None:
+        """The step as the equipment counts (SEQNUM); None if it names none."""
+        return self.subject if isinstance(self.subject, int) else None
+
+    def __str__(self) -> str:
+        where = "" if self.step is None else f"step {self.step}: "
+        return f"{where}{self.name} {self.code}, {self.meaning}" + (
+            f", {self.text!r:.200}" if self.text else ""
+        )
+
+
+class VerificationError(RefusedError):
+    """The equipment took a formatted recipe, and found the faults in `details`. `code` is the first's."""
+
+    details: tuple[RecipeFault, ...]
 
 
 class UnknownIdError(GemError, LookupError):

@@ -44,6 +44,12 @@ _MEANINGS: dict[str, dict[int, str]] = {
         0x40: _LOCAL,
     },
     "CPACK": {1: "unknown parameter name", 2: "illegal value", 3: "wrong item format"},
+    "CEPACK": {
+        1: "unknown parameter name",
+        2: "illegal value",
+        3: "wrong item format",
+        4: "the name is not valid in this use",
+    },
     "CMDA": {1: "unknown command", 2: "the command cannot be performed now"},
     "RSPACK": {1: "the spool selection is rejected"},
     "STRACK": {
@@ -84,6 +90,13 @@ _MEANINGS: dict[str, dict[int, str]] = {
         4: "PPID not found",
         5: "the mode is not supported",
         6: "not done yet: the equipment is busy, or will finish later",
+    },
+    "ACKC7A": {
+        1: "the model (MDLN) differs",
+        2: "the revision (SOFTREV) differs",
+        3: "invalid command code",
+        4: "invalid parameter",
+        5: "another fault",
     },
     "ACKC10": {1: "the text will not be displayed", 2: "the terminal is not available"},
 }
