@@ -28,6 +28,7 @@ from .operator import Operator
 from .primaries import Primary, PrimaryFeed, Question
 from .record_feed import warn_of_unread
 from .traces import Traces
+from .verdicts import VERDICT_MESSAGES, Verdicts
 
 _ACCEPTED = encode(B(0))
 _EMPTY_LIST = encode(L())
@@ -54,6 +55,7 @@ class Inbound:
         self._operator, self._custody = operator, custody
         self._drainer = custody.spooler.drainer
         self._lane = Lane()
+        self.verdicts = Verdicts(line, self._lane)
         self._layouts = LayoutDecoder(line.context.codec)
         # Each gives the body of the reply.
         self._handlers: dict[tuple[int, int], Callable[[Frame, Any], bytes]] = {
@@ -147,6 +149,8 @@ class Inbound:
     def _not_handled(self, link: Link, frame: Frame, *, is_taken: bool) -> None:
         if (frame.stream, frame.function) == (9, 9):
             self._timed_out()
+        elif (frame.stream, frame.function) in VERDICT_MESSAGES:
+            self.verdicts.received(link, frame, is_taken=is_taken)
         elif not is_taken and frame.stream != 9:
             self._context.log.info(
                 "%s: nobody handles %s; see host.primaries()", self._context.name, frame.name
@@ -157,6 +161,10 @@ class Inbound:
         async with trio.open_nursery() as nursery:
             for work in (self._lane.run, self._events.run, self._custody.run, self._custody.unclaimed.run):
                 spawn(nursery, work)
+
+    @property
+    def is_behind(self) -> bool:
+        return bool(self._lane.waiting)
 
     async def catch_up(self) -> None:
         await self._lane.catch_up()
