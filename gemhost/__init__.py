@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from . import secs2
 from ._connect import connect
 from ._frames import to_frame
+from ._gem.formatted import FormattedRecipe, RecipeStep
 from ._gem.jsonable import to_jsonable
 from ._gem.profile import Profile
 from ._gem.records import Alarm, Event, LinkChange, LinkState, Sample, TerminalMessage
@@ -14,8 +15,9 @@ from ._gem.tables import AlarmInfo, Catalog, ConstantInfo, EventInfo, Table, Var
 from ._host.delivery.primaries import Primary
 from ._host.delivery.subscription import Subscription
 from ._host.host import Host, Stats
-from ._host.services.commands import CommandResult
+from ._host.services.commands import CommandOutcome, CommandResult
 from ._host.services.limits import Limit, VariableLimits
+from ._host.services.recipes import RecipeResult
 from ._host.session.establish import Identity
 from ._link.settings import Timers
 from ._version import __version__
@@ -26,12 +28,14 @@ from .errors import (
     DataError,
     GemError,
     LinkLostError,
+    RecipeFault,
     RefusalDetail,
     RefusedError,
     RejectedError,
     ReplyTimeoutError,
     SmlError,
     UnknownIdError,
+    VerificationError,
 )
 from .secs2 import Message, parse_sml
 
@@ -41,12 +45,14 @@ __all__ = [
     "AlarmInfo",
     "BufferOverflowError",
     "Catalog",
+    "CommandOutcome",
     "CommandResult",
     "ConnectError",
     "ConstantInfo",
     "DataError",
     "Event",
     "EventInfo",
+    "FormattedRecipe",
     "GemError",
     "Host",
     "Identity",
@@ -57,6 +63,9 @@ __all__ = [
     "Message",
     "Primary",
     "Profile",
+    "RecipeFault",
+    "RecipeResult",
+    "RecipeStep",
     "RefusalDetail",
     "RefusedError",
     "RejectedError",
@@ -71,6 +80,7 @@ __all__ = [
     "UnknownIdError",
     "VariableInfo",
     "VariableLimits",
+    "VerificationError",
     "Vid",
     "__version__",
     "aio",

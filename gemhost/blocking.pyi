@@ -8,14 +8,17 @@ from . import (
     Alarm,
     AlarmInfo,
     Catalog,
+    CommandOutcome,
     CommandResult,
     ConstantInfo,
     Event,
+    FormattedRecipe,
     Identity,
     Limit,
     LinkChange,
     LinkState,
     Profile,
+    RecipeResult,
     Sample,
     Stats,
     Table,
@@ -90,13 +93,24 @@ class _Limits:
 
 class _Recipes:
     def list(self) -> builtins.list[str]:
-        """The PPIDs in the equipment's library (S7F19)."""
-    def get(self, ppid: str) -> str | bytes:
+        """The PPIDs in the equipment's library (S7F19), as text whatever their format."""
+    def get(self, ppid: str | bytes | Item) -> str | bytes:
         """A recipe's body, as text or bytes as the equipment has it (S7F5). Raises `UnknownIdError`."""
-    def put(self, ppid: str, body: str | bytes | Item) -> None:
+    def put(self, ppid: str | bytes | Item, body: str | bytes | Item) -> None:
         """Store a recipe (S7F3, after S7F1 if it is multiblock). Text goes as A, and bytes as B."""
-    def delete(self, *ppids: str) -> None:
+    def delete(self, *ppids: str | bytes | Item) -> None:
         """Delete these recipes (S7F17). With no PPID it does nothing."""
+    def get_formatted(self, ppid: str | bytes | Item) -> FormattedRecipe:
+        """A recipe as steps with parameters (S7F25). Raises `UnknownIdError`."""
+    def put_formatted(
+        self, recipe: FormattedRecipe, *, verify_within: float | timedelta | None = None
+    ) -> RecipeResult:
+        """Store a formatted recipe (S7F23, after S7F1 if it is multiblock), and take the verdict (S7F27).
+
+        Faults raise `VerificationError`. Much equipment sends no verdict, so after `Timers.probe` seconds
+        the result has `verified=False`. `verify_within` insists on one: it waits that many seconds, and
+        then raises `ReplyTimeoutError`.
+        """
 
 class _Spool:
     def configure(self, streams: Mapping[int, Iterable[int] | None]) -> None:
@@ -283,14 +297,98 @@ class Host(HostMirror):
         """Enable these alarms, or with no ALID all (S5F3). Raises `RefusedError`."""
     def disable_alarms(self, *alids: Id) -> None:
         """Disable these alarms (S5F3). With no ALID it does nothing. Raises `RefusedError`."""
-    def command(self, name: str, params: Mapping[str, Any] | None = None) -> CommandResult:
-        """Run a remote command (S2F41). Give a parameter as an item where its format matters.
+    @overload
+    def command(
+        self, name: str | int | Item, params: Mapping[Any, Any] | None = ..., *, until: None = None
+    ) -> CommandResult:
+        """Run a remote command (S2F41). Give a name or a parameter as an item where its format matters.
 
+        `until` is an event, or a list of them. The call then subscribes with `report` as `events` does,
+        commands, and waits for the first that follows, which is the result's `event`. That wait raises
+        `LinkLostError` if the event may have been missed, and `ReplyTimeoutError` after `timeout` seconds.
         A `RefusedError` has the CPACK of each faulty parameter in `details`.
         """
-    def legacy_command(self, name: str) -> None:
+    @overload
+    def command(
+        self,
+        name: str | int | Item,
+        params: Mapping[Any, Any] | None = ...,
+        *,
+        until: Id | Iterable[Id],
+        report: type[_T],
+        timeout: float | timedelta | None = ...,
+    ) -> CommandOutcome[_T]: ...
+    @overload
+    def command(
+        self,
+        name: str | int | Item,
+        params: Mapping[Any, Any] | None = ...,
+        *,
+        until: Id | Iterable[Id],
+        report: Iterable[Id],
+        timeout: float | timedelta | None = ...,
+    ) -> CommandOutcome[dict[Any, Any]]: ...
+    @overload
+    def command(
+        self,
+        name: str | int | Item,
+        params: Mapping[Any, Any] | None = ...,
+        *,
+        until: Id | Iterable[Id],
+        report: None = None,
+        timeout: float | timedelta | None = ...,
+    ) -> CommandOutcome[None]: ...
+    @overload
+    def enhanced_command(
+        self,
+        name: str | int | Item,
+        params: Mapping[Any, Any] | Iterable[tuple[Any, Any]] | Item | None = ...,
+        target: str | Item = ...,
+        *,
+        until: None = None,
+    ) -> CommandResult:
+        """Run a command on the object `target` (S2F49, after S2F39 if it is multiblock).
+
+        `params` is a mapping, or a list of pairs where names repeat, and its values may be such too.
+        A `RefusedError` has the path and CEPACK of each faulty parameter in `details`. The rest is as
+        for `command`.
+        """
+    @overload
+    def enhanced_command(
+        self,
+        name: str | int | Item,
+        params: Mapping[Any, Any] | Iterable[tuple[Any, Any]] | Item | None = ...,
+        target: str | Item = ...,
+        *,
+        until: Id | Iterable[Id],
+        report: type[_T],
+        timeout: float | timedelta | None = ...,
+    ) -> CommandOutcome[_T]: ...
+    @overload
+    def enhanced_command(
+        self,
+        name: str | int | Item,
+        params: Mapping[Any, Any] | Iterable[tuple[Any, Any]] | Item | None = ...,
+        target: str | Item = ...,
+        *,
+        until: Id | Iterable[Id],
+        report: Iterable[Id],
+        timeout: float | timedelta | None = ...,
+    ) -> CommandOutcome[dict[Any, Any]]: ...
+    @overload
+    def enhanced_command(
+        self,
+        name: str | int | Item,
+        params: Mapping[Any, Any] | Iterable[tuple[Any, Any]] | Item | None = ...,
+        target: str | Item = ...,
+        *,
+        until: Id | Iterable[Id],
+        report: None = None,
+        timeout: float | timedelta | None = ...,
+    ) -> CommandOutcome[None]: ...
+    def legacy_command(self, name: str | int | Item) -> None:
         """Run a remote command on equipment from before GEM (S2F21). Raises `RefusedError`."""
-    def start_lot(self, ppid: str, lot: str) -> None:
+    def start_lot(self, ppid: str | bytes | Item, lot: str) -> None:
         """Start a lot with the recipe `ppid` (S2F27). Raises `RefusedError`."""
     def request(self, message: Message | str) -> Message | None:
         """Send any primary, as a `Message` or in SML, and give the reply; None if it has no W-bit.

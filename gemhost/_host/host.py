@@ -13,7 +13,7 @@ from .._gem.report import ReportSpec
 from .._gem.tables import AlarmInfo, Catalog, Table, html_table
 from .._support import printable
 from ..errors import DataError
-from ..secs2 import B, Message, parse_sml
+from ..secs2 import B, Item, Message, parse_sml
 from .delivery.alarms import AlarmFeed
 from .delivery.buffer import DEFAULT_CAPACITY, Overflow
 from .delivery.event_feed import EventFeed
@@ -25,7 +25,7 @@ from .parts import Parts
 from .services import commands, variables
 from .services.catalog import catalog
 from .services.clock import Clock
-from .services.commands import CommandResult
+from .services.commands import CommandOutcome, CommandResult, Commands, Until
 from .services.limits import Limits
 from .services.recipes import Recipes
 from .services.reports import Reports
@@ -75,10 +75,11 @@ class Host:
     def __init__(self, parts: Parts) -> None:
         self._parts = parts
         self._line = line = parts.line
+        self._commands = Commands(parts.events, parts.inbound)
         self.constants = variables.Constants(line, parts.variables)
         self.reports = Reports(parts.events)
         self.limits = Limits(line, parts.variables)
-        self.recipes = Recipes(line)
+        self.recipes = Recipes(line, parts.inbound.verdicts)
         self.spool = Spool(line, parts.custody, parts.inbound)
         self.clock = Clock(line)
         self.terminal = Terminal(line, parts.operator)
@@ -287,18 +288,123 @@ class Host:
         """Disable these alarms (S5F3). With no ALID it does nothing. Raises `RefusedError`."""
         await self._parts.alarms.switch_by_hand(False, alids)
 
-    async def command(self, name: str, params: Mapping[str, Any] | None = None) -> CommandResult:
-        """Run a remote command (S2F41). Give a parameter as an item where its format matters.
+    @overload
+    async def command(
+        self, name: str | int | Item, params: Mapping[Any, Any] | None = ..., *, until: None = None
+    ) -> CommandResult: ...
+    @overload
+    async def command(
+        self,
+        name: str | int | Item,
+        params: Mapping[Any, Any] | None = ...,
+        *,
+        until: Id | Iterable[Id],
+        report: type[T],
+        timeout: float | timedelta | None = ...,
+    ) -> CommandOutcome[T]: ...
+    @overload
+    async def command(
+        self,
+        name: str | int | Item,
+        params: Mapping[Any, Any] | None = ...,
+        *,
+        until: Id | Iterable[Id],
+        report: Iterable[Id],
+        timeout: float | timedelta | None = ...,
+    ) -> CommandOutcome[dict[Any, Any]]: ...
+    @overload
+    async def command(
+        self,
+        name: str | int | Item,
+        params: Mapping[Any, Any] | None = ...,
+        *,
+        until: Id | Iterable[Id],
+        report: None = None,
+        timeout: float | timedelta | None = ...,
+    ) -> CommandOutcome[None]: ...
+    async def command(
+        self,
+        name: str | int | Item,
+        params: Mapping[Any, Any] | None = None,
+        *,
+        until: Id | Iterable[Id] | None = None,
+        report: Any = None,
+        timeout: float | timedelta | None = None,
+    ) -> CommandResult:
+        """Run a remote command (S2F41). Give a name or a parameter as an item where its format matters.
 
+        `until` is an event, or a list of them. The call then subscribes with `report` as `events` does,
+        commands, and waits for the first that follows, which is the result's `event`. That wait raises
+        `LinkLostError` if the event may have been missed, and `ReplyTimeoutError` after `timeout` seconds.
         A `RefusedError` has the CPACK of each faulty parameter in `details`.
         """
-        return await commands.command(self._line.talk(), name, params)
+        return await self._commands.plain(name, params, Until(until, report, timeout))
 
-    async def legacy_command(self, name: str) -> None:
+    @overload
+    async def enhanced_command(
+        self,
+        name: str | int | Item,
+        params: Mapping[Any, Any] | Iterable[tuple[Any, Any]] | Item | None = ...,
+        target: str | Item = ...,
+        *,
+        until: None = None,
+    ) -> CommandResult: ...
+    @overload
+    async def enhanced_command(
+        self,
+        name: str | int | Item,
+        params: Mapping[Any, Any] | Iterable[tuple[Any, Any]] | Item | None = ...,
+        target: str | Item = ...,
+        *,
+        until: Id | Iterable[Id],
+        report: type[T],
+        timeout: float | timedelta | None = ...,
+    ) -> CommandOutcome[T]: ...
+    @overload
+    async def enhanced_command(
+        self,
+        name: str | int | Item,
+        params: Mapping[Any, Any] | Iterable[tuple[Any, Any]] | Item | None = ...,
+        target: str | Item = ...,
+        *,
+        until: Id | Iterable[Id],
+        report: Iterable[Id],
+        timeout: float | timedelta | None = ...,
+    ) -> CommandOutcome[dict[Any, Any]]: ...
+    @overload
+    async def enhanced_command(
+        self,
+        name: str | int | Item,
+        params: Mapping[Any, Any] | Iterable[tuple[Any, Any]] | Item | None = ...,
+        target: str | Item = ...,
+        *,
+        until: Id | Iterable[Id],
+        report: None = None,
+        timeout: float | timedelta | None = ...,
+    ) -> CommandOutcome[None]: ...
+    async def enhanced_command(
+        self,
+        name: str | int | Item,
+        params: Mapping[Any, Any] | Iterable[tuple[Any, Any]] | Item | None = None,
+        target: str | Item = "",
+        *,
+        until: Id | Iterable[Id] | None = None,
+        report: Any = None,
+        timeout: float | timedelta | None = None,
+    ) -> CommandResult:
+        """Run a command on the object `target` (S2F49, after S2F39 if it is multiblock).
+
+        `params` is a mapping, or a list of pairs where names repeat, and its values may be such too.
+        A `RefusedError` has the path and CEPACK of each faulty parameter in `details`. The rest is as
+        for `command`.
+        """
+        return await self._commands.enhanced(name, params, target, Until(until, report, timeout))
+
+    async def legacy_command(self, name: str | int | Item) -> None:
         """Run a remote command on equipment from before GEM (S2F21). Raises `RefusedError`."""
         await commands.legacy_command(self._line.talk(), name)
 
-    async def start_lot(self, ppid: str, lot: str) -> None:
+    async def start_lot(self, ppid: str | bytes | Item, lot: str) -> None:
         """Start a lot with the recipe `ppid` (S2F27). Raises `RefusedError`."""
         await commands.start_lot(self._line.talk(), ppid, lot)
 

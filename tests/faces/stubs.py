@@ -25,6 +25,7 @@ from typing import Any, Generic, Literal, Self, TypeVar, overload
 
 from . import Alarm, AlarmInfo, Catalog, CommandResult, ConstantInfo, Event, Identity, Limit, LinkChange
 from . import LinkState, Profile, Sample, Stats, Table, TerminalMessage, Timers, VariableLimits
+from . import CommandOutcome, FormattedRecipe, RecipeResult
 from ._faces.mirror import HostMirror, PrimaryMirror, SubscriptionMirror
 from ._gem.profile import Id
 from ._host.delivery.buffer import Overflow
