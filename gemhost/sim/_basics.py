@@ -47,13 +47,20 @@ def _chosen(machine: Machine, body: Any, kind: str) -> list[tuple[int, Var | Non
 
 
 def _values(machine: Machine, body: Any, kind: str) -> L:
-    return L(*(each.item if each else L() for _, each in _chosen(machine, body, kind)))
+    return L(
+        *(
+            machine.shown(vid) if each and (machine.mixed_reads or each.kind == kind) else L()
+            for vid, each in _chosen(machine, body, kind)
+        )
+    )
 
 
 def _names(machine: Machine, body: Any, kind: str) -> L:
     return L(
         *(
-            L(U4(vid), A(each.name), A(each.units)) if each else L()
+            L(U4(vid), A(each.name), A(each.units))
+            if each and (machine.mixed_reads or each.kind == kind)
+            else L()
             for vid, each in _chosen(machine, body, kind)
         )
     )

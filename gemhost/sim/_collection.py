@@ -117,7 +117,7 @@ async def run_trace(machine: Machine, trid: int, trace: Trace) -> None:
     with trace.scope:
         for number in range(1, trace.samples + 1):
             await trio.sleep_until(start + number * trace.period)
-            values += [machine.variables[vid].item for vid in trace.vids]
+            values += map(machine.shown, trace.vids)
             if number % trace.group == 0 or number == trace.samples:
                 body = L(U4(trid), U4(number), machine.stamp(16), L(*values))
                 machine.post(Message(6, 1, body, bool(machine[Constant.WBITS6])))

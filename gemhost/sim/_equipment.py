@@ -7,6 +7,7 @@ from typing import Any, Literal
 import trio
 
 from .._gem import formats
+from .._gem.formatted import FormattedRecipe
 from .._gem.profile import Id
 from .._link.address import parse_url
 from .._link.endpoint import Endpoint
@@ -18,7 +19,18 @@ from ..secs2._text import DEFAULT_CODEC
 from ..siplace import Constant, Event, Variable
 from ._collection import run_trace
 from ._limits import monitor_limits
-from ._machine import ATTEMPT_ONLINE, EQUIPMENT_OFFLINE, HOST_OFFLINE, LOCAL, REMOTE, AlarmState, Machine, Var
+from ._machine import (
+    ATTEMPT_ONLINE,
+    EQUIPMENT_OFFLINE,
+    HOST_OFFLINE,
+    LOCAL,
+    REMOTE,
+    Action,
+    AlarmState,
+    Machine,
+    Var,
+    Verifier,
+)
 from ._outbox import Outbox
 from ._server import Server
 
@@ -43,6 +55,10 @@ class Equipment:
     name_lists: whether it answers S1F21 and S1F23, which a SIPLACE does not.
     size_limit: the longest body it takes, in bytes.
     relinking: what S2F35 does to an event that has links. A SIPLACE "refuses".
+    mixed_reads: whether S1F3 and S2F13 serve any VID, as on a SIPLACE. Most equipment gives `<L>` for all
+        but status variables in S1F3, and for all but constants in S2F13.
+    asks_time: whether it sends S2F17 on connecting, and sets its clock from the answer.
+    text_width: text in the values of variables is padded with spaces to this many bytes.
     """
 
     def __init__(
@@ -55,12 +71,20 @@ class Equipment:
         name_lists: bool = True,
         size_limit: int | None = None,
         relinking: Literal["refuses", "adds", "replaces"] = "refuses",
+        mixed_reads: bool = True,
+        asks_time: bool = False,
+        text_width: int = 0,
     ) -> None:
+        if not isinstance(text_width, int) or text_width < 0:
+            raise DataError(f"text_width is a number of bytes, or 0 for no padding, not {text_width!r}")
         if relinking not in ("refuses", "adds", "replaces"):
             raise DataError(f'relinking is "refuses", "adds" or "replaces", not {relinking!r}')
         self._settings = Settings(timers or Timers(), device_id, is_equipment=True)
         self._machine = Machine(model, revision)
         self._machine.relinking = relinking
+        self._machine.mixed_reads = mixed_reads
+        self._machine.asks_time = asks_time
+        self._machine.text_width = text_width
         self._outbox = Outbox(self._machine)
         self._server = Server(self._machine, self._outbox, size_limit)
         self._processes: list[Callable[[], Awaitable[None]]] = []
@@ -92,16 +116,29 @@ class Equipment:
     def add_command(
         self,
         name: str,
-        action: Callable[[dict[str, Any]], int | None],
+        action: Action,
         *,
         parameters: Iterable[str] = (),
         in_local: bool = False,
+        targets: Iterable[str] = (),
     ) -> None:
-        """A remote command. `action` gets the parameters by upper-case name, and may return an HCACK."""
+        """A remote command, for S2F41 and S2F49. `action` gets the parameters by upper-case name.
+
+        It may return an HCACK, or the codes of faulty parameters by name, nested as they are. In S2F49 a
+        name that repeats has a list of its values, and one of `targets` comes under "OBJSPEC".
+        """
+        self._machine.targets[name.upper()] = {*targets}
         self._machine.commands[name.upper()] = action
         self._machine.parameters[name.upper()] = {parameter.upper() for parameter in parameters}
         if in_local:
             self._machine.local_commands.add(name.upper())
+
+    def verify_recipes(self, verify: Verifier | None) -> None:
+        """Send a verdict (S7F27) on each formatted recipe from now on, or with None no longer.
+
+        `verify` gets the recipe, and gives its faults as (step, ACKC7A, text). One with faults is not kept.
+        """
+        self._machine.verify = verify
 
     def add_answer(self, stream: int, function: int, answer: Callable[[Item | None], Item]) -> None:
         """Answer a vendor's message, or a standard one differently. `answer` maps body to body."""
@@ -214,6 +251,11 @@ class Equipment:
     def recipes(self) -> dict[str, Item]:
         """The library itself: add to it to give the machine a recipe."""
         return self._machine.recipes
+
+    @property
+    def formatted_recipes(self) -> dict[str, FormattedRecipe]:
+        """As `recipes`, for S7F23 and S7F25."""
+        return self._machine.formatted_recipes
 
     @property
     def lot(self) -> tuple[str, str] | None:

@@ -2,13 +2,14 @@
 
 import itertools
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from datetime import datetime, timedelta
 from typing import Any
 
 import attrs
 import trio
 
+from .._gem.formatted import FormattedRecipe
 from .._gem.profile import Id
 from .._gem.times import format_time
 from ..errors import UnknownIdError
@@ -16,6 +17,9 @@ from ..secs2 import BOOLEAN, U1, U2, U4, A, B, Item, L, Message
 from ..siplace import Constant, Event, Variable
 
 EQUIPMENT_OFFLINE, ATTEMPT_ONLINE, HOST_OFFLINE, LOCAL, REMOTE = range(1, 6)
+
+Action = Callable[[dict[str, Any]], int | Mapping[str, Any] | None]
+Verifier = Callable[[FormattedRecipe], Iterable[tuple[int, int, str]] | None]
 
 # Default, minimum and maximum. Every simulated machine has these, under the SIPLACE's IDs.
 _CONSTANTS: dict[Constant, tuple[Item, Any, Any]] = {
@@ -114,13 +118,19 @@ class Machine:
         self.reports: dict[int, list[int]] = {}
         self.links: dict[int, list[int]] = {}
         self.relinking = "refuses"
+        self.mixed_reads = True
+        self.asks_time = False
+        self.text_width = 0
         self.enabled: set[int] = set()
         self.traces: dict[int, Trace] = {}
         self.limits: dict[int, dict[int, LimitState]] = {}
-        self.commands: dict[str, Callable[[dict[str, Any]], int | None]] = {}
+        self.commands: dict[str, Action] = {}
+        self.targets: dict[str, set[str]] = {}
         self.parameters: dict[str, set[str]] = {}
         self.local_commands: set[str] = set()
         self.recipes: dict[str, Item] = {}
+        self.formatted_recipes: dict[str, FormattedRecipe] = {}
+        self.verify: Verifier | None = None
         self.screen: list[str] = []
         self.lot: tuple[str, str] | None = None
         self.factory: tuple[dict[int, list[int]], dict[int, list[int]]] = {}, {}  # reports and links
@@ -173,6 +183,16 @@ class Machine:
     def __setitem__(self, vid: int, item: Item) -> None:
         self.variables[vid].source = item
 
+    def shown(self, vid: int) -> Item:
+        """A variable's value as the host gets it."""
+        item = self.variables[vid].item
+        return self._padded(item) if self.text_width else item
+
+    def _padded(self, item: Item) -> Item:
+        if isinstance(item, L):
+            return L(*map(self._padded, item))
+        return A(bytes(item).ljust(self.text_width)) if isinstance(item, A) else item
+
     def set_clock(self, when: datetime) -> None:
         self._clock_was = when, self.seconds()
 
@@ -220,8 +240,8 @@ class Machine:
     def report(self, rptid: int, *, annotated: bool) -> L:
         vids = self.reports.get(rptid, ())
         if annotated:
-            return L(*(L(U4(vid), self.variables[vid].item) for vid in vids))
-        return L(*(self.variables[vid].item for vid in vids))
+            return L(*(L(U4(vid), self.shown(vid)) for vid in vids))
+        return L(*map(self.shown, vids))
 
     def event_body(self, ceid: int, *, annotated: bool) -> L:
         reports = (

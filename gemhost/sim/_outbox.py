@@ -109,6 +109,10 @@ class Outbox:
                 grant = await link.request(Message(6, 5, L(body[-3], U4(size)), wait=True))
                 if grant is None or shapes.number(plain(grant.message().body)):
                     return  # a refused event is thrown away
+            if (message.stream, message.function) == (7, 27) and size > shapes.SINGLE_BLOCK:
+                grant = await link.request(Message(7, 29, U4(size), wait=True))
+                if grant is None or shapes.number(plain(grant.message().body)):
+                    return
             await link.request(message)
         except (AbortedError, RejectedError, DataError):
             pass  # the host has ended the transaction

@@ -93,6 +93,8 @@ def siplace(
     equipment = Equipment(
         "HS50", "505.03", device_id=device_id, timers=timers, name_lists=False, size_limit=PROFILE.size_limit
     )
+    for unknown in ((2, 49), (7, 23), (7, 25)):  # its manuals have none of these
+        del equipment._server.answers[unknown]
     machine = equipment._machine
     for variable in V:
         if variable not in machine.variables:

@@ -6,15 +6,15 @@ import logging
 
 import trio
 
-from .._gem import shapes
+from .._gem import shapes, times
 from .._link.endpoint import Endpoint
 from .._link.frame import Frame
 from .._link.link import Link, Transaction
 from .._support import spawn
-from ..errors import DataError, GemError, LinkLostError
+from ..errors import AbortedError, DataError, GemError, LinkLostError, RejectedError, ReplyTimeoutError
 from ..secs2 import B, Message, encode
 from ..siplace import Constant, Variable
-from . import _basics, _collection, _control, _limits  # noqa: F401 (they fill in ANSWERS)
+from . import _basics, _collection, _control, _limits, _recipes  # noqa: F401 (they fill in ANSWERS)
 from ._answers import ANSWERS, plain
 from ._faults import Faults, FaultyPipe, takes_abort
 from ._machine import ATTEMPT_ONLINE, Machine
@@ -84,6 +84,8 @@ class Server:
             while True:
                 await self._establish(link)
                 try:
+                    if self._machine.asks_time:
+                        await self._ask_time(link)
                     await self._outbox.send_all(link)
                 except LinkLostError:
                     return
@@ -108,6 +110,15 @@ class Server:
             pause = max(machine[Constant.ESTABLISHCOMMUNICATIONSTIMER], 1) if hello.done else 0
             if await outbox.changed.until(self._is_communicating, trio.current_time() + pause):
                 return
+
+    async def _ask_time(self, link: Link) -> None:
+        """A host that declines, or gives no time, leaves the clock as it is."""
+        with contextlib.suppress(AbortedError, DataError, RejectedError, ReplyTimeoutError):
+            reply = await link.request(Message(2, 17, wait=True))
+            assert reply is not None
+            when = times.time_or_none(shapes.text(plain(reply.message().body)))
+            if when is not None and 1900 < when.year < 9000:
+                self._machine.set_clock(when)
 
     def _is_communicating(self) -> bool:
         """Looks at the reply itself: the host's next message may come before `_establish` wakes."""
