@@ -24,6 +24,19 @@ for ceid in (50, 51, 52):
 for alid, text in ((7, "Jam"), (8, "Door")):
     handler.alarms[alid] = gem.Alarm(alid, text, text, 2, 51, 52)
 handler.alarms[8].set = True
+
+
+def enhanced_command(_, message):
+    """secsgem has the codec of S2F49 and S2F50, but no handler."""
+    command = settings.streams_functions.decode(message).get()
+    faults = [{"CPNAME": each["CPNAME"], "CPACK": 2} for each in command["PARAMS"] if each["CEPVAL"] != 5]
+    is_known = (command["OBJSPEC"], command["RCMD"]) == ("Port:1", "GO")
+    return handler.stream_function(2, 50)(
+        {"HCACK": (3 if faults else 0) if is_known else 1, "PARAMS": faults}
+    )
+
+
+handler.register_stream_function(2, 49, enhanced_command)
 handler.enable()
 
 for line in sys.stdin:

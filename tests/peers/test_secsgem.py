@@ -75,6 +75,15 @@ async def test_commands_the_catalog_and_shared_events():
             assert (await anext(first)).data == {"V100": 2}
 
 
+async def test_an_enhanced_command_and_the_event_after_a_command():
+    async with secsgem_equipment("hsms") as (host, _):
+        assert await host.enhanced_command("GO", {"N": 5}, "Port:1") == gemhost.CommandResult(0, True)
+        with pytest.raises(gemhost.RefusedError, match="'M': CEPACK 2"):
+            await host.enhanced_command("GO", {"N": 5, "M": "x"}, "Port:1")
+        result = await host.command("START", until=20, report=[101], timeout=20)
+        assert (result.code, result.event.data) == (4, {101: 202})
+
+
 def test_secsgems_host_gets_an_event_from_the_simulator():
     command = [sys.executable, "-m", "gemhost", "simulate", "--port", "0", "--speed", "5"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as simulator:
