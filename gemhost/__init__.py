@@ -6,12 +6,14 @@ from typing import TYPE_CHECKING
 from . import secs2
 from ._connect import connect
 from ._frames import to_frame
+from ._gem.control import ControlState
 from ._gem.formatted import FormattedRecipe, RecipeStep
 from ._gem.jsonable import to_jsonable
 from ._gem.profile import Profile
 from ._gem.records import Alarm, Event, LinkChange, LinkState, Sample, TerminalMessage
 from ._gem.report import Vid
 from ._gem.tables import AlarmInfo, Catalog, ConstantInfo, EventInfo, Table, VariableInfo
+from ._host.delivery.merged import Merged, merge
 from ._host.delivery.primaries import Primary
 from ._host.delivery.subscription import Subscription
 from ._host.host import Host, Stats
@@ -49,6 +51,7 @@ __all__ = [
     "CommandResult",
     "ConnectError",
     "ConstantInfo",
+    "ControlState",
     "DataError",
     "Event",
     "EventInfo",
@@ -60,6 +63,7 @@ __all__ = [
     "LinkChange",
     "LinkLostError",
     "LinkState",
+    "Merged",
     "Message",
     "Primary",
     "Profile",
@@ -86,6 +90,7 @@ __all__ = [
     "aio",
     "blocking",
     "connect",
+    "merge",
     "parse_sml",
     "secs2",
     "sim",

@@ -8,12 +8,13 @@ import asyncio
 import concurrent.futures
 import contextlib
 import time
-from collections.abc import AsyncIterator, Callable, Coroutine
+from collections.abc import AsyncIterator, Callable, Coroutine, Iterable
 from typing import Any, Concatenate, Generic, ParamSpec, Self, TypeVar
 
 from . import _connect
 from ._faces.connection import Connection
 from ._faces.lease import Lease
+from ._faces.merging import MergedMirror
 from ._faces.mirror import (
     HostMirror,
     Mirror,
@@ -28,7 +29,7 @@ from ._host.delivery import primaries, subscription
 from ._host.delivery.buffer import EMPTY, EndedError
 from .errors import LinkLostError
 
-__all__ = ["Host", "Primary", "Subscription", "connect"]
+__all__ = ["Host", "Merged", "Primary", "Subscription", "connect", "merge"]
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -97,6 +98,59 @@ class Subscription(SubscriptionMirror, Generic[T]):
         except EndedError:
             raise StopAsyncIteration from None
         return Primary(record, self._connection) if self._yields_primaries else record  # type: ignore[return-value]
+
+
+class Merged(MergedMirror, Generic[T]):
+    """What `merge` gives: an async iterator, and a context manager for subscriptions not yet entered."""
+
+    _slice_ends = 0.0
+
+    def __init__(self, given: Iterable[object]) -> None:
+        super().__init__(given, Subscription, Primary)
+        self._block = contextlib.AsyncExitStack()
+
+    async def __aenter__(self) -> Self:
+        own = [part for part, feed in zip(self._parts, self._feeds, strict=True) if not feed.was_opened]
+        async with contextlib.AsyncExitStack() as block:
+            for part in own:
+                await block.enter_async_context(part)
+            block.callback(self._hurry_to_finish, own)
+            self._block = block.pop_all()
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self._block.aclose()
+
+    def __aiter__(self) -> Self:
+        self._check_opened()
+        return self
+
+    async def __anext__(self) -> T:
+        if time.perf_counter() > self._slice_ends:
+            await asyncio.sleep(0)
+            self._slice_ends = time.perf_counter() + subscription.TIME_SLICE
+        self._check_opened()
+        try:
+            while True:
+                with contextlib.suppress(LinkLostError):
+                    if unpacking := self._unpacking():
+                        await _wait(unpacking.future, unpacking.cancel)
+                if (record := self._pop()) is not EMPTY:
+                    return record  # type: ignore[no-any-return]
+                job = self._arrival(1, None)
+                with self._records_first():
+                    await _wait(job.future, job.cancel)
+        except EndedError:
+            raise StopAsyncIteration from None
+
+
+def merge(*subscriptions: Any) -> Merged[Any]:
+    """One iterator over several subscriptions, of one host or many, in order of arrival.
+
+    `async with` enters those that are not entered yet, and leaves them again. A subscription's error is
+    raised once, in its turn, and iteration can go on. It ends when all have ended.
+    """
+    return Merged(subscriptions)
 
 
 def _call(

@@ -5,15 +5,18 @@ Editors and type checkers read blocking.pyi.
 """
 
 import contextlib
+import math
 import sys
+import time
 import weakref
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Iterable
 from datetime import timedelta
 from typing import Any, Concatenate, Generic, ParamSpec, Self, TypeVar
 
 from . import _connect
 from ._faces.connection import Connection
 from ._faces.lease import Lease
+from ._faces.merging import MergedMirror
 from ._faces.mirror import (
     HostMirror,
     Mirror,
@@ -33,7 +36,7 @@ from ._link.address import parse_url
 from ._link.settings import Traffic
 from .errors import DataError, RefusedError
 
-__all__ = ["Host", "Primary", "Subscription", "connect"]
+__all__ = ["Host", "Merged", "Primary", "Subscription", "connect", "merge"]
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -123,6 +126,74 @@ class Subscription(SubscriptionMirror, Generic[T]):
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+class Merged(MergedMirror, Generic[T]):
+    """What `merge` gives. It is read as a `Subscription` is, and `close` closes those that it has merged."""
+
+    def __init__(self, given: Iterable[object]) -> None:
+        super().__init__(given, Subscription, Primary)
+
+    def _wait_for(self, count: int, timeout: float | None = None) -> None:
+        if not self._merger.has(count):
+            job = self._arrival(count, timeout)
+            shown = Progress("waiting", " records", self._merger.__len__, count) if count > 1 else None
+            with self._records_first():
+                wait(job.future, job.cancel, shown)
+
+    def take(self, n: int, timeout: float | timedelta | None = None) -> list[T]:
+        """Wait for `n` records, or for `timeout` seconds, and give what has come, up to `n`.
+
+        The list also stops short at the end, before an error, and when a buffer is nearly full.
+        """
+        if not isinstance(n, int) or n < 0:
+            raise DataError(f"n is a number of records, not {n!r}")
+        seconds = timeout.total_seconds() if isinstance(timeout, timedelta) else timeout
+        deadline = time.monotonic() + (math.inf if seconds is None else seconds)
+        while n:
+            self._wait_for(n, deadline - time.monotonic())
+            if (records := self._take(n)) or self._merger.ended or time.monotonic() >= deadline:
+                return records
+        return []
+
+    def drain(self) -> list[T]:
+        """What is buffered now, without waiting. Otherwise as `take`."""
+        if all(feed.has_stopped for feed in self._feeds):  # as for one subscription
+            self._wait_for(sys.maxsize)
+        return self._take(sys.maxsize)
+
+    def __iter__(self) -> Self:
+        return self
+
+    def __next__(self) -> T:
+        try:
+            while (record := self._pop()) is EMPTY:
+                self._wait_for(1)
+        except EndedError:
+            raise StopIteration from None
+        return record  # type: ignore[no-any-return]
+
+    def close(self) -> None:
+        """Close each subscription. What is buffered can still be read."""
+        self._hurry_to_finish(self._parts)
+        with contextlib.ExitStack() as block:
+            for part in self._parts:
+                block.callback(part.close)
+
+    def __enter__(self) -> Self:
+        self._connection.check_process()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def merge(*subscriptions: Any) -> Merged[Any]:
+    """One iterator over several subscriptions, of one host or many, in order of arrival.
+
+    A subscription's error is raised once, in its turn, and iteration can go on. It ends when all have ended.
+    """
+    return Merged(subscriptions)
 
 
 def _bytes_moved(label: str, traffic: Traffic, arguments: list[Any]) -> Progress:

@@ -1,7 +1,7 @@
 # Written by `python -m tests.faces.stubs`, from this module and from `gemhost.Host`.
 import builtins
 from collections.abc import Iterable, Mapping
-from datetime import datetime, timedelta
+from datetime import datetime, timedelta, tzinfo
 from typing import Any, Generic, Literal, Self, TypeVar, overload
 
 from . import (
@@ -11,6 +11,7 @@ from . import (
     CommandOutcome,
     CommandResult,
     ConstantInfo,
+    ControlState,
     Event,
     FormattedRecipe,
     Identity,
@@ -26,14 +27,18 @@ from . import (
     Timers,
     VariableLimits,
 )
+from ._faces.merging import MergedMirror
 from ._faces.mirror import HostMirror, PrimaryMirror, SubscriptionMirror
 from ._gem.profile import Id
 from ._host.delivery.buffer import Overflow
 from .secs2 import Item, Message
 
-__all__ = ["Host", "Primary", "Subscription", "connect"]
+__all__ = ["Host", "Merged", "Primary", "Subscription", "connect", "merge"]
 
 _T = TypeVar("_T")
+_U = TypeVar("_U")
+_V = TypeVar("_V")
+_W = TypeVar("_W")
 
 class _Constants:
     @overload
@@ -132,9 +137,9 @@ class _Clock:
     def get(self) -> datetime:
         """The equipment's time (S2F17)."""
     def set(self, when: datetime | None = None) -> None:
-        """Set the equipment's clock, by default to this computer's local time (S2F31).
+        """Set the equipment's clock (S2F31), by default to now in the zone of `connect(clock=)`.
 
-        It is sent with as many digits as the profile says, or else as S2F17 shows. Raises `RefusedError`.
+        It is spelled as the profile says, or else as S2F17 shows. Raises `RefusedError`.
         """
 
 class _Terminal:
@@ -164,6 +169,22 @@ class Subscription(SubscriptionMirror, Generic[_T]):
     def __enter__(self) -> Self: ...
     def __exit__(self, *_: object) -> None: ...
 
+class Merged(MergedMirror, Generic[_T]):
+    """What `merge` gives. It is read as a `Subscription` is, and `close` closes those that it has merged."""
+    def take(self, n: int, timeout: float | timedelta | None = None) -> list[_T]:
+        """Wait for `n` records, or for `timeout` seconds, and give what has come, up to `n`.
+
+        The list also stops short at the end, before an error, and when a buffer is nearly full.
+        """
+    def drain(self) -> list[_T]:
+        """What is buffered now, without waiting. Otherwise as `take`."""
+    def __iter__(self) -> Self: ...
+    def __next__(self) -> _T: ...
+    def close(self) -> None:
+        """Close each subscription. What is buffered can still be read."""
+    def __enter__(self) -> Self: ...
+    def __exit__(self, *_: object) -> None: ...
+
 class Primary(PrimaryMirror):
     """A `message` from the equipment, for user code to answer."""
     def reply(self, body: Item | None = None) -> None:
@@ -188,6 +209,9 @@ class Host(HostMirror):
     @property
     def url(self) -> str:
         """Where the equipment is. For a passive host that was given port 0, it has the real port."""
+    @property
+    def name(self) -> str:
+        """The machine's name, as in logs and `record.machine`: what `connect` was given, or else the URL."""
     @property
     def identity(self) -> Identity:
         """Model and revision; both are empty until the equipment has named itself."""
@@ -276,13 +300,19 @@ class Host(HostMirror):
         """Take the equipment on-line (S1F17), now and after each reconnect. Raises `RefusedError`."""
     def go_offline(self) -> None:
         """Take the equipment off-line (S1F15), and leave it so after a reconnect. Raises `RefusedError`."""
+    def control_state(self) -> ControlState:
+        """Whether the equipment is off-line, local or remote (S1F3 for its variable ControlState).
+
+        That is found by name, in the profile or else by S1F11. Raises `UnknownIdError` if there is none.
+        """
     def loopback(self, data: bytes) -> bytes:
         """Have the equipment echo `data` (S2F25), and give the echo. Raises `DataError` if it differs."""
     @overload
     def read(self, report: type[_T]) -> _T:
         """Read variables now (S1F3): a report class gives an instance, a list of IDs a dict keyed as given.
 
-        Raises `UnknownIdError` for a variable that does not exist, and `DataError` for one that does not fit.
+        Constants come by S2F13 where S1F3 does not serve them. Raises `UnknownIdError` for a variable that
+        does not exist, and `DataError` for one that does not fit, or that comes only with events.
         """
     @overload
     def read(self, report: Iterable[Id]) -> dict[Any, Any]: ...
@@ -293,6 +323,8 @@ class Host(HostMirror):
         """
     def list_alarms(self, *alids: Id, enabled: bool = False) -> Table[AlarmInfo]:
         """These alarms or all (S5F5), or only the `enabled` ones (S5F7). Raises `UnknownIdError`."""
+    def active_alarms(self) -> Table[AlarmInfo]:
+        """The alarms that are set now: by the variable AlarmsSet (S1F3), or else the alarm list (S5F5)."""
     def enable_alarms(self, *alids: Id) -> None:
         """Enable these alarms, or with no ALID all (S5F3). Raises `RefusedError`."""
     def disable_alarms(self, *alids: Id) -> None:
@@ -399,13 +431,15 @@ class Host(HostMirror):
 def connect(
     url: str,
     *,
+    name: str | None = None,
     device_id: int = 0,
     profile: Profile = ...,
-    establish: Literal["auto", "S1F13", "S1F65"] = "auto",
+    establish: Literal["auto", "S1F13", "S1F65", "S1F1"] = "auto",
     online: bool = True,
     wait: bool = True,
     reconnect: bool = True,
     spool: bool = False,
+    clock: Literal["local"] | tzinfo | None = "local",
     timers: Timers = ...,
     encoding: str | None = None,
     max_message_size: int = ...,
@@ -418,14 +452,35 @@ def connect(
 
     url: hsms://HOST:PORT, hsms+passive://ADDRESS:PORT, secs1:///dev/ttyS0?baud=9600, secs1://COM3,
         secs1+tcp://HOST:PORT, or sim://siplace for the bundled simulator.
-    establish: "auto" tries S1F13 and then S1F65.
+    name: of the machine, in logs, errors and `record.machine`. By default, the URL.
+    establish: "auto" tries S1F13, then S1F65, and S1F1 if the equipment knows neither.
     online: False leaves the control state alone.
     wait: False returns at once and keeps trying; see `Host.wait_ready`.
     reconnect: after a link is lost, connect again, restore the subscriptions and drain the spool.
     spool: True has the equipment spool events and alarms while no host answers (S2F43), and drains its
         spool whenever this host has subscriptions, on the first link too.
+    clock: the time to give when the equipment asks for it (S2F17), and may set its clock by: "local" for
+        this computer's zone, a `tzinfo`, or None to decline.
     encoding: of the equipment's text. None reads UTF-8, or else Latin-1.
     max_message_size: the longest body to take, in bytes.
 
     Raises `ConnectError`, or `RefusedError` if the equipment will not go on-line.
     """
+
+@overload
+def merge(*subscriptions: Subscription[_T] | Merged[_T]) -> Merged[_T]:
+    """One iterator over several subscriptions, of one host or many, in order of arrival.
+
+    A subscription's error is raised once, in its turn, and iteration can go on. It ends when all have ended.
+    """
+
+@overload
+def merge(a: Subscription[_T], b: Subscription[_U], /) -> Merged[_T | _U]: ...
+@overload
+def merge(a: Subscription[_T], b: Subscription[_U], c: Subscription[_V], /) -> Merged[_T | _U | _V]: ...
+@overload
+def merge(
+    a: Subscription[_T], b: Subscription[_U], c: Subscription[_V], d: Subscription[_W], /
+) -> Merged[_T | _U | _V | _W]: ...
+@overload
+def merge(*subscriptions: Subscription[Any] | Merged[Any]) -> Merged[Any]: ...

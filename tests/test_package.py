@@ -44,6 +44,14 @@ TYPED = """
             reveal_type(await host.constants.read(Board))
             reveal_type((await host.command("GO", until=siplace.Event.Bcread, report=Board)).event.data)
             reveal_type((await host.enhanced_command("GO", [("N", 1)], until=[1], report=Board)).event.data)
+            async with {module}.merge(host.events(1, report=Board), host.alarms()) as records:
+                async for record in records:
+                    if isinstance(record, gemhost.Event):
+                        reveal_type(record.data)
+                    else:
+                        name: str | None = record.text
+            state: gemhost.ControlState = await host.control_state()
+            alids: list[int | str] = [alarm.alid for alarm in await host.active_alarms()]
             plain: gemhost.CommandResult = await host.command("GO", {{"N": 1}})
             recipe = attrs.evolve(await host.recipes.get_formatted("R"), steps=[gemhost.RecipeStep(1, [2])])
             verified: bool = (await host.recipes.put_formatted(recipe)).verified
@@ -72,5 +80,5 @@ def test_mypy_infers_the_users_class_in_every_face(tmp_path):
     ]
     output = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout
     for name in sources:
-        assert output.count(f'Revealed type is "{name}.Board"') == 6, output
+        assert output.count(f'Revealed type is "{name}.Board"') == 7, output
     assert output.count("[arg-type]") == output.count(": error:") == 3, output

@@ -56,12 +56,14 @@ def value_of(item: Item) -> Any:
     return _with_item(RememberedTuple(value), item)
 
 
-def body_of(item: Item) -> str | bytes:
+def body_of(item: Item, codec: TextCodec) -> str | bytes:
     """A recipe's body: text, or else the item's contents. A list has none, so it is given encoded."""
     if isinstance(item, B):
         return bytes(item)
     if isinstance(item, Text):
-        return _with_item(RememberedText(item.value), item)  # type: ignore[no-any-return]
+        # Blanks at its ends are no padding.
+        text = TextCodec(codec.name).read(bytes(item)) if codec.strips and isinstance(item, A) else item.value
+        return _with_item(RememberedText(text), item)  # type: ignore[no-any-return]
     data = encode(item) if isinstance(item, L) else bytes(item)
     return _with_item(RememberedBytes(data), item)  # type: ignore[no-any-return]
 

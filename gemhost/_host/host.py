@@ -7,6 +7,7 @@ from typing import Any, TypeVar, overload
 import attrs
 
 from .._gem import shapes
+from .._gem.control import ControlState
 from .._gem.profile import Id
 from .._gem.records import Alarm, Event, LinkChange, LinkState, Sample
 from .._gem.report import ReportSpec
@@ -22,7 +23,7 @@ from .delivery.primaries import Primary, PrimaryFeed
 from .delivery.subscription import Subscription
 from .delivery.traces import TraceFeed
 from .parts import Parts
-from .services import commands, variables
+from .services import commands, status, variables
 from .services.catalog import catalog
 from .services.clock import Clock
 from .services.commands import CommandOutcome, CommandResult, Commands, Until
@@ -87,6 +88,11 @@ class Host:
     @property
     def url(self) -> str:
         """Where the equipment is. For a passive host that was given port 0, it has the real port."""
+        return self._line.context.url
+
+    @property
+    def name(self) -> str:
+        """The machine's name, as in logs and `record.machine`: what `connect` was given, or else the URL."""
         return self._line.context.name
 
     @property
@@ -117,11 +123,18 @@ class Host:
         )
 
     def __repr__(self) -> str:
-        words = [self.url, self.identity.model, self.identity.revision, self.state]
+        words = [
+            self.name * (self.name != self.url),
+            self.url,
+            self.identity.model,
+            self.identity.revision,
+            self.state,
+        ]
         return f"<Host {printable(' '.join(filter(None, words)))}>"
 
     def _repr_html_(self) -> str:
         facts = {
+            **({} if self.name == self.url else {"name": self.name}),
             "url": self.url,
             **attrs.asdict(self.identity),
             "state": self.state,
@@ -250,6 +263,13 @@ class Host:
         """Take the equipment off-line (S1F15), and leave it so after a reconnect. Raises `RefusedError`."""
         await self._line.go_offline()
 
+    async def control_state(self) -> ControlState:
+        """Whether the equipment is off-line, local or remote (S1F3 for its variable ControlState).
+
+        That is found by name, in the profile or else by S1F11. Raises `UnknownIdError` if there is none.
+        """
+        return await status.control_state(self._line.talk(), self._parts.variables)
+
     async def loopback(self, data: bytes) -> bytes:
         """Have the equipment echo `data` (S2F25), and give the echo. Raises `DataError` if it differs."""
         reply = await self._line.talk().ask(2, 25, sent := B(data))
@@ -264,7 +284,8 @@ class Host:
     async def read(self, report: Any) -> Any:
         """Read variables now (S1F3): a report class gives an instance, a list of IDs a dict keyed as given.
 
-        Raises `UnknownIdError` for a variable that does not exist, and `DataError` for one that does not fit.
+        Constants come by S2F13 where S1F3 does not serve them. Raises `UnknownIdError` for a variable that
+        does not exist, and `DataError` for one that does not fit, or that comes only with events.
         """
         spec = ReportSpec[Any](report)
         return await variables.read(self._line.talk(), self._parts.variables, variables.STATUS, spec)
@@ -279,6 +300,10 @@ class Host:
     async def list_alarms(self, *alids: Id, enabled: bool = False) -> Table[AlarmInfo]:
         """These alarms or all (S5F5), or only the `enabled` ones (S5F7). Raises `UnknownIdError`."""
         return await self._parts.alarms.listing(alids, enabled=enabled)
+
+    async def active_alarms(self) -> Table[AlarmInfo]:
+        """The alarms that are set now: by the variable AlarmsSet (S1F3), or else the alarm list (S5F5)."""
+        return await status.active_alarms(self._line.talk(), self._parts.variables, self._parts.alarms)
 
     async def enable_alarms(self, *alids: Id) -> None:
         """Enable these alarms, or with no ALID all (S5F3). Raises `RefusedError`."""

@@ -4,6 +4,7 @@ Text that would not be written as the bytes that it was read from is a `ReadText
 """
 
 import codecs
+import re
 from collections.abc import Callable
 from typing import Any, Self
 
@@ -52,6 +53,17 @@ class ReadText(str):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return ReadText, (str.__str__(self), self.data, self.form)
+
+
+def lines_of(text: str) -> list[str]:
+    """As `str.splitlines`, but each line of a `ReadText` keeps its bytes."""
+    if isinstance(text, ReadText):
+        # Read as Latin-1, half of a Chinese character may pass for one of Unicode's other line breaks.
+        lines, data = re.split("\r\n|[\r\n]", text), re.split(b"\r\n|[\r\n]", text.data)
+        if len(lines) == len(data):
+            kept: list[str] = [ReadText(*each, text.form) for each in zip(lines, data, strict=True)]
+            return kept if lines[-1] or len(lines) == 1 else kept[:-1]
+    return text.splitlines()
 
 
 def _read_from(text: str, form: str) -> bytes | None:

@@ -20,20 +20,25 @@ HEADER = """\
 import builtins
 from collections.abc import Iterable, Mapping
 from contextlib import AbstractAsyncContextManager
-from datetime import datetime, timedelta
+from datetime import datetime, timedelta, tzinfo
 from typing import Any, Generic, Literal, Self, TypeVar, overload
 
 from . import Alarm, AlarmInfo, Catalog, CommandResult, ConstantInfo, Event, Identity, Limit, LinkChange
 from . import LinkState, Profile, Sample, Stats, Table, TerminalMessage, Timers, VariableLimits
 from . import CommandOutcome, FormattedRecipe, RecipeResult
+from . import ControlState
+from ._faces.merging import MergedMirror
 from ._faces.mirror import HostMirror, PrimaryMirror, SubscriptionMirror
 from ._gem.profile import Id
 from ._host.delivery.buffer import Overflow
 from .secs2 import Item, Message
 
-__all__ = ["Host", "Primary", "Subscription", "connect"]
+__all__ = ["Host", "Merged", "Primary", "Subscription", "connect", "merge"]
 
 _T = TypeVar("_T")
+_U = TypeVar("_U")
+_V = TypeVar("_V")
+_W = TypeVar("_W")
 """
 
 
@@ -91,7 +96,12 @@ def declarations(face):
     (connect,) = source_of(gemhost.connect)
     connect.returns = ast.parse("Host" if face is blocking else "AbstractAsyncContextManager[Host]")
     parts.append(declared(connect, face.connect.__doc__, is_async=False))
-    return re.sub(r"\bT\b", "_T", "\n".join(parts))
+    merges = [
+        node for node in source_of(inspect.getmodule(gemhost.merge)) if getattr(node, "name", "") == "merge"
+    ]
+    for number, each in enumerate(merges[:-1]):
+        parts.append(declared(each, None if number else inspect.getdoc(face.merge), is_async=False))
+    return re.sub(r"\b([TUVW])\b(?!-)", r"_\1", "\n".join(parts))
 
 
 def path_of(face):

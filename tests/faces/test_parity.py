@@ -36,7 +36,7 @@ async def test_a_face_has_all_of_host(face, clock):
     async with gemhost.connect("sim://siplace") as host:
         compare(host, face.Host(host, mock.Mock()), face, "host")
     assert parameters(face.connect) == parameters(gemhost.connect)
-    for name in ("Subscription", "Primary"):
+    for name in ("Subscription", "Merged", "Primary"):
         assert public(getattr(gemhost, name)).keys() <= public(getattr(face, name)).keys()
 
 

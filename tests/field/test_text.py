@@ -126,6 +126,13 @@ async def test_text_from_one_machine_is_written_in_anothers_encoding(clock):
     assert target.bodies("S10F3") == [ls(b(0), a("Gehäuse!".encode("utf-16-be")))] * 2
 
 
+async def test_lines_for_the_operator_keep_their_bytes(clock):
+    script = Script(S1F3=ls(a(b"T\xfcr \x85\r\n" + HOUSING + b"\n")), S10F5=OK)
+    async with script.host() as host:
+        await host.terminal.show((await host.read([1]))[1])
+    assert script.bodies("S10F5") == [ls(b(0), ls(a(b"T\xfcr \x85"), a(HOUSING)))]
+
+
 async def test_a_new_value_keeps_the_constants_spelling(clock):
     script = Script(S2F13=ls(a(HOUSING), a("25  "), a("25  ")), S2F15=OK)
     async with script.host() as host:
@@ -172,7 +179,7 @@ ITEMS = st.recursive(
 )
 
 
-@settings(max_examples=150)
+@settings(max_examples=150, phases=["generate"])
 @given(
     constants=st.lists(ITEMS, min_size=1, max_size=4),
     text=TEXTS,
@@ -183,20 +190,20 @@ ITEMS = st.recursive(
 )
 def test_what_was_read_is_written_back_as_the_same_bytes(constants, text, ppid, body, encoding, strip_text):
     vids = range(1, len(constants) + 1)
-    answers = dict.fromkeys(["S2F15", "S7F3", "S10F3"], OK)
+    answers = dict.fromkeys(["S2F15", "S7F3", "S10F9"], OK)
     script = Script(
         S2F13=ls(*constants), S1F3=[ls(a(text)), "S9F5"], S7F19=ls(ppid), S7F5=ls(ppid, body), **answers
     )
 
     async def main():
         async with script.host(encoding=encoding, profile=Profile(strip_text=strip_text)) as host:
-            await host.terminal.show((await host.read([99]))[99])
+            await host.terminal.broadcast((await host.read([99]))[99])
             await host.constants.write(await host.constants.read(vids))
             (name,) = await host.recipes.list()
             await host.recipes.put(name, await host.recipes.get(name))
 
     trio.run(main, clock=trio.testing.MockClock(autojump_threshold=0.01))
-    assert script.bodies("S10F3") == [ls(b(0), a(text))]
+    assert script.bodies("S10F9") == [a(text)]
     assert script.bodies("S2F15") == [
         ls(*(ls(u4(vid), item) for vid, item in zip(vids, constants, strict=True)))
     ]

@@ -80,13 +80,11 @@ class Alarms:
         self._context.alarms += 1
         self.custody.keep(self.topic, Entry(alarm.alid, alarm, size), feeds, may_wait=frame.wait)
 
+    def listed(self, alid: Id) -> AlarmInfo | None:
+        return self._listed.get(alid) if self._listed and self._listed_in[1] == self.line.identity else None
+
     def filled(self, alarm: Alarm) -> Alarm:
-        listed = self._listed.get(alarm.alid) if self._listed else None
-        if (
-            listed is None
-            or self._listed_in[1] != self.line.identity
-            or (alarm.text and alarm.category is not None)
-        ):
+        if (alarm.text and alarm.category is not None) or (listed := self.listed(alarm.alid)) is None:
             return alarm
         category = listed.category if alarm.category is None else alarm.category
         return attrs.evolve(alarm, text=alarm.text or listed.text, category=category)

@@ -218,6 +218,11 @@ class Buffer(Generic[T]):
             return records
         return [] if (record := self.pop()) is EMPTY else [record]
 
+    def put_back(self, record: T) -> None:
+        """One that was taken, but has not reached its reader."""
+        with self._lock:
+            self.entries.appendleft((record, 0))
+
     def _run_length(self, count: int) -> int:
         count = min(count, len(self.entries))
         sizes = (size for _, size in self.entries.copy()) if self._gaps else ()

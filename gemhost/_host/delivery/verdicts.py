@@ -17,7 +17,6 @@ from ...errors import DataError, RecipeFault
 from ...secs2 import B, Item, L, encode
 from ...secs2._items import Text
 from ...secs2._sliced import Sliced, sliced_items
-from ..session.context import log
 from ..session.line import Line
 from ..session.slices import LARGE, ROWS, at_once
 from .lane import Lane
@@ -66,7 +65,7 @@ class Verdicts:
 
     def warn(self, ppid: Item | None, faults: Faults) -> None:
         name, words = None if ppid is None else ppid.value, in_words(faults)
-        log.warning(
+        self._context.log.warning(
             "%s: the verdict on the recipe %.80r reached no caller: %s", self._context.name, name, words
         )
 

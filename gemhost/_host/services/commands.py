@@ -1,6 +1,6 @@
 """Remote commands: S2F41 and S2F49, and the older S2F21 and S2F27."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Awaitable, Callable, Iterator, Mapping
 from datetime import timedelta
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -13,6 +13,7 @@ from ...errors import DataError, RefusalDetail
 from ...secs2 import B, Item, L, Message
 from ..delivery.events import Events
 from ..delivery.inbound import Inbound
+from ..session import id_formats
 from ..session.conversation import Conversation, primary
 from .completion import Completion
 from .waits import seconds
@@ -54,15 +55,19 @@ class _Command(NamedTuple):
     pairs: L
     target: Item | None  # for S2F49
 
-    async def announced(self, talk: Conversation) -> Message:
-        if self.target is None:
-            return primary(2, 41, L(self.name, self.pairs))
-        dataid = talk.context.next_dataid()
-        message = primary(2, 49, L(dataid, self.target, self.name, self.pairs))
-        await talk.inquire(message, (2, 39), dataid, "GRANT", busy=1)
-        return message
+    async def run(self, talk: Conversation, ask: Callable[[Message], Awaitable[Message]]) -> int:
+        if (target := self.target) is None:
+            return self._checked(talk, await ask(primary(2, 41, L(self.name, self.pairs))))
 
-    def checked(self, talk: Conversation, reply: Message) -> int:
+        async def attempt() -> Message:
+            dataid = talk.context.next_dataid()
+            message = primary(2, 49, L(dataid, target, self.name, self.pairs))
+            await talk.inquire(message, (2, 39), dataid, "GRANT", busy=1)
+            return await ask(message)
+
+        return self._checked(talk, await id_formats.insist(talk, "S2F49", attempt))
+
+    def _checked(self, talk: Conversation, reply: Message) -> int:
         ack = "CPACK" if self.target is None else "CEPACK"
 
         def details(acks: Any) -> Iterator[RefusalDetail]:
@@ -97,8 +102,7 @@ class Commands:
             raise DataError(
                 "report= and timeout= are about the event that ends the command: name it in until="
             )
-        message = await command.announced(talk)
-        code = command.checked(talk, await talk.ask(2, message.function, message.body))
+        code = await command.run(talk, lambda message: talk.ask(2, message.function, message.body))
         return CommandResult(code, finished=code == 0)
 
     async def _run_until(self, command: _Command, until: Until) -> CommandOutcome[Any]:
@@ -106,7 +110,7 @@ class Commands:
         completion = Completion(self._events, self._inbound, command.title, until.events, until.report)
         async with completion.subscription:
             talk = await completion.settle()
-            code = command.checked(talk, await completion.request(await command.announced(talk)))
+            code = await command.run(talk, completion.request)
             return CommandOutcome(code, True, await completion.event(timeout))
 
 

@@ -68,7 +68,7 @@ class Recipes:
             raise DataError(f"S7F6 should hold a PPID and a body, but is {reply!r}")
         if reply.body[1] == L():
             raise DataError(f"S7F6 has an empty list in place of the recipe {ppid!r}")
-        return remembered.body_of(reply.body[1])
+        return remembered.body_of(reply.body[1], self._line.context.codec)
 
     async def put(self, ppid: str | bytes | Item, body: str | bytes | Item) -> None:
         """Store a recipe (S7F3, after S7F1 if it is multiblock). Text goes as A, and bytes as B."""

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from ..._gem.records import TerminalMessage
 from ...secs2 import B, L
+from ...secs2._text import lines_of
 from ..delivery.operator import Operator, OperatorFeed
 from ..delivery.subscription import Subscription
 from ..session.line import Line
@@ -19,7 +20,7 @@ class Terminal:
     async def show(self, text: str | Iterable[str], *, terminal: int = 0) -> None:
         """Show one line (S10F3), or several, given as a list or with line breaks (S10F5)."""
         talk = self._line.talk()
-        lines = (text.splitlines() or [""]) if isinstance(text, str) else text
+        lines = (lines_of(text) or [""]) if isinstance(text, str) else text
         items = [*map(talk.context.text, lines)]
         function, content = (3, items[0]) if len(items) == 1 else (5, L(*items))
         talk.check("ACKC10", await talk.code(10, function, L(B(terminal), content)), "show the text")

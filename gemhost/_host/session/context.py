@@ -12,8 +12,6 @@ from ...secs2 import A, Item, Message
 from ...secs2._text import EquipmentCodec
 from .errands import Errands
 
-log = logging.getLogger("gemhost")
-
 
 class Context:
     def __init__(
@@ -55,7 +53,7 @@ class Context:
     def locate(self, url: str) -> None:
         """A passive host learns its port only once it listens."""
         self.url, self.name = url, self._given_name or url
-        self.log = logging.LoggerAdapter(log, {"machine": self.name})
+        self.log = logging.LoggerAdapter(logging.getLogger("gemhost"), {"machine": self.name})
 
     def text(self, text: str) -> A:
         if not isinstance(text, str):
