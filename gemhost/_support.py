@@ -2,6 +2,7 @@
 
 import contextlib
 import importlib
+import logging
 import math
 from collections.abc import AsyncIterator, Awaitable, Callable
 from types import ModuleType
@@ -14,6 +15,11 @@ def printable(text: str) -> str:
     if text.isprintable():
         return text
     return "".join(char if char.isprintable() else char.encode("unicode_escape").decode() for char in text)
+
+
+def machine_log(logger: str, machine: str | None) -> logging.LoggerAdapter[logging.Logger]:
+    """A logger whose records have the attribute `machine`."""
+    return logging.LoggerAdapter(logging.getLogger(logger), {"machine": machine})
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

@@ -11,9 +11,10 @@ import trio
 from .._host.delivery.buffer import Buffer
 from .._host.delivery.subscription import Subscription, feed_of
 from .._host.host import Host, parts_of
+from .._support import machine_log
 from ..errors import LinkLostError
 from .lease import Lease
-from .portal import Job, Loop, log, named
+from .portal import Job, Loop, named
 from .process import current_loop
 
 T = TypeVar("T")
@@ -22,8 +23,8 @@ T = TypeVar("T")
 class _Watch:
     """Passes a failure on to all who depend on the host. It changes only in the background thread."""
 
-    def __init__(self, loop: Loop, url: str) -> None:
-        self.url = url
+    def __init__(self, loop: Loop, name: str) -> None:
+        self.name = name
         self.failure: str | None = None
         self._loop = loop
         self._host: Host | None = None
@@ -37,7 +38,7 @@ class _Watch:
     @contextlib.asynccontextmanager
     async def host(self, block: contextlib.AbstractAsyncContextManager[Host]) -> AsyncIterator[Host]:
         async with block as self._host:
-            self.url = self._host.url
+            self.name = self._host.url
             yield self._host
 
     @contextlib.asynccontextmanager
@@ -65,6 +66,7 @@ class _Watch:
             for scope in self._calls:
                 scope.cancel()
         if error:
+            log = machine_log("gemhost", self.name)
             log.error("%s", self.failure, exc_info=None if self._loop.ended else error)
 
     def cut_short(self, buffer: Buffer[Any], error: BaseException | None) -> None:
@@ -74,14 +76,14 @@ class _Watch:
     def _describe(self, error: BaseException | None) -> str:
         cause = f"of {named(error)}" if error else 'of an error that the "gemhost" log shows'
         reason = self._loop.ended or f"its task has died {cause}"
-        return f"the link to {self.url} is down: {reason}; connect again"
+        return f"the link to {self.name} is down: {reason}; connect again"
 
     def warn_of_leftovers(self) -> None:
         if self._host is not None:
             titles = ", ".join(wish.title for wish in [*parts_of(self._host).line.plan.leftovers])
-            log.warning(
+            machine_log("gemhost", self.name).warning(
                 "%s: exiting before the host has closed, so the set-up of %.300s may be left behind",
-                self.url,
+                self.name,
                 titles or "its subscriptions",
             )
 
@@ -106,7 +108,7 @@ class Connection:
         """Must come before anything that takes a lock, since a fork copies locks but not their holders."""
         if self._loop.inherited:
             raise LinkLostError(
-                f"the link to {self._watch.url} belongs to process {self._loop.pid}, and this process "
+                f"the link to {self._watch.name} belongs to process {self._loop.pid}, and this process "
                 "inherited it through a fork: use it in that process, or call connect() in this one"
             )
 

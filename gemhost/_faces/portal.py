@@ -2,7 +2,6 @@
 
 import concurrent.futures
 import contextlib
-import logging
 import os
 import threading
 from collections.abc import Awaitable, Callable
@@ -10,12 +9,10 @@ from typing import Any, Generic, TypeVar
 
 import trio
 
-from .._support import printable
+from .._support import machine_log, printable
 from ..errors import LinkLostError
 
 T = TypeVar("T")
-
-log = logging.getLogger("gemhost")
 
 _EXITING = "the interpreter is exiting"
 
@@ -55,7 +52,7 @@ class Loop:
         except BaseException as error:
             self.ended = "gemhost's background thread has died"  # in case there is no memory for more
             self.ended += f" of {named(error)}"
-            log.error("%s", self.ended, exc_info=error)
+            machine_log("gemhost", None).error("%s", self.ended, exc_info=error)
         finally:
             self.started.set()
             for job in self.jobs.copy():

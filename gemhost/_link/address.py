@@ -19,8 +19,8 @@ _HSMS_PORT = 5000
 _OPTIONS: dict[str, dict[str, int]] = {
     "hsms": {},
     "hsms+passive": {},
-    "secs1": {"baud": 9600, "retries": 3},
-    "secs1+tcp": {"retries": 3},
+    "secs1": {"baud": 9600, "retries": 3, "interleave": 0},
+    "secs1+tcp": {"retries": 3, "interleave": 0},
     "sim": {"seed": 0, "speed": 1},
 }
 
@@ -41,6 +41,10 @@ class Address:
             return f"{self.scheme}://{self.host}"
         host = f"[{self.host}]" if ":" in self.host else self.host
         return f"{self.scheme}://{host}:{self.port}"
+
+    def named(self, name: str | None) -> str:
+        """For an error that must show the address, whatever the machine is called."""
+        return f"{name} ({self})" if name and name != str(self) else str(self)
 
     @property
     def url(self) -> str:
@@ -70,6 +74,8 @@ def _parse(url: str) -> Address:
     for name, value in parse_qsl(parts.query, keep_blank_values=True):
         if name not in options:
             raise ValueError(f"{scheme} has no option {name!r} (it has {', '.join(options) or 'none'})")
+        if name == "interleave" and value not in ("0", "1"):
+            raise ValueError(f"interleave is 0 or 1, not {value!r}")
         if not value.isdecimal() or (int(value) == 0 and name in ("baud", "speed")):
             raise ValueError(f"{name}={value!r} is not a usable whole number")
         options[name] = int(value)

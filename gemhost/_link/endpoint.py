@@ -14,8 +14,9 @@ from .link import Link
 from .listener import Listener
 from .pipe import Pipe, TcpPipe
 from .secs1 import Secs1Link
-from .serial_pipe import SerialPipe
+from .serial_pipe import open_serial
 from .settings import Settings
+from .wire_log import WireLog
 
 
 class Endpoint:
@@ -29,10 +30,21 @@ class Endpoint:
             address.port is not None and (address.scheme == "hsms+passive") != settings.is_equipment
         )
         self._listener = Listener(address, settings, name) if self.listens else None
+        self._reached: str | None = None  # the IP address that was last dialled with success
+
+    @property
+    def url(self) -> str:
+        """With the true port, once that is open."""
+        return str(self.address)
 
     @property
     def name(self) -> str:
-        return self._name or str(self.address)
+        return self._name or self.url
+
+    @property
+    def label(self) -> str:
+        """The name, and the URL if that is another, for a `ConnectError`."""
+        return self.address.named(self._name)
 
     @contextlib.asynccontextmanager
     async def opened(self) -> AsyncIterator[None]:
@@ -48,25 +60,48 @@ class Endpoint:
         """The next connection. Raises `ConnectError`."""
         if self._listener is not None:
             return await self._listener.next_caller()
-        if self.address.port is not None:
-            return await self._dial(self.address.port)
-        await trio.lowlevel.checkpoint()
         try:
-            return SerialPipe(self.address.host, self.address.options["baud"])
-        except (OSError, ModuleNotFoundError) as error:
-            text = f"cannot open the serial port {self.address.host}: {error}"
-            raise ConnectError(text, step="serial") from error
+            return await (self._open_port() if self.address.port is None else self._dial(self.address.port))
+        except ConnectError as error:
+            WireLog(self.settings, self.name).note(str(error))
+            raise
 
     def link(self, pipe: Pipe, on_primary: Callable[[Link, Frame], None]) -> Link:
         link: Link
+        WireLog(self.settings, self.name).note(f"connection opened: {self.address.url}")
         if self.address.scheme.startswith("secs1"):
-            retries = self.address.options["retries"]
-            link = Secs1Link(pipe, self.settings, self.name, on_primary, retries=retries)
+            retries, interleave = self.address.options["retries"], bool(self.address.options["interleave"])
+            link = Secs1Link(
+                pipe, self.settings, self.name, on_primary, retries=retries, interleave=interleave
+            )
         else:
-            link = HsmsLink(pipe, self.settings, self.name, on_primary, dialled=not self.listens)
+            link = HsmsLink(
+                pipe, self.settings, self.name, on_primary, dialled=not self.listens, label=self.label
+            )
         if self._listener is not None:
             self._listener.serve(link)
         return link
+
+    async def _open_port(self) -> Pipe:
+        await trio.lowlevel.checkpoint()
+        try:
+            return open_serial(self.address.host, self.address.options["baud"])
+        except (OSError, ModuleNotFoundError) as error:
+            owner = "" if self.name == self.url else f" of {self.name}"
+            text = f"cannot open the serial port {self.address.host}{owner}: {error}"
+            raise ConnectError(text, step="serial") from error
+
+    async def _connect(self, port: int) -> trio.socket.SocketType:
+        try:
+            stream = await trio.open_tcp_stream(self.address.host, port)
+        except RuntimeError as error:
+            # A name is looked up in a thread, and from Python 3.12 on none can be started during the exit.
+            if self._reached is None:
+                raise OSError(f"the name {self.address.host!r} cannot be looked up: {error}") from None
+            stream = await trio.open_tcp_stream(self._reached, port)
+        with contextlib.suppress(OSError):  # the peer may have gone already; reading will say so
+            self._reached = stream.socket.getpeername()[0]
+        return stream.socket
 
     async def _dial(self, port: int) -> Pipe:
         t6 = self.settings.timers.t6
@@ -74,7 +109,7 @@ class Endpoint:
         failure: BaseException | None = None
         with trio.move_on_after(t6):
             try:
-                return TcpPipe((await trio.open_tcp_stream(self.address.host, port)).socket)
+                return TcpPipe(await self._connect(port))
             except (OSError, UnicodeError) as error:
                 failure = error.__cause__ or error
         while isinstance(failure, BaseExceptionGroup):  # one error for each address of the name
@@ -88,4 +123,4 @@ class Endpoint:
             cause = f"the name {self.address.host!r} does not resolve"
         elif failure is not None:
             cause = str(failure)
-        raise ConnectError(f"TCP connection to {self.name} failed: {cause}", step="TCP") from failure
+        raise ConnectError(f"TCP connection to {self.label} failed: {cause}", step="TCP") from failure

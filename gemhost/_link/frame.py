@@ -13,7 +13,6 @@ from ..secs2._text import DEFAULT_CODEC, TextCodec
 _NEVER = datetime.min.replace(tzinfo=UTC)
 _PACKED = struct.Struct("<HBB?Id")
 _LOGGED_BYTES = 512
-_LOGGED_SML = 64 * 1024
 
 
 @attrs.define(weakref_slot=False)
@@ -54,15 +53,6 @@ class Frame:
     def hex(self) -> str:
         more = f" ... ({len(self.body):,} bytes)" if len(self.body) > _LOGGED_BYTES else ""
         return self.body[:_LOGGED_BYTES].hex(" ") + more
-
-    def sml(self) -> str:
-        """For the log: never raises, and does not decode a huge body."""
-        if len(self.body) > _LOGGED_SML:
-            return f"{self.name}{' W' * self.wait}, not decoded: {self.hex()}"
-        try:
-            return str(self.message())
-        except DataError as error:
-            return str(error)
 
 
 @attrs.frozen

@@ -2,6 +2,9 @@
 
 The link is NOT SELECTED until a Select succeeds in either direction, and SELECTED from then on.
 Deselect, Separate, a broken stream and the timers T6, T7 and T8 all end it.
+
+Equipment that speaks the withdrawn HSMS-GS (E37.2) has several entities on a connection, and wants the ID
+of one in Select and Separate. It shows itself by Select.rsp status 4, and the device ID is then that ID.
 """
 
 import itertools
@@ -14,7 +17,7 @@ import trio
 from .._support import spawn
 from ..errors import ConnectError, DataError, RejectedError
 from .frame import Frame, Oversize
-from .hsms_framing import Control, Deframer, SType, pack_control, pack_frame
+from .hsms_framing import NO_SESSION, Control, Deframer, SType, pack_control, pack_frame
 from .hsms_writer import Writer
 from .link import Link, Transaction
 from .pipe import Pipe
@@ -24,7 +27,10 @@ _SELECT_STATUS = {
     1: "communication is already active, so another host is probably connected",
     2: "the equipment is not ready",
     3: "the equipment takes no more connections",
+    4: "no such entity",
+    5: "the entity is in use, so another host is probably connected",
 }
+_NO_SUCH_ENTITY, _ENTITY_IS_SELECTED = 4, 6
 _REJECT_REASON = {1: "unknown SType", 2: "unknown PType", 3: "no such transaction", 4: "not selected"}
 _NOT_SELECTED = 4
 _BYTES_PER_T8 = 1024  # a reply that comes more slowly than this is given up in the end
@@ -39,14 +45,17 @@ class HsmsLink(Link):
         on_primary: Callable[[Link, Frame], None],
         *,
         dialled: bool,
+        label: str,
     ) -> None:
         super().__init__(pipe, settings, name, on_primary)
         self._dialled = dialled
+        self._label = label
+        self._session = NO_SESSION
         self._selected = False
         self._select_refused = False
         self._deframer = Deframer(settings.max_message_size)
         self._control_numbers = itertools.count(1)
-        self._writer = Writer(pipe, settings, self._clock, self._sent, self._hear)
+        self._writer = Writer(pipe, settings, self._clock, self._wire_log, self._sent, self._hear)
         self._corked = False  # the replies to one read leave together
         self._reading = trio.CancelScope()
         self._signs_of_life = 0
@@ -55,19 +64,31 @@ class HsmsLink(Link):
     async def opened(self) -> None:
         timer, patience = ("T6", self._timers.t6) if self._dialled else ("T7", self._timers.t7)
         with self._clock.move_on_at(self._clock.now() + patience):
-            await self._changed.until(lambda: self._selected or self.lost)
+            await self._changed.until(lambda: self._selected or self.lost or self._is_general)
+        if self._is_general and not self._selected:  # the second Select has its own T6
+            with self._clock.move_on_at(self._clock.now() + patience):
+                await self._changed.until(lambda: self._selected or self.lost)
         if self._selected:
             return
         cause = self.lost or f"nothing came within {timer} ({patience:g} s)"
-        if not self._select_refused:
+        if self._is_general and self._dialled:
+            cause = (
+                f"the equipment wants the ID of an entity (HSMS-GS, status 4), and with {self._session}, "
+                f"{cause}; set device_id= to the ID that the equipment has"
+            )
+        elif not self._select_refused:
             cause += "; another host may be connected, or the port may speak SECS-I (try secs1+tcp://)"
         self.close(f"Select failed: {cause}")
-        raise ConnectError(f"HSMS select with {self.name} failed: {cause}", step="select")
+        raise ConnectError(f"HSMS select with {self._label} failed: {cause}", step="select")
+
+    @property
+    def _is_general(self) -> bool:
+        return self._session != NO_SESSION
 
     async def finish(self) -> None:
         if self._selected and self.lost is None:
             self._selected = False
-            self._control(SType.SEPARATE_REQ, next(self._control_numbers))
+            self._control(SType.SEPARATE_REQ, next(self._control_numbers), session=self._session)
             await self._writer.wait_empty()
 
     def header_of(self, frame: Frame) -> bytes:
@@ -113,7 +134,7 @@ class HsmsLink(Link):
                 for message in self._deframer.feed(data):
                     if type(message) is Frame and self._selected:
                         self._received(message, now)
-                    elif self.lost is None:
+                    else:
                         self._on_other(message)
             except DataError as error:
                 self.close(str(error))
@@ -127,6 +148,9 @@ class HsmsLink(Link):
         return b""
 
     def _on_other(self, message: Frame | Control | Oversize) -> None:
+        self._wire_log.message("received", message)
+        if self.lost is not None:
+            return
         if isinstance(message, Control):
             self._on_control(message)
         elif isinstance(message, Oversize) and self._selected:
@@ -137,7 +161,7 @@ class HsmsLink(Link):
 
     def _on_control(self, message: Control) -> None:
         system, session = message.system, message.session
-        self._wire_log.debug("%s received HSMS control message %d", self.name, message.stype)
+        is_foreign = self._is_general and session not in (self._session, NO_SESSION)
         match message.stype:
             case _ if message.ptype:
                 self._control(SType.REJECT_REQ, system, 2, message.ptype, session)
@@ -145,30 +169,41 @@ class HsmsLink(Link):
                 # When both sides select at once, neither should be told "already active".
                 crossed = self._dialled or not self._selected
                 self._control(SType.SELECT_RSP, system, 0 if crossed else 1, 0, session)
+                if not self._selected and session == self.settings.device_id:
+                    self._session = session
                 self._select()
             case SType.SELECT_RSP if self._dialled:
-                if message.status and not self._selected:
-                    meaning = _SELECT_STATUS.get(message.status, "a vendor's own code")
-                    self._select_refused = True
-                    self.close(f"Select.rsp has status {message.status}: {meaning}")
-                else:
-                    self._select()
+                self._on_select_status(message.status)
             case SType.DESELECT_REQ:
-                self._control(SType.DESELECT_RSP, system, 0 if self._selected else 1, 0, session)
-                if self._selected:
+                ends = self._selected and not is_foreign
+                self._control(SType.DESELECT_RSP, system, 0 if ends else 1, 0, session)
+                if ends:
                     self._end("the peer sent Deselect")
             case SType.LINKTEST_REQ:
                 self._control(SType.LINKTEST_RSP, system)
             case SType.LINKTEST_RSP:
                 pass  # any traffic counts as the answer
             case SType.SEPARATE_REQ:
-                self._end("the peer sent Separate")
+                if not is_foreign:
+                    self._end("the peer sent Separate")
             case SType.REJECT_REQ:
                 self._on_reject(message)
             case SType.SELECT_RSP | SType.DESELECT_RSP:
                 self._control(SType.REJECT_REQ, system, 3, message.stype, session)
             case _:
                 self._control(SType.REJECT_REQ, system, 1, message.stype, session)
+
+    def _on_select_status(self, status: int) -> None:
+        if not status or self._selected or (status == _ENTITY_IS_SELECTED and self._is_general):
+            self._select()
+        elif status == _NO_SUCH_ENTITY and not self._is_general:
+            self._session = self.settings.device_id
+            self._control(SType.SELECT_REQ, next(self._control_numbers), session=self._session)
+            self._changed.notify()
+        else:
+            meaning = _SELECT_STATUS.get(status, "a vendor's own code")
+            self._select_refused = True
+            self.close(f"Select.rsp has status {status}: {meaning}")
 
     def _select(self) -> None:
         self._selected = True
@@ -248,9 +283,8 @@ class HsmsLink(Link):
         self._writer.notice_drop()
 
     def _control(
-        self, stype: SType, system: int, status: int = 0, subject: int = 0, session: int = 0xFFFF
+        self, stype: SType, system: int, status: int = 0, subject: int = 0, session: int = NO_SESSION
     ) -> None:
-        self._wire_log.debug("%s sent HSMS %s", self.name, stype.name)
         self._writer.batch.append(pack_control(Control(stype, system, status, subject, session)))
         if not self._corked:
             self._writer.flush()

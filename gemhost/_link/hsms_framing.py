@@ -11,6 +11,7 @@ from .frame import Frame, Oversize
 
 _HEAD = struct.Struct(">IHBBBBI")  # length, session ID, byte 2, byte 3, PType, SType, system bytes
 HEAD_SIZE = _HEAD.size
+NO_SESSION = 0xFFFF  # the session ID of a control message in HSMS-SS
 _LONGEST_SKIP = 512 * 1024 * 1024  # a length from here on is taken for damage, as any four letters are
 
 
@@ -34,7 +35,7 @@ class Control:
     system: int
     status: int = 0
     subject: int = 0
-    session: int = 0xFFFF
+    session: int = NO_SESSION
     ptype: int = 0
 
 
@@ -50,12 +51,19 @@ def pack_control(control: Control) -> bytes:
     )
 
 
-def refusal_of_select(data: bytes) -> bytes | None:
-    """The Select.rsp that says "already active", if `data` begins with the whole head of a Select.req."""
-    _, session, _, _, ptype, stype, system = _HEAD.unpack_from(data)
-    if ptype or stype != SType.SELECT_REQ:
-        return None
-    return pack_control(Control(SType.SELECT_RSP, system, 1, 0, session))
+def select_request(data: bytes) -> Control | None:
+    """The Select.req with which `data` begins, if it does. `data` has at least a whole head."""
+    _, session, byte2, byte3, ptype, stype, system = _HEAD.unpack_from(data)
+    return None if ptype or stype != SType.SELECT_REQ else Control(stype, system, byte3, byte2, session)
+
+
+def ending_within(data: bytes, start: int, end: int) -> Iterator[Frame | Control | Oversize]:
+    """Of the whole messages in `data`, those whose last byte is in `data[start:end]`."""
+    at = 0
+    while at < end and (after := at + 4 + int.from_bytes(data[at : at + 4])) <= end:
+        if after > start:
+            yield from Deframer(after).feed(data[at:after])
+        at = after
 
 
 class Deframer:

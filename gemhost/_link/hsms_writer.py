@@ -8,20 +8,22 @@ import trio
 
 from .._support import Signal
 from .clock import ReadingClock
+from .hsms_framing import ending_within
 from .link import Transaction
 from .pipe import Pipe
 from .settings import Settings
+from .wire_log import WireLog
 
 
 @attrs.define
 class _Waiting:
-    data: memoryview
+    data: bytes  # one primary, or a batch
     transaction: Transaction | None
-    started: bool
+    written: int
 
     @property
     def is_withdrawn(self) -> bool:
-        return not self.started and self.transaction is not None and self.transaction.dropped
+        return not self.written and self.transaction is not None and self.transaction.dropped
 
 
 class Writer:
@@ -32,6 +34,7 @@ class Writer:
         pipe: Pipe,
         settings: Settings,
         clock: ReadingClock,
+        wire_log: WireLog,
         on_sent: Callable[[Transaction], None],
         on_read: Callable[[], None],
     ) -> None:
@@ -40,6 +43,7 @@ class Writer:
         self._t3 = settings.timers.t3
         self._traffic = settings.traffic
         self._clock = clock
+        self._wire_log = wire_log
         self._on_sent = on_sent
         self._on_read = on_read
         self._backlog: collections.deque[_Waiting] = collections.deque()
@@ -74,11 +78,17 @@ class Writer:
         except OSError:
             return  # the reader reports the break, after the messages that came before it
         self._traffic.bytes_moved += count
+        if self._wire_log.is_on():
+            self._log_sent(data, 0, count)
         if count < len(data):
-            self._backlog.append(_Waiting(memoryview(data)[count:], transaction, started=count > 0))
+            self._backlog.append(_Waiting(data, transaction, count))
             self._changed.notify()
         elif transaction is not None:
             self._on_sent(transaction)
+
+    def _log_sent(self, data: bytes, start: int, end: int) -> None:
+        for message in ending_within(data, start, end):
+            self._wire_log.message("sent", message)
 
     async def run(self) -> bool:
         """Write the backlog whenever there is one. Ends with whether the peer has read nothing for T3."""
@@ -98,13 +108,13 @@ class Writer:
         deadline = self._clock.now() + self._t3
         while self._backlog:
             first = self._backlog[0]
-            while first.data and not first.is_withdrawn:
+            while first.written < len(first.data) and not first.is_withdrawn:
                 if self._clock.has_passed(deadline):
                     return False
                 with self._clock.move_on_at(deadline) as self._writing:
-                    self._advance(first, await self._pipe.send(first.data))
+                    self._advance(first, await self._pipe.send(memoryview(first.data)[first.written :]))
                     deadline = self._clock.now() + self._t3
-            if not first.data and first.transaction is not None:
+            if first.written == len(first.data) and first.transaction is not None:
                 self._on_sent(first.transaction)
             self._backlog.popleft()
             self.flush()
@@ -112,8 +122,10 @@ class Writer:
 
     def _advance(self, message: _Waiting, count: int) -> None:
         self._traffic.bytes_moved += count
-        message.data, message.started = message.data[count:], True
+        message.written += count
+        if self._wire_log.is_on():
+            self._log_sent(message.data, message.written - count, message.written)
         if message.transaction is not None:
             message.transaction.moved_at = self._clock.now()
-        if message.data:  # a Linktest is stuck behind this message, but the peer is reading
-            self._on_read()
+        if message.written < len(message.data):
+            self._on_read()  # a Linktest is stuck behind this message, but the peer is reading

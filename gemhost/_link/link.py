@@ -6,7 +6,6 @@ caller cannot leave half of one on the wire. Primaries are handed to `on_primary
 
 import abc
 import itertools
-import logging
 import math
 import random
 from collections.abc import Callable, Sequence
@@ -14,13 +13,14 @@ from datetime import datetime
 
 import trio
 
-from .._support import Signal
+from .._support import Signal, machine_log
 from ..errors import AbortedError, DataError, GemError, LinkLostError, RejectedError, ReplyTimeoutError
 from ..secs2 import B, Message
 from .clock import ReadingClock
 from .frame import Frame, Oversize, body_of
 from .pipe import Pipe
 from .settings import Settings
+from .wire_log import WireLog
 
 # Some equipment takes any message that repeats its own system bytes for a reply, and SECS-I drops a
 # block that repeats the last one's header. So the count starts far from 1 and runs on across links.
@@ -93,9 +93,8 @@ class Link(abc.ABC):
         self._clock = ReadingClock()
         self._scope = trio.CancelScope()
         self._changed = Signal()
-        root = "gemhost.sim" if settings.is_equipment else "gemhost"
-        self._log = logging.getLogger(root)
-        self._wire_log = logging.getLogger(f"{root}.wire")
+        self._log = machine_log(settings.logger, name)
+        self._wire_log = WireLog(settings, name)
 
     # What a transport provides
 
@@ -105,7 +104,7 @@ class Link(abc.ABC):
 
     @abc.abstractmethod
     def _queue(self, frame: Frame, transaction: Transaction | None) -> None:
-        """Take a message for sending, and call `_sent` once it has left.
+        """Take a message for sending, and once it has left, log it and call `_sent`.
 
         It is not begun once its transaction is dropped. Each part that leaves sets `moved_at`.
         """
@@ -151,6 +150,7 @@ class Link(abc.ABC):
                     except OSError as error:
                         self.close(f"the connection broke ({error.strerror or error})")
         finally:
+            self._wire_log.note(f"connection closed: {self.lost or 'this end has finished with it'}")
             self.close("the link was closed")
             await self._pipe.aclose()
 
@@ -265,8 +265,6 @@ class Link(abc.ABC):
     def _send(self, frame: Frame, transaction: Transaction | None) -> None:
         self._queue(frame, transaction)
         self._traffic.sent += 1
-        if self._wire_log.isEnabledFor(logging.DEBUG):
-            self._wire_log.debug("%s sent %s", self.name, frame.sml())
 
     def _sent(self, transaction: Transaction) -> None:
         transaction.sent_at, transaction.moved_at = trio.current_time(), self._clock.now()
@@ -280,8 +278,8 @@ class Link(abc.ABC):
     def _received(self, frame: Frame, at: datetime) -> None:
         frame.received_at = at
         self._traffic.received += 1
-        if self._wire_log.isEnabledFor(logging.DEBUG):
-            self._wire_log.debug("%s received %s", self.name, frame.sml())
+        if self._wire_log.is_on():
+            self._wire_log.message("received", frame)
         if frame.function & 1:
             if frame.stream != 9 or not self._rejected(frame):
                 self._on_primary(self, frame)

@@ -12,13 +12,14 @@ from collections.abc import AsyncIterator
 import attrs
 import trio
 
-from .._support import Signal, background, spawn
+from .._support import Signal, background, machine_log, spawn
 from ..errors import ConnectError
 from .address import Address
-from .hsms_framing import HEAD_SIZE, refusal_of_select
+from .hsms_framing import HEAD_SIZE, Control, SType, pack_control, select_request
 from .link import Link
 from .pipe import Pipe, TcpPipe, shut_down
 from .settings import Settings
+from .wire_log import WireLog
 
 MAX_CALLERS = 16  # that wait at one time, so that a crowd cannot use up our file descriptors
 
@@ -29,7 +30,7 @@ class Listener:
         self._given_name = name
         self._is_hsms = address.scheme.startswith("hsms")
         self._t7 = settings.timers.t7
-        self._log = logging.getLogger("gemhost.sim" if settings.is_equipment else "gemhost")
+        self._settings = settings
         self._link: Link | None = None
         self._callers: set[TcpPipe] = set()
         self._silent: dict[TcpPipe, trio.CancelScope] = {}  # oldest first
@@ -41,6 +42,14 @@ class Listener:
     @property
     def _name(self) -> str:
         return self._given_name or str(self.address)
+
+    @property
+    def _log(self) -> logging.LoggerAdapter[logging.Logger]:
+        return machine_log(self._settings.logger, self._name)
+
+    @property
+    def _wire_log(self) -> WireLog:
+        return WireLog(self._settings, self._name)
 
     @contextlib.asynccontextmanager
     async def opened(self) -> AsyncIterator[None]:
@@ -88,7 +97,8 @@ class Listener:
                 errno.EADDRNOTAVAIL: f"{host} is not an address of this computer",
             }
             cause = causes.get(getattr(error, "errno", None), str(error))
-            raise ConnectError(f"cannot listen on {self._name}: {cause}", step="listen") from error
+            text = f"cannot listen on {self.address.named(self._given_name)}: {cause}"
+            raise ConnectError(text, step="listen") from error
 
     async def _accept(self, listener: trio.SocketListener, nursery: trio.Nursery) -> None:
         while True:
@@ -115,15 +125,21 @@ class Listener:
                 admitted = await self._admit(pipe, may_take_over=True)
             elif head := await self._first_bytes(pipe):
                 pipe.put_back(head)
-                refusal = refusal_of_select(head)
-                admitted = await self._admit(pipe, may_take_over=refusal is not None)
-                if refusal and not admitted:
-                    with contextlib.suppress(OSError):
-                        pipe.send_nowait(refusal)
+                select = select_request(head)
+                admitted = await self._admit(pipe, may_take_over=select is not None)
+                if select and not admitted:
+                    self._refuse(pipe, select)
         finally:
             self._callers.discard(pipe)
             if not admitted:
                 await pipe.aclose()
+
+    def _refuse(self, pipe: TcpPipe, select: Control) -> None:
+        already_active = Control(SType.SELECT_RSP, select.system, 1, 0, select.session)
+        self._wire_log.message("received", select)
+        with contextlib.suppress(OSError):
+            if pipe.send_nowait(pack_control(already_active)) == HEAD_SIZE:
+                self._wire_log.message("sent", already_active)
 
     async def _first_bytes(self, pipe: TcpPipe) -> bytes | None:
         """At least a message's head; None if the caller leaves first, is too slow, or is crowded out."""
@@ -134,6 +150,7 @@ class Listener:
         if self._silent.pop(pipe, None) and len(data) >= HEAD_SIZE:
             return data
         if trio.current_time() >= deadline:
+            self._wire_log.note(f"a peer dialled, but sent no Select within T7 ({self._t7:g} s)")
             is_news = self._wanted and not self._has_warned
             self._has_warned |= is_news
             self._log.log(
@@ -155,6 +172,7 @@ class Listener:
                 return True
             if not (may_take_over and await link.gives_way()):
                 break
+        self._wire_log.note("a second peer dialled, and is turned away")
         self._log.info("%s turned a second peer away", self._name)
         return False
 

@@ -6,13 +6,11 @@
 When two ENQs cross, the host is the slave: it receives first and sends afterwards.
 """
 
-import collections
 import contextlib
-import itertools
+import math
 from collections.abc import Callable
 from datetime import UTC, datetime
 
-import attrs
 import trio
 
 from .._support import spawn
@@ -22,6 +20,7 @@ from . import secs1_blocks as blocks
 from .frame import Frame, Oversize
 from .link import Link, StalledError, Transaction
 from .pipe import Pipe
+from .secs1_queue import Outgoing, SendQueue
 from .settings import Settings
 
 ENQ, EOT, ACK, NAK = b"\x05", b"\x04", b"\x06", b"\x15"
@@ -34,19 +33,6 @@ _PROOFS_OF_PATIENCE = 3
 _SECOND_PEER_WAIT = 0.25
 
 
-@attrs.define
-class _Outgoing:
-    name: str
-    blocks: collections.deque[bytes]
-    transaction: Transaction | None
-    serial: int
-    started: bool = False  # the peer has accepted a block
-
-    @property
-    def is_withdrawn(self) -> bool:
-        return not self.started and self.transaction is not None and self.transaction.dropped
-
-
 class Secs1Link(Link):
     def __init__(
         self,
@@ -56,26 +42,27 @@ class Secs1Link(Link):
         on_primary: Callable[[Link, Frame], None],
         *,
         retries: int,
+        interleave: bool,
     ) -> None:
         super().__init__(pipe, settings, name, on_primary)
         self._retries = retries
         self._assembler = blocks.Assembler(settings.max_message_size, self._timers.t4)
+        # A master's try takes T2 for EOT and T2 for ACK at most. A slave's may wait for any number of blocks.
+        trying = math.inf if settings.is_equipment else 2 * self._timers.t2 * (retries + 1)
+        self._repeats = blocks.Repeats(trying)
         self._unread = bytearray()
         self._arriving = b""  # the block that is being read
         self._failures = 0
         self._waited_for_eot = 0
         self._idle = trio.CancelScope()
-        # Short replies go out between the blocks of a long message, or the peer's T3 would run out.
-        self._urgent: collections.deque[_Outgoing] = collections.deque()
-        self._ordinary: collections.deque[_Outgoing] = collections.deque()
-        self._serials = itertools.count()
-        self._urgent_went_last = False
+        self._outgoing = SendQueue(interleave=interleave)
+        self._warned_about: Outgoing | None = None
 
     async def opened(self) -> None:
         await trio.lowlevel.checkpoint()
 
     async def finish(self) -> None:
-        await self._changed.until(lambda: not (self._urgent or self._ordinary) or self.lost)
+        await self._changed.until(lambda: not self._outgoing or self.lost)
 
     async def gives_way(self) -> bool:
         return await self._changed.until(lambda: self.lost, trio.current_time() + _SECOND_PEER_WAIT)
@@ -93,8 +80,7 @@ class Secs1Link(Link):
 
     def _queue(self, frame: Frame, transaction: Transaction | None) -> None:
         parts = blocks.split(frame, to_host=self.settings.is_equipment)
-        queue = self._urgent if transaction is None and len(parts) == 1 else self._ordinary
-        queue.append(_Outgoing(frame.name, collections.deque(parts), transaction, next(self._serials)))
+        self._outgoing.add(frame, parts, transaction, trio.current_time())
         self._idle.cancel()
 
     async def _work(self, nursery: trio.Nursery) -> None:
@@ -107,8 +93,8 @@ class Secs1Link(Link):
                 self._unread.clear()
                 if asked:
                     await self._receive_block()
-            elif self._urgent or self._ordinary:
-                await self._send_next(self._next_queue())
+            elif self._outgoing:
+                await self._send_block(self._outgoing.choose())
             else:
                 self._changed.notify()
                 with trio.CancelScope(deadline=self._assembler.deadline()) as self._idle:
@@ -159,38 +145,52 @@ class Secs1Link(Link):
 
     def _expire(self) -> None:
         for broken in self._assembler.expire(trio.current_time()):
-            self.malformed(broken.frame, broken.problem)
+            self._repeats.forget(broken.frame.system, broken.frame.stream)
+            self._give_up(broken)
+
+    def _give_up(self, broken: blocks.Broken) -> None:
+        self._wire_log.event("received", broken.frame, "Incomplete", reason=broken.reason)
+        self.malformed(broken.frame, broken.problem)
 
     async def _receive_block(self, *, invite: bool = True) -> bool:
         if invite:
             await self._write(EOT)
         block = await self._read_block()
-        if block is None:
+        if isinstance(block, str):
             await self._write(NAK)
+            self._wire_log.note(f"answered NAK: {block}")
             return False
         self.heard_at = trio.current_time()
         self._traffic.bytes_moved += len(block) - 10
-        outcome = self._assembler.add(block, self.heard_at)
-        if isinstance(outcome, Frame):
+        if self._repeats.is_repeat(block, self.heard_at):
+            header, number, _ = blocks.read_header(block)
+            self._wire_log.event("received", header, "Duplicate", block=number)
+        elif isinstance(outcome := self._assembler.add(block, self.heard_at), Frame):
             self._received(outcome, datetime.now(UTC))
         elif isinstance(outcome, Oversize):
+            self._wire_log.message("received", outcome)
             self._skipped(outcome)
         elif outcome is not None:
-            self.malformed(outcome.frame, outcome.problem)
+            self._give_up(outcome)
         await self._write(ACK)
         return True
 
-    async def _read_block(self) -> bytes | None:
+    async def _read_block(self) -> bytes | str:
+        """Its header and data, or what went wrong."""
         if not await self._has_byte(self._timers.t2):
-            return None
+            return f"no block came within T2 ({self._timers.t2:g} s) of our EOT"
         size = self._unread[0] + 3
         while len(self._arriving) < size and await self._has_byte(self._timers.t1):
             self._arriving += self._take(size - len(self._arriving))
         line_bytes, self._arriving = self._arriving, b""
-        block = blocks.checked(line_bytes)
-        if block is None and len(line_bytes) == size:
+        if (block := blocks.checked(line_bytes)) is not None:
+            return block
+        if len(line_bytes) < size:
+            problem = f"stopped for T1 ({self._timers.t1:g} s) after {len(line_bytes)} of {size} bytes"
+        else:
+            problem = "has a wrong length or checksum"
             await self._wait_for_quiet()  # let the sender finish before it hears NAK
-        return block
+        return f"a block {problem}; it begins {line_bytes[:11].hex(' ')}"
 
     async def _wait_for_quiet(self) -> None:
         with trio.move_on_after(self._timers.t2):
@@ -199,33 +199,45 @@ class Secs1Link(Link):
 
     # Sending
 
-    def _next_queue(self) -> collections.deque[_Outgoing]:
-        """Short replies first, but they take turns with an older message, which a flood would starve."""
-        urgent, ordinary = self._urgent, self._ordinary
-        is_overtaken = bool(urgent and ordinary) and ordinary[0].serial < urgent[0].serial
-        self._urgent_went_last = bool(urgent) and not (is_overtaken and self._urgent_went_last)
-        return urgent if self._urgent_went_last else ordinary
-
-    async def _send_next(self, queue: collections.deque[_Outgoing]) -> None:
-        message = queue[0]
-        while not message.is_withdrawn and (problem := await self._offer(message)):
+    async def _send_block(self, message: Outgoing) -> None:
+        frame, tries = message.frame, 1
+        while not message.is_withdrawn and (problem := await self._offer(message, tries)):
+            tries += 1
             self._failures += 1  # across withdrawn messages too, or they would hide a dead line
             if self._failures > self._retries:
-                self.close(f"{message.name} could not be sent in {self._failures} tries: {problem}")
+                self.close(f"{frame.name} could not be sent in {self._failures} tries: {problem}")
                 return
         if message.is_withdrawn:
-            queue.popleft()
+            self._outgoing.remove_chosen()
             return
         self._failures, self.heard_at = 0, trio.current_time()
         self._traffic.bytes_moved += len(message.blocks.popleft()) - 13
+        if message.accepted > 1:
+            self._warn_of_held_reply(message)
+        if message.transaction is None and not self.settings.is_equipment:
+            self._repeats.forget(frame.system, frame.stream)  # a master that is still trying takes no block
         if not message.blocks:
-            queue.popleft()
+            self._outgoing.remove_chosen()
+            self._wire_log.message("sent", frame)
         if (transaction := message.transaction) is not None:
             transaction.moved_at = self._clock.now()
             if not message.blocks:
                 self._sent(transaction)
 
-    async def _offer(self, message: _Outgoing) -> str | None:
+    def _warn_of_held_reply(self, long: Outgoing) -> None:
+        reply, t3 = self._outgoing.waiting_reply(), self._timers.t3
+        if reply and trio.current_time() - reply.queued_at > t3 and self._warned_about is not long:
+            self._warned_about = long
+            self._log.warning(
+                "%s: %s has waited for more than T3 (%g s) behind the blocks of %s, so the peer may have "
+                "given up; raise T3 at both ends, or add ?interleave=1 to the URL if the peer can take that",
+                self.name,
+                reply.frame.name,
+                t3,
+                long.frame.name,
+            )
+
+    async def _offer(self, message: Outgoing, tries: int) -> str | None:
         """One try at sending its next block, unless it is withdrawn. Gives what went wrong, if anything."""
         await self._write(ENQ)
         deadline = trio.current_time() + self._timers.t2
@@ -233,7 +245,7 @@ class Secs1Link(Link):
             byte = self._take(1)
             if byte == EOT:
                 self._unread.clear()  # a stale byte must not pass for the ACK
-                return await self._put_block(message)
+                return await self._put_block(message, tries)
             if byte == ENQ and not self.settings.is_equipment:
                 if not await self._yield_to_master():
                     return "the equipment's own block came damaged"
@@ -242,25 +254,33 @@ class Secs1Link(Link):
                     return None
                 await self._write(ENQ)
                 deadline = trio.current_time() + self._timers.t2
-        return (
-            f"no EOT within T2 ({self._timers.t2:g} s); check the cable and the baud rate, "
-            "or whether the port speaks HSMS"
-        )
+        problem = f"no EOT within T2 ({self._timers.t2:g} s)"
+        self._wire_log.note(f"{problem} of our ENQ, in try {tries} for system 0x{message.frame.system:08X}")
+        return f"{problem}; check the cable and the baud rate, or whether the port speaks HSMS"
 
-    async def _put_block(self, message: _Outgoing) -> str | None:
+    async def _put_block(self, message: Outgoing, tries: int) -> str | None:
         if message.is_withdrawn:
             # An ENQ cannot be taken back. A length byte alone draws NAK after T1, where silence takes T2.
             await self._write(bytes([10]))
+            self._wire_log.note("sent only a length byte, since the request was withdrawn after its ENQ")
             await self._has_byte(self._timers.t2)
             return None
+        frame, number = message.frame, message.accepted + 1
         await self._write(message.blocks[0])
+        if tries > 1:
+            self._wire_log.event("sent", frame, "Retry", block=number, attempt=tries)
         if not await self._has_byte(self._timers.t2):
+            self._wire_log.event("sent", frame, "Unacknowledged", block=number, reason="T2")
             return f"no ACK within T2 ({self._timers.t2:g} s)"
-        if self._take(1) != ACK:
+        if (answer := self._take(1)) != ACK:
+            if answer == NAK:
+                self._wire_log.event("received", frame, "NAK", block=number)
+            else:
+                self._wire_log.event("received", frame, "NotACK", block=number, byte=f"0x{answer[0]:02X}")
             if len(self._unread) > 10:  # both have sent a block, and any byte of theirs could pass for EOT
                 await self._wait_for_quiet()
             return "the block was not accepted (NAK)"
-        message.started = True
+        message.accepted = number
         return None
 
     async def _yield_to_master(self) -> bool:

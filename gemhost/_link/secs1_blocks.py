@@ -22,6 +22,13 @@ def header(frame: Frame, number: int = 1, *, last: bool = True, to_host: bool = 
     return _HEADER.pack(device, stream, frame.function, number | last * _TOP_BIT, frame.system)
 
 
+def read_header(block: bytes) -> tuple[Frame, int, bool]:
+    """The message's header, the block's number, and whether it is the last."""
+    device, stream, function, number, system = _HEADER.unpack_from(block)
+    frame = Frame(device & ~_TOP_BIT, stream & 0x7F, function, stream > 0x7F, system, b"")
+    return frame, number & MAX_BLOCKS, number >= _TOP_BIT
+
+
 def split(frame: Frame, *, to_host: bool) -> list[bytes]:
     """The blocks of a message, each as it goes on the line."""
     count = max(1, math.ceil(len(frame.body) / BLOCK_SIZE))
@@ -43,11 +50,36 @@ def checked(line_bytes: bytes) -> bytes | None:
     return block if sound and sum(block).to_bytes(2) == line_bytes[-2:] else None
 
 
+class Repeats:
+    """Tells the block that is sent again, because our ACK was lost, from a new one.
+
+    E4 compares the header with the last block's. But some equipment gives all its messages the same system
+    bytes, so the data must be the same too, and the sender must still be trying: for `patience` seconds at
+    most, and not after `forget`.
+    """
+
+    def __init__(self, patience: float) -> None:
+        self._patience = patience
+        self._block = b""
+        self._until = -math.inf
+
+    def is_repeat(self, block: bytes, now: float) -> bool:
+        is_repeat = block == self._block and now <= self._until
+        self._block, self._until = block, now + self._patience
+        return is_repeat
+
+    def forget(self, system: int, stream: int) -> None:
+        """This message is over, so if the last block was one of its own, the like of it begins another."""
+        if self._block[6:10] == system.to_bytes(4) and self._block[2] & 0x7F == stream:
+            self._block = b""
+
+
 @attrs.frozen
 class Broken:
-    """A message that cannot be completed. `frame` has its header."""
+    """A message that cannot be completed. `frame` has its header, and `reason` is the problem in a word."""
 
     frame: Frame
+    reason: str
     problem: str
 
 
@@ -61,30 +93,26 @@ class _Partial:
 
 
 class Assembler:
-    """Joins blocks into messages, which may be interleaved, and drops a block that comes twice."""
+    """Joins blocks into messages, which may be interleaved."""
 
     def __init__(self, max_message_size: int, t4: float) -> None:
         self._max_size = max_message_size
         self._t4 = t4
         self._partials: dict[tuple[int, int, int], _Partial] = {}
         self._given_up: tuple[int, int, int] | None = None
-        self._last_header = b""
 
     def add(self, block: bytes, now: float) -> Frame | Oversize | Broken | None:
-        if block[:10] == self._last_header:
-            return None
-        self._last_header = block[:10]
-        device, stream, function, number, system = _HEADER.unpack_from(block)
+        _, stream, function, number, system = _HEADER.unpack_from(block)
         last, number = number >= _TOP_BIT, number & MAX_BLOCKS
         key = (system, stream, function)
         partial = self._partials.pop(key, None)
         if partial is None or (number <= 1 and number != partial.number + 1):  # new, or started afresh
             if number > 1 and key == self._given_up:
                 return None
-            frame = Frame(device & ~_TOP_BIT, stream & 0x7F, function, stream > 0x7F, system, b"")
-            partial = _Partial(frame, number=min(number, 1) - 1)
+            partial = _Partial(read_header(block)[0], number=min(number, 1) - 1)
         if number != partial.number + 1:
-            return self._give_up(key, partial, f"block {number} came where {partial.number + 1} was due")
+            why = f"block {number} came where {partial.number + 1} was due"
+            return self._give_up(key, partial, "sequence", why)
         partial.size += len(block) - 10
         if partial.size <= self._max_size:
             partial.body += block[10:]
@@ -95,14 +123,14 @@ class Assembler:
             if last:
                 return Oversize(partial.frame, partial.size)
         if len(self._partials) >= MAX_OPEN_MESSAGES:
-            return self._give_up(key, partial, f"{MAX_OPEN_MESSAGES} messages are open already")
+            return self._give_up(key, partial, "crowded", f"{MAX_OPEN_MESSAGES} messages are open already")
         partial.number, partial.due = number, now + self._t4
         self._partials[key] = partial
         return None
 
-    def _give_up(self, key: tuple[int, int, int], partial: _Partial, why: str) -> Broken:
+    def _give_up(self, key: tuple[int, int, int], partial: _Partial, reason: str, why: str) -> Broken:
         self._given_up = key
-        return Broken(partial.frame, f"{partial.frame.name} cannot be received: {why}")
+        return Broken(partial.frame, reason, f"{partial.frame.name} cannot be received: {why}")
 
     def deadline(self) -> float:
         """When T4 next runs out."""
@@ -111,7 +139,7 @@ class Assembler:
     def expire(self, now: float) -> list[Broken]:
         late = [key for key, partial in self._partials.items() if partial.due <= now]
         why = f"its next block did not come within T4 ({self._t4:g} s)"
-        return [self._give_up(key, self._partials.pop(key), why) for key in late]
+        return [self._give_up(key, self._partials.pop(key), "T4", why) for key in late]
 
     def reply_so_far(self, system: int) -> int:
         """How many blocks have come of an unfinished reply to `system`."""

@@ -60,6 +60,10 @@ class Settings:
     is_equipment: bool = False
     traffic: Traffic = attrs.field(factory=Traffic)
 
+    @property
+    def logger(self) -> str:
+        return "gemhost.sim" if self.is_equipment else "gemhost"
+
     def __attrs_post_init__(self) -> None:
         if not isinstance(self.timers, Timers):
             raise DataError(f"timers is a gemhost.Timers, not {self.timers!r}")

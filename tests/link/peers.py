@@ -73,7 +73,7 @@ class HsmsPeer(Peer):
 
 
 @contextlib.asynccontextmanager
-async def bare_link(scheme, on_primary=lambda link, frame: None, **settings):
+async def bare_link(scheme, on_primary=lambda link, frame: None, query="", **settings):
     """Gives an open link without a host on top, and its other end."""
     streams, accepted = [], trio.Event()
 
@@ -84,7 +84,7 @@ async def bare_link(scheme, on_primary=lambda link, frame: None, **settings):
         await trio.sleep_forever()
 
     async with listen(accept) as port, trio.open_nursery() as nursery:
-        endpoint = Endpoint(parse_url(f"{scheme}://127.0.0.1:{port}"), Settings(**settings))
+        endpoint = Endpoint(parse_url(f"{scheme}://127.0.0.1:{port}{query}"), Settings(**settings))
         link = endpoint.link(await endpoint.pipe(), on_primary)
         nursery.start_soon(link.run)
         await accepted.wait()

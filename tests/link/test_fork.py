@@ -7,7 +7,7 @@ import sys
 import pytest
 
 import gemhost
-from gemhost._link.serial_pipe import SerialPipe
+from gemhost._link.serial_pipe import open_serial
 
 from .peers import bare_link
 
@@ -53,10 +53,10 @@ async def test_a_passive_host_frees_its_port(clock):
 async def test_a_serial_port_can_be_opened_again():
     master, device = os.openpty()
     try:
-        pipe = SerialPipe(os.ttyname(device), 9600)
+        pipe = open_serial(os.ttyname(device), 9600)
         with idle_child():
             await pipe.aclose()
-            await SerialPipe(os.ttyname(device), 9600).aclose()
+            await open_serial(os.ttyname(device), 9600).aclose()
     finally:
         os.close(master)
         os.close(device)

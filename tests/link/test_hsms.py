@@ -286,6 +286,6 @@ async def test_the_exchange_is_logged_as_sml_and_nothing_is_printed(caplog, caps
     caplog.set_level(logging.DEBUG, "gemhost")
     async with Script(S6F19=ls(u4(5))).host() as host:
         await host.request(Message(6, 19, U4(3), wait=True))
-    assert "sent S6F19 W <U4 3> ." in caplog.text
-    assert "received S6F20 <L [1] <U4 5>> ." in caplog.text
+    assert "\nS6F19 W <U4 3> ." in caplog.text
+    assert "\nS6F20 <L [1] <U4 5>> ." in caplog.text
     assert capsys.readouterr() == ("", "")

@@ -43,13 +43,13 @@ async def test_the_bytes_of_a_block(clock):
         assert await line.receive() == bytes.fromhex("0c 0000 0102 8001 00000007 0100 008c")
 
 
-async def test_a_long_message_leaves_in_blocks_of_244_and_lets_a_reply_through(nursery, clock):
+async def test_a_long_message_leaves_in_blocks_of_244_and_a_reply_waits_for_its_end(nursery, clock):
     async with by_hand() as (host, line):
         nursery.start_soon(host.request, Message(64, 1, B(bytes(500))))
         first = await line.receive()
         assert await line.read() == ENQ
         assert await line.send(block(1, 1, 5, wait=True)) == ACK
-        second, reply, third = [await line.receive() for _ in range(3)]
+        second, third, reply = [await line.receive() for _ in range(3)]
         body, system = b(*bytes(500)), system_of(first)
         assert [first, second, third] == [
             block(64, 1, system, body[at : at + 244], number=at // 244 + 1, last=at == 488, to_host=False)

@@ -125,14 +125,14 @@ async def test_a_secs1_reply_that_is_too_long_fails_its_request(clock):
 
 async def test_the_wire_log_and_stream_9_do_not_decode_a_huge_body(monkeypatch, caplog, clock):
     caplog.set_level(logging.DEBUG, "gemhost.wire")
-    monkeypatch.setattr("gemhost._link.frame.decode_with", lambda *_: pytest.fail("it was decoded"))
+    for decoder in ("frame.decode_with", "wire_log.decode"):
+        monkeypatch.setattr(f"gemhost._link.{decoder}", lambda *_: pytest.fail("it was decoded"))
     async with bare_link("hsms") as (link, peer):
         asked = link.begin(Message(1, 1, wait=True))
         await peer.write(hsms("S9F7", ls(*[u1(1)] * 30_000), asked.primary.system))
         await until(lambda: asked.done)
     assert isinstance(asked.error, gemhost.RejectedError)
-    assert "received S9F7, not decoded: 02 75 30 a5 01 01" in caplog.text
-    assert "(90,003 bytes)" in caplog.text
+    assert "S9F7 undecoded 90003 bytes: too large to print as SML\n  02 75 30 a5 01 01" in caplog.text
 
 
 async def test_stream_9_may_spend_three_bytes_on_the_length(clock):

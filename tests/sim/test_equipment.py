@@ -85,7 +85,7 @@ async def test_configconnect_picks_its_connect_request(setting, name, caplog, cl
     equipment = machine()
     equipment["ConfigConnect"] = setting
     async with simulated(equipment):
-        assert next(line for line in caplog.messages if " sent S" in line).split()[2] == name
+        assert next(text for text in caplog.messages if " sent device=0 " in text).split()[5] == name
 
 
 @pytest.mark.parametrize(
