@@ -8,6 +8,7 @@ import attrs
 from ..errors import DataError
 from ..secs2 import Item, L
 from . import convert
+from .aliases import without_aliases
 from .profile import Id, checked_id
 
 T = TypeVar("T")
@@ -33,6 +34,7 @@ def _vid_in(kind: Any) -> Vid | None:
         for mark in get_args(kind)[1:]:
             if isinstance(mark, Vid):
                 return mark
+        return _vid_in(get_args(kind)[0])
     if type(None) in get_args(kind):
         return next(filter(None, map(_vid_in, get_args(kind))), None)
     return None
@@ -48,7 +50,10 @@ class ReportSpec(Generic[T]):
         self._report = report
         if convert.is_record_class(report):
             for field in convert.fields_of(report):
-                vid = _vid_in(field.type)
+                try:
+                    vid = _vid_in(without_aliases(field.type))
+                except DataError as error:
+                    raise DataError(f"{self.name}.{field.name}: {error}") from None
                 if vid is None:
                     raise DataError(
                         f"{self.name}.{field.name} has no Vid: "
