@@ -47,7 +47,8 @@ def fail_once(monkeypatch, method, url, *, afterwards=False):
     real, errors = getattr(serial.Serial, method), [termios.error(errno.EIO, "Input/output error")]
 
     def failing(port, *arguments, **options):
-        if not errors or f"{port.name}?" not in url:
+        # A port of an earlier test, with the same name, is closed once more when it is collected.
+        if not errors or f"{port.name}?" not in url or (method == "close" and not port.is_open):
             return real(port, *arguments, **options)
         if afterwards:
             real(port, *arguments, **options)
