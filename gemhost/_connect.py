@@ -74,7 +74,7 @@ async def connect(
             context, endpoint, establish=establish, online=online, wait=wait, reconnect=reconnect, spool=spool
         )
         async with endpoint.opened(), background(parts.session.run):
-            context.locate(str(address if address.scheme == "sim" else endpoint.address))
+            context.locate(str(address) if address.scheme == "sim" else endpoint.url)
             try:
                 if wait:
                     await parts.line.wait_ready()

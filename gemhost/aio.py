@@ -190,7 +190,7 @@ def _for_asyncio(
     @contextlib.asynccontextmanager
     async def connect(url: str, **options: Any) -> AsyncIterator[Host]:
         """An async context manager that yields a connected host."""
-        connection = Connection(url, _connect.connect(url, **options))
+        connection = Connection(options.get("name") or url, _connect.connect(url, **options))
         async with _held(connection.lease) as inner:
             yield Host(inner, connection)
 

@@ -293,7 +293,7 @@ def _blocking(
                 if earlier.lease.opened.done() and not earlier.lease.closed.done():
                     host.parts_of(earlier.lease.opened.result()).line.was_replaced = True
                 _release(earlier.lease)
-        connection = Connection(url, _connect.connect(url, **options))
+        connection = Connection(options.get("name") or url, _connect.connect(url, **options))
         if address.scheme != "sim" and address.port != 0:
             _connections[str(address)] = connection
         return Host(wait(connection.lease.opened, connection.lease.release), connection)

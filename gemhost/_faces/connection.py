@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import trio
 
 from .._host.delivery.buffer import Buffer
+from .._host.delivery.merger import Merger
 from .._host.delivery.subscription import Subscription, feed_of
 from .._host.host import Host, parts_of
 from .._support import machine_log
@@ -38,7 +39,7 @@ class _Watch:
     @contextlib.asynccontextmanager
     async def host(self, block: contextlib.AbstractAsyncContextManager[Host]) -> AsyncIterator[Host]:
         async with block as self._host:
-            self.name = self._host.url
+            self.name = self._host.name
             yield self._host
 
     @contextlib.asynccontextmanager
@@ -91,9 +92,9 @@ class _Watch:
 class Connection:
     """Keeps a `connect` block open for as long as something refers to it."""
 
-    def __init__(self, url: str, block: contextlib.AbstractAsyncContextManager[Host]) -> None:
+    def __init__(self, name: str, block: contextlib.AbstractAsyncContextManager[Host]) -> None:
         self._loop = loop = current_loop()
-        self._watch = watch = _Watch(loop, url)
+        self._watch = watch = _Watch(loop, name)
         self.lease = Lease(loop, watch.host(block), watch.host_failed, watch.warn_of_leftovers)
 
     @property
@@ -118,7 +119,9 @@ class Connection:
         self._watch.check()
         return Job(self._loop, functools.partial(self._watch.call, work))
 
-    def arrival(self, buffer: Buffer[Any], count: int = 1, timeout: float | None = None) -> Job[None]:
+    def arrival(
+        self, buffer: Buffer[Any] | Merger, count: int = 1, timeout: float | None = None
+    ) -> Job[None]:
         """Start waiting for records. If the host fails, the buffer ends."""
 
         async def arrival() -> None:

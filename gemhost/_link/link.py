@@ -9,7 +9,7 @@ import itertools
 import math
 import random
 from collections.abc import Callable, Sequence
-from datetime import datetime
+from datetime import UTC, datetime, timedelta
 
 import trio
 
@@ -25,6 +25,8 @@ from .wire_log import WireLog
 # Some equipment takes any message that repeats its own system bytes for a reply, and SECS-I drops a
 # block that repeats the last one's header. So the count starts far from 1 and runs on across links.
 _SYSTEM_BYTES = itertools.count(random.SystemRandom().randrange(1 << 24, 1 << 30))
+
+_TICK, _LONGEST_TIE = timedelta(microseconds=1), timedelta(seconds=1)
 
 _STREAM_9 = {
     1: "unknown device ID",
@@ -93,6 +95,7 @@ class Link(abc.ABC):
         self._clock = ReadingClock()
         self._scope = trio.CancelScope()
         self._changed = Signal()
+        self._latest = datetime.min.replace(tzinfo=UTC)
         self._log = machine_log(settings.logger, name)
         self._wire_log = WireLog(settings, name)
 
@@ -276,7 +279,10 @@ class Link(abc.ABC):
     # Receiving
 
     def _received(self, frame: Frame, at: datetime) -> None:
-        frame.received_at = at
+        # No two of a link have the same time, so that it tells their order, unless the clock is set back.
+        if at <= self._latest and self._latest - at < _LONGEST_TIE:
+            at = self._latest + _TICK
+        frame.received_at = self._latest = at
         self._traffic.received += 1
         if self._wire_log.is_on():
             self._wire_log.message("received", frame)

@@ -179,7 +179,7 @@ ITEMS = st.recursive(
 )
 
 
-@settings(max_examples=150, phases=["generate"])
+@settings(max_examples=150)
 @given(
     constants=st.lists(ITEMS, min_size=1, max_size=4),
     text=TEXTS,

@@ -1,12 +1,12 @@
 """What stays the same for a host from one link to the next."""
 
 import itertools
-import logging
 from datetime import tzinfo
 
 from ..._gem.profile import IdFormats, Profile
 from ..._link.frame import Frame
 from ..._link.settings import Settings
+from ..._support import machine_log
 from ...errors import DataError
 from ...secs2 import A, Item, Message
 from ...secs2._text import EquipmentCodec
@@ -53,7 +53,7 @@ class Context:
     def locate(self, url: str) -> None:
         """A passive host learns its port only once it listens."""
         self.url, self.name = url, self._given_name or url
-        self.log = logging.LoggerAdapter(logging.getLogger("gemhost"), {"machine": self.name})
+        self.log = machine_log("gemhost", self.name)
 
     def text(self, text: str) -> A:
         if not isinstance(text, str):
