@@ -19,6 +19,7 @@ import cattrs
 
 from ..errors import DataError
 from . import shapes
+from .aliases import without_aliases
 from .numerals import number_in, unpadded
 from .times import parse_time
 
@@ -63,6 +64,11 @@ def fields_of(cls: Any) -> list[Field]:
         raise DataError(
             f"the annotations of {cls.__name__} cannot be read ({error}): define its types at module level"
         ) from None
+    for name, hint in hints.items():
+        try:
+            hints[name] = without_aliases(hint)
+        except DataError as error:
+            raise DataError(f"{cls.__name__}.{name}: {error}") from None
     if attrs.has(cls):
         return [
             Field(

@@ -8,7 +8,6 @@ import attrs
 from ..errors import DataError
 from ..secs2 import Item, L
 from . import convert
-from .aliases import without_aliases
 from .profile import Id, checked_id
 
 T = TypeVar("T")
@@ -50,10 +49,7 @@ class ReportSpec(Generic[T]):
         self._report = report
         if convert.is_record_class(report):
             for field in convert.fields_of(report):
-                try:
-                    vid = _vid_in(without_aliases(field.type))
-                except DataError as error:
-                    raise DataError(f"{self.name}.{field.name}: {error}") from None
+                vid = _vid_in(field.type)
                 if vid is None:
                     raise DataError(
                         f"{self.name}.{field.name} has no Vid: "
