@@ -66,7 +66,7 @@ async def test_a_missing_serial_port(tmp_path):
     "options",
     [
         {"device_id": -1},
-        {"establish": "S1F1"},
+        {"establish": "S1F3"},
         {"encoding": "klingon"},
         {"profile": "siplace"},
         {"timers": 5},
