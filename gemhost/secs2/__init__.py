@@ -1,7 +1,9 @@
-"""SECS-II (SEMI E5) items and messages, their bytes, and SML text. Nothing here does I/O."""
+"""SECS-II (SEMI E5) items and messages, their bytes, SML text and logs. Nothing here does I/O."""
 
 from ._codec import decode, encode
 from ._items import BOOLEAN, F4, F8, I1, I2, I4, I8, U1, U2, U4, U8, A, B, Item, J, L, W
+from ._log import parse_log
+from ._log_entries import Log, LogEntry, LogProblem
 from ._message import Message
 from ._sml import parse_item, parse_sml
 
@@ -22,10 +24,14 @@ __all__ = [
     "Item",
     "J",
     "L",
+    "Log",
+    "LogEntry",
+    "LogProblem",
     "Message",
     "W",
     "decode",
     "encode",
     "parse_item",
+    "parse_log",
     "parse_sml",
 ]

@@ -1,10 +1,11 @@
 """Finds where a large SML body passes a limit, in a small part of the time that parsing up to there takes.
 
-The scan is exact for text that is otherwise sound. Where it loses the thread it stops, and the
-parser, which cannot get further, says why.
+The scan is exact for text that is otherwise sound. Where it loses the thread it stops, and leaves
+the rest to the parser, which counts too.
 """
 
 import re
+from collections.abc import Callable
 
 from ._items import MAX_LENGTH, A, L, W, too_long
 from ._sml_syntax import BLANKS, COMMENT, COUNT, FORMAT, GAP, NAMES, QUOTES, STRING
@@ -30,8 +31,13 @@ _ITEM = f"<{_CONTENT}{_CLOSINGS}"
 _IN_WORD = bytes(32 if chr(byte).isspace() or byte in b",\x1a?" else 120 for byte in range(256))
 
 
-def find_excess(text: str, at: int, max_items: int, codec: TextCodec) -> tuple[str, int] | None:
-    """What is too large in the body that starts at `at`, and where."""
+def find_excess(
+    text: str, at: int, max_items: int, codec: TextCodec, pass_text: Callable[[int], int | None] | None = None
+) -> tuple[str, int] | None:
+    """What is too large in the body that starts at `at`, and where.
+
+    `pass_text` gives the end of an item whose text only its count delimits.
+    """
     room = max_items
     while text.startswith("<", at):
         if not room:
@@ -49,6 +55,8 @@ def find_excess(text: str, at: int, max_items: int, codec: TextCodec) -> tuple[s
             size, end = _measure(text, at, codec)
             if size > MAX_LENGTH:
                 return too_long(size), at
+            if pass_text and not text.startswith(">", end):
+                end = pass_text(at) or end
             at, room = _end(re.compile(_CLOSINGS), text, end, len(text)), room - 1
     return None
 

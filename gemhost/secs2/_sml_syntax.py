@@ -1,4 +1,4 @@
-"""The tokens of SML that the parser and the scan for limits must read alike."""
+"""The tokens of SML that the parsers and the scan for limits must read alike."""
 
 import re
 
@@ -13,7 +13,10 @@ COMMENT = r"\*[^\r\n]*+|#[^\r\n]*+|//[^\r\n]*+|/\*(?s:.*?)\*/"
 
 GAP = re.compile(rf"(?:[{BLANKS}]++|{COMMENT})*+")
 FORMAT = re.compile(r"\w++")
-COUNT = re.compile(r"\[\s*+([0-9]{1,12})\s*+(?:\.\.\s*+([0-9]{1,12})\s*+)?\]")
+# `[2]`, `[0..40]`, or `[...]` and `[]`, which give no count.
+COUNT = re.compile(r"\[\s*+(?:([0-9]{1,12})\s*+(?:\.\.\s*+([0-9]{1,12})\s*+)?|(?:\.{2,3}|\u2026)?\s*+)\]")
+HEADER = re.compile(rf"[{QUOTES}]?S([0-9]{{1,9}})F([0-9]{{1,9}})(?![0-9])[{QUOTES}]?", re.IGNORECASE)
+WAIT = re.compile(r"W\b(?![ \t]*:)|\[\s*+W\s*+\]", re.IGNORECASE)
 STRING = re.compile(
     r'"([^"\r\n]*+)"'
     r"|'([^'\r\n]*+)'"

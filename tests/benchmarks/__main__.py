@@ -113,11 +113,17 @@ def large():
     subprocess.run(command("large"), check=True, cwd=ROOT)
 
 
+def logs():
+    subprocess.run(command("logs"), check=True, cwd=ROOT)
+
+
 def soak():
     subprocess.run(command("soak"), check=True, cwd=ROOT)
 
 
-PARTS = {part.__name__: part for part in (events, codec, imports, factory, scaling, limits, large, soak)}
+PARTS = {
+    part.__name__: part for part in (events, codec, imports, factory, scaling, limits, large, logs, soak)
+}
 
 if unknown := set(sys.argv[1:]) - PARTS.keys():
     sys.exit(f"no such part: {', '.join(unknown)}. The parts are {', '.join(PARTS)}")

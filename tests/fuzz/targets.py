@@ -1,6 +1,7 @@
 """What the fuzzer calls. Each takes any bytes; only `GemError` may come out of gemhost."""
 
 import contextlib
+import logging
 
 import gemhost
 from gemhost import GemError, secs2
@@ -71,10 +72,36 @@ def secs1_framer(data):
 def sml(data):
     for text in (data, data.decode("utf-8", "replace")):
         try:
-            messages = gemhost.parse_sml(text)
+            with _quiet():
+                messages = gemhost.parse_sml(text)
         except GemError:
             continue
         assert gemhost.parse_sml("\n".join(map(str, messages))) == messages
+
+
+_RECORD = "2026-01-05T08:00:00.100123+01:00 [line 1] sent device=0 system=0x0A0B0C0D"
+
+
+def log(data):
+    """Nothing is raised; what is read can be logged and read again; and no damage spreads to a later record."""
+    text = data.decode("latin-1")
+    with _quiet():
+        found = secs2.parse_log(data)
+        lines = [entry.line for entry in found]
+        assert lines == sorted(lines) and all(str(problem).isprintable() for problem in found.problems)
+        again = secs2.parse_log("".join(f"{_RECORD}\n{entry.message}\n" for entry in found))
+        assert ([entry.message for entry in again], again.problems) == ([each.message for each in found], [])
+        last = secs2.parse_log(f'{text}\n{_RECORD}\nS7F5 W <A "R1"> .\n')[-1]
+        assert (last.message, last.machine) == (secs2.Message(7, 5, secs2.A("R1"), True), "line 1")
+
+
+@contextlib.contextmanager
+def _quiet():
+    logging.disable(logging.WARNING)
+    try:
+        yield
+    finally:
+        logging.disable(logging.NOTSET)
 
 
 def _block(number, body):
@@ -89,5 +116,14 @@ TARGETS = {
     sml: [
         b"Label: 'S1F3' [W] /* c */ <L [0..9] <U4[1] 0x0D> <A 'x' 0x0A \"y\"> <Boolean T> <F4 1e3 nan>> .",
         "s1f1 w * c\r\n<l <w “é”> <j 'x'> <b 00> <i1 -1>>".encode("utf-16"),
+        b'S1F3_a(b): S1F3 <L [...] <A [8] "say "hi""> <A[9] \'a\'> <B 80 ff>>.\nif (S1F1) a. every 5 send a.',
+    ],
+    log: [
+        b"2026-01-05 08:00:00,100 - Ask: 'S1F3' W /* Name=\xe4 Header=[02 00 00 00] */\r\n<A [3] 'a\r\nb'>\r\n.",
+        b"--> [0x0000002A] 'S1F1'W\n.\n08:00:00 [RX] S2F37 W=1 body:\n<L[1]\n <B 80>\n>\nTX S1F3 sys=1\n<L>",
+        b"< 'header': {session_id:0x0000, stream:10, function:01, p_type:0x00, s_type:0x00, "
+        b'system:0x00000001, require_response:True} \nS10F1\n  <A "a" 0xa "b"> .',
+        f"{_RECORD} Select.req\n{_RECORD} S6F11 W undecoded 2 bytes: why\n  01 00\n{_RECORD}\nS1F1 W .".encode(),
+        f"RX {hsms('S1F3 W', ls(u1(1))).hex(' ')}\n0000  {hsms('S1F1 W').hex(' ')}  ....\n".encode(),
     ],
 }

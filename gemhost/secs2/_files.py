@@ -1,0 +1,68 @@
+"""The text in the bytes of a file, and places in that text."""
+
+import codecs
+
+from ..errors import SmlError
+
+_SAMPLE = 256  # bytes
+
+
+def _wide_charset(data: bytes) -> str | None:
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if 0 in data[:2]:
+        return "utf-16-le" if data[0] else "utf-16-be"
+    # Without a mark, and opening with a character beyond Latin-1.
+    even, odd = data[:_SAMPLE:2].count(0), data[1:_SAMPLE:2].count(0)
+    if abs(even - odd) > min(len(data), _SAMPLE) // 4:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def sml_text(data: bytes) -> tuple[str, bool]:
+    """The text of an SML file, and whether it is in a legacy code page, which is read as Windows-1252."""
+    charset = _wide_charset(data)
+    try:
+        return data.decode(charset or "utf-8"), False
+    except UnicodeError as error:
+        if charset:
+            raise SmlError(f"the file starts as {charset.upper()} but is damaged: {error}") from None
+    return data.decode("cp1252", "surrogateescape"), True
+
+
+def legacy_bytes(text: str) -> bytes:
+    """What a piece of a legacy SML file was before `sml_text` read it."""
+    return text.encode("cp1252", "surrogateescape")
+
+
+def log_text(data: bytes) -> tuple[str, bool]:
+    """The text of a log, and whether it is in a legacy code page, which is read a byte to a character.
+
+    A log may be damaged anywhere, and may end inside a character.
+    """
+    if data.startswith(b"\0\0") and not data.startswith(codecs.BOM_UTF32_BE):
+        data = data.lstrip(b"\0")  # a log that was emptied under its writer
+    if charset := _wide_charset(data):
+        return data.decode(charset, "replace"), False
+    data = data.removeprefix(codecs.BOM_UTF8)
+    try:
+        return codecs.getincrementaldecoder("utf-8")().decode(data), False
+    except UnicodeError:
+        return data.decode("latin-1"), True
+
+
+def line_start(text: str, at: int) -> int:
+    return 1 + max(text.rfind("\n", 0, at), text.rfind("\r", 0, at))
+
+
+def place(text: str, at: int) -> tuple[int, int]:
+    """Line and column, from 1. The text may be too large to copy."""
+    line = 1 + text.count("\n", 0, at)
+    if text.find("\r", 0, at) >= 0:
+        line += text.count("\r", 0, at) - text.count("\r\n", 0, at)
+    start = line_start(text, at)
+    while line == 1 and text.startswith("\ufeff", start, at):
+        start += 1
+    return line, 1 + at - start

@@ -1,0 +1,301 @@
+"""Reading the messages in a communication log, gemhost's or another program's.
+
+The log is walked line by line. A message is parsed from its own lines only, which end where the next
+one starts, so one that is damaged cannot swallow another, and time stays linear.
+"""
+
+import bisect
+import contextlib
+import logging
+import re
+
+import attrs
+
+from ..errors import DataError, SmlError
+from . import _files, _log_heads
+from ._codec import decode_with
+from ._log_context import read_context, time_in
+from ._log_entries import Context, Log, LogEntry, LogProblem
+from ._log_heads import Head
+from ._log_hex import HexDumps
+from ._log_sml import LogParser, SecsgemParser
+from ._message import Message
+from ._sml_items import Binary, HexFound, Refusal, check_binary, warn_of_doubt
+from ._text import TextCodec
+
+_LINE = re.compile(r"[^\r\n]*+(?:\r\n?|\n)|[^\r\n]++")
+
+_WIRE_FIELDS = re.compile(r"\] (sent|received) device=([0-9]{1,5}) system=0x([0-9A-Fa-f]{8})(?!\S)")
+_WIRE_TIME = re.compile(r"(\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d[\d.:+Z-]{0,20}+) \[")
+_WIRE_CUT = re.compile(r"\] (?:sent|received) device=[0-9]*+(?: [system=0-9A-Fx]{0,16})?$")
+_WIRE_SML = re.compile(r"(?: *+<|S[0-9]).*(?:>| \.)$")
+_UNDECODED = re.compile(r" S([0-9]{1,3})F([0-9]{1,3})( W)? undecoded ([0-9,]{1,15}) bytes?:? ?(.*)")
+_CONTROL = re.compile(r" (?!S[0-9]+F[0-9])\w")
+_DUMP_LINE = re.compile(r" ++((?:[0-9a-fA-F]{2} ?)++)\s*+$")
+
+_SECSGEM = re.compile(
+    r"([<>]) 'header': \{(?:session|device)_id:0x([0-9a-f]{4}), stream:([0-9]{1,3}), function:([0-9]{1,3}), "
+    r"(?:p_type:0x.., s_type:0x(..), )?system:0x([0-9a-f]{8}), [^{}]{0,60}?require_response:(True|False)"
+)
+
+
+def parse_log(data: str | bytes, *, encoding: str | None = None, binary: Binary | None = None) -> Log:
+    """The messages in a communication log, which is text or the bytes of a file, as a list of `LogEntry`.
+
+    What looks like a message but is cut short or does not parse is in the list's `problems`, and a
+    warning is logged. In a legacy code page, texts keep the file's bytes. `encoding` is that of the
+    equipment's text, and `binary` is as for `parse_sml`.
+    """
+    if not isinstance(data, str | bytes):
+        raise SmlError(f"a log is str or bytes, not {type(data).__name__}")
+    check_binary(binary)
+    text, is_legacy = (data, False) if isinstance(data, str) else _files.log_text(data)
+    reader = _Reader(text, is_legacy, TextCodec(encoding), binary)
+    try:
+        log = reader.read()
+    except HexFound:
+        reader = _Reader(text, is_legacy, TextCodec(encoding), "hex")
+        log = reader.read()
+    if reader.doubt:
+        warn_of_doubt(*reader.doubt)
+    if log.problems:
+        logging.getLogger("gemhost").warning(
+            "%d of the log's messages could not be read, and are in its `problems`; the first is on %s",
+            *(len(log.problems), log.problems[0]),
+        )
+    return log
+
+
+class _Reader:
+    """Lines are indexed from 0, and each `_read_` method gives the index at which to go on."""
+
+    def __init__(self, text: str, is_legacy: bool, codec: TextCodec, binary: Binary | None) -> None:
+        self.doubt: tuple[int, str] | None = None
+        self._text, self._is_legacy, self._codec, self._binary = text, is_legacy, codec, binary
+        self._starts = [0, *(line.end() for line in _LINE.finditer(text))]
+        self._count = len(self._starts) - 1
+        self._found: list[LogEntry | LogProblem] = []
+        self._is_in_wreck = False  # among the lines of a message that has been reported
+
+    def read(self) -> Log:
+        dumps = HexDumps(self._codec)
+        index, caption = 0, ""
+        while index < self._count:
+            line = self._line(index)
+            if not line:
+                index += 1
+            elif wire := _wire_fields(line):
+                index, caption = self._read_wire(index, line, wire), ""
+            elif secsgem := _secsgem_fields(line):
+                index, caption = self._read_secsgem(index, line, secsgem), ""
+            elif head := _log_heads.head_in(line, self._following(index)):
+                before = line[: head.start]
+                context = read_context(index + 1, before, head.after, caption)
+                index, caption = self._read_sml(index, head, context), ""
+            else:
+                is_taken = self._is_stray(index, line) or dumps.add(index + 1, line, caption)
+                index, caption = index + 1, "" if is_taken else line
+        found = _without_doubles(self._found, list(dumps.results()))
+        entries = [each for each in found if isinstance(each, LogEntry)]
+        return Log(entries, (each for each in found if isinstance(each, LogProblem)))
+
+    def _line(self, index: int) -> str:
+        if index >= self._count:
+            return ""
+        return self._text[self._starts[index] : self._starts[index + 1]].rstrip("\r\n\t \x1a\0")
+
+    def _next_index(self, index: int) -> int:
+        """Of the next line that is not blank."""
+        index += 1
+        while index < self._count and not self._line(index):
+            index += 1
+        return index
+
+    def _following(self, index: int) -> str:
+        return self._line(self._next_index(index))
+
+    def _index_at(self, at: int) -> int:
+        return min(bisect.bisect_right(self._starts, at), self._count) - 1
+
+    def _report(self, context: Context, reason: str) -> None:
+        self._found.append(context.problem(reason))
+        self._is_in_wreck = True
+
+    def _is_stray(self, index: int, line: str) -> bool:
+        """Report what is left of a message whose start is lost, as when a log was rotated."""
+        if _log_heads.LONE_ITEM.match(line):
+            if not self._is_in_wreck:
+                self._report(Context(index + 1), "these items have no message header before them")
+            return True
+        if " device=" in line and _WIRE_CUT.search(line):
+            self._report(Context(index + 1, time_in(line)), "the record is cut short")
+            return True
+        if line.lstrip() == ".":
+            self._is_in_wreck = False
+        return False
+
+    # gemhost's own records
+
+    def _read_wire(self, index: int, line: str, fields: re.Match[str]) -> int:
+        stamp = _WIRE_TIME.search(line, 0, fields.start())
+        machine = line[stamp.end() if stamp else line.find("[") + 1 : fields.start()]
+        if self._is_legacy:  # some other line of the file is not UTF-8
+            with contextlib.suppress(UnicodeError):
+                machine = machine.encode("latin-1").decode()
+        context = Context(
+            index + 1,
+            time_in(stamp[1]) if stamp else None,
+            "sent" if fields[1] == "sent" else "received",
+            machine,
+            int(fields[2]),
+            int(fields[3], 16),
+        )
+        if undecoded := _UNDECODED.match(line, fields.end()):
+            return self._read_undecoded(index, undecoded, context)
+        if _CONTROL.match(line, fields.end()):
+            return index + 1
+        if fields.end() < len(line):
+            self._report(context, "the record is cut short")
+            return index + 1
+        return self._read_below(index, context, LogParser)
+
+    def _read_undecoded(self, index: int, found: re.Match[str], context: Context) -> int:
+        body = bytearray()
+        while row := _DUMP_LINE.match(self._line(index := self._next_index(index))):
+            body += bytes.fromhex(row[1])
+        name, size = f"S{found[1]}F{found[2]}", int("0" + found[4].replace(",", ""))
+        try:
+            if len(body) != size:
+                raise DataError(f"the log has {len(body):,} of its {size:,} bytes ({found[5][:200]!r})")
+            item = decode_with(bytes(body), self._codec) if body else None
+            self._found.append(context.entry(Message(int(found[1]), int(found[2]), item, bool(found[3]))))
+        except DataError as error:
+            self._report(context, f"{name}: {error}")
+        return index
+
+    # secsgem's records
+
+    def _read_secsgem(self, index: int, line: str, fields: re.Match[str]) -> int:
+        arrow, device_id, _, _, control, system, wait = fields.groups()
+        if control not in (None, "00"):
+            return index + 1
+        context = Context(
+            index + 1,
+            time_in(line[: fields.start()]),
+            "sent" if arrow == ">" else "received",
+            None,
+            int(device_id, 16),
+            int(system, 16),
+        )
+        # The W in its SML is what the message usually has, not what this one had.
+        return self._read_below(index, context, SecsgemParser, wait == "True")
+
+    # SML
+
+    def _read_below(
+        self, index: int, context: Context, kind: type[LogParser], wait: bool | None = None
+    ) -> int:
+        """The message under a line that announces it. Its writer always ends it with a full stop."""
+        below = self._next_index(index)
+        line = self._line(below)
+        head = _log_heads.clean_head(line, 0, "." if line[:1] == "S" else "")
+        if head is None or line[: head.start].strip() or _wire_fields(line):
+            self._report(context, "no message follows this line")
+            return index + 1
+        head = head if wait is None else head._replace(wait=wait)
+        return self._read_sml(below, head, context, kind, needs_stop=True)
+
+    def _read_sml(
+        self,
+        index: int,
+        first: Head,
+        context: Context,
+        kind: type[LogParser] = LogParser,
+        *,
+        needs_stop: bool = False,
+    ) -> int:
+        """The message that `first` starts, and any that start on the line where the one before ends."""
+        origin = self._starts[index]
+        text = self._text[origin : self._starts[self._end_of_message(index)]]
+        parser = kind(text, self._is_legacy, self._codec, self._binary)
+        line, following = self._line(index), self._following(index)
+        head: Head | None = first
+        while head:
+            parser.at = self._starts[index] - origin + head.end
+            is_read = self._read_message(parser, origin, head, context, needs_stop)
+            last = self._index_at(origin + parser.at - 1)
+            if not is_read and (needs_stop or last != index or text.startswith("/*", parser.at)):
+                break
+            if last != index:
+                index, line, following = last, self._line(last), self._following(last)
+            at = origin + parser.at - self._starts[index]
+            head = _log_heads.later_head(line, at, following, after_damage=not is_read)
+            if head:
+                context = read_context(index + 1, line[at : head.start], head.after)
+        return index + 1
+
+    def _end_of_message(self, index: int) -> int:
+        """The next line that starts one."""
+        while (index := self._next_index(index)) < self._count:
+            line = self._line(index)
+            if _wire_fields(line) or _secsgem_fields(line):
+                break
+            if not _log_heads.is_item(line) and _log_heads.head_in(line, self._following(index)):
+                break
+        return index
+
+    def _read_message(
+        self, parser: LogParser, origin: int, head: Head, context: Context, needs_stop: bool
+    ) -> bool:
+        name = f"S{head.stream}F{head.function}"
+        parser.doubt = None
+        try:
+            if head.problem:
+                raise DataError(head.problem)
+            body = parser.rest_of_message(needs_stop=needs_stop, is_whole=head.is_whole)
+            self._found.append(context.entry(Message(head.stream, head.function, body, head.wait)))
+        except DataError as error:
+            self._report(context, f"{name}: {error}")
+            return False
+        except Refusal as refusal:
+            line = self._index_at(origin + refusal.at) + 1
+            self._report(
+                context, f"{name}: {refusal.problem}" + (f" (line {line})" if line != context.line else "")
+            )
+            return False
+        if parser.doubt and not self.doubt:
+            self.doubt = self._index_at(origin + parser.doubt[0]) + 1, parser.doubt[1]
+        self._is_in_wreck = False
+        return True
+
+
+def _wire_fields(line: str) -> re.Match[str] | None:
+    """Text that equipment sent may look like a record, but then it stands in a line of SML."""
+    found = _WIRE_FIELDS.search(line) if " device=" in line else None
+    return found if found and not (_WIRE_SML.match(line) and '"' in line[: found.start()]) else None
+
+
+def _secsgem_fields(line: str) -> re.Match[str] | None:
+    found = _SECSGEM.search(line) if "'header'" in line else None
+    return found if found and not (_WIRE_SML.match(line) and '"' in line[: found.start()]) else None
+
+
+def _without_doubles(
+    written: list[LogEntry | LogProblem], dumped: list[LogEntry | LogProblem]
+) -> list[LogEntry | LogProblem]:
+    """Some programs log each message both as SML and as bytes. That is one entry, and the bytes are exact."""
+    places: dict[object, list[int]] = {}
+    for index, each in reversed(list(enumerate(written))) if dumped else ():
+        if isinstance(each, LogEntry) and each.system is not None:
+            places.setdefault((each.direction, each.system, each.message.name), []).append(index)
+    for each in dumped:
+        twins = (
+            places.get((each.direction, each.system, each.message.name))
+            if isinstance(each, LogEntry)
+            else None
+        )
+        if twins and isinstance(each, LogEntry) and isinstance(twin := written[twins[-1]], LogEntry):
+            written[twins.pop()] = attrs.evolve(twin, message=each.message, device_id=each.device_id)
+        else:
+            written.append(each)
+    return sorted(written, key=lambda each: each.line)

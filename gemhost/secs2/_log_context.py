@@ -1,0 +1,101 @@
+"""Time, direction and header fields, from the words that a log puts around a message."""
+
+import re
+from datetime import datetime
+
+from ._log_entries import Context, Direction
+
+_REACH = 300  # characters of a line that are searched
+
+_CLOCK = r"(?P<h>\d\d?):(?P<m>\d\d):(?P<s>\d\d)(?:[.,:](?P<fraction>\d{1,9}))?"
+_ZONE = r"(?: ?(?P<half>[AP]M)\b)?(?P<zone>Z\b| ?[+-](?:0\d|1[0-4]):?[0-5]\d\b)?"
+# 01/02/2026 is a different day in different countries, so only these two orders are read.
+_TIMES = [
+    re.compile(rf"(?<!\d){date}[ T_-]{{1,2}}{_CLOCK}{_ZONE}", re.ASCII)
+    for date in (
+        r"(?P<year>\d{4})(?P<by>[-/.]|(?=\d{4}))(?P<month>\d\d?)(?P=by)(?P<day>\d\d?)",
+        r"(?P<day>\d\d?)\.(?P<month>\d\d?)\.(?P<year>\d{4})",
+    )
+]
+_ANY_CLOCK = re.compile(r"\d:\d\d:\d\d")
+
+_SENT = r"tx|sen[dt]|sending|(?-i:OUT)|outgoing"
+_RECEIVED = r"rx|recv|rcvd?|rec(?:ei|ie)ved?|receiving|(?-i:IN)|incoming"
+_WORD = re.compile(rf"(?<![a-z0-9])(?:({_SENT})|{_RECEIVED})(?![a-z0-9=])(?! by\b)", re.IGNORECASE)
+_ARROW = re.compile(r"(?<![^\s:|\]\[])(?:(-{1,2}>|={1,2}>|>>>?|>(?= *$))|<-{1,2}|<={1,2}|<<<?|<(?= *$))(?!>)")
+# "HOST --> EQP" does not say which of the two wrote the log.
+_PARTIES = re.compile(r"\b(?:h|host|e|eqp?|equip|equipment|tool|eap)\]? ?(?:[-=]{0,2}>+|<+[-=]{0,2})", re.I)
+_ENDS_IN_DIRECTION = re.compile(rf"(?:\b(?:{_SENT}|{_RECEIVED})|[<>]|<[-=]+)[\]:\s]*$", re.IGNORECASE)
+
+ARROW_AND_SYSTEM = re.compile(r"(-->|<--) ?\[0x([0-9a-fA-F]{1,8})\]")  # secs4net
+_SYSTEM = re.compile(
+    r"\bsys(?:tem)?(?:[ _]?bytes?)? ?[=:] ?(0x[0-9a-f]{1,8}|0|[1-9][0-9]{0,6})\b(?! [0-9a-f]{2}\b)", re.I
+)
+_DEVICE = re.compile(
+    r"\b(?:dev(?:ice)?|session)(?:[ _]?id)? ?[=:] ?(0x[0-9a-f]{1,4}|0|[1-9][0-9]{0,4})\b", re.I
+)
+_HEADER_BYTES = re.compile(r"\bHeader=\[((?:[0-9a-fA-F]{2} ?){4,10})\]")
+_RCVD = re.compile(r"\bRcvd=([12])\b")
+_LABEL = re.compile(r"[^\s:]+: ?$")
+
+
+def time_in(text: str) -> datetime | None:
+    found = _TIMES[0].search(text, 0, _REACH) or _TIMES[1].search(text, 0, _REACH)
+    if found is None:
+        return None
+    hour = int(found["h"])
+    if found["half"]:
+        hour = hour % 12 + (12 if found["half"] == "PM" else 0)
+    day = f"{found['year']}-{found['month']:0>2}-{found['day']:0>2}"
+    clock = f"{hour:02}:{found['m']}:{found['s']}.{found['fraction'] or 0}{(found['zone'] or '').strip()}"
+    try:
+        return datetime.fromisoformat(f"{day}T{clock}")
+    except ValueError:
+        return None
+
+
+def direction_in(text: str) -> Direction | None:
+    """Words count before arrows. None where they disagree."""
+    text = text[-_REACH:]
+    sent = {bool(word[1]) for word in _WORD.finditer(text)}
+    if not sent and not _PARTIES.search(text):
+        sent = {bool(arrow[1]) for arrow in _ARROW.finditer(text)}
+    return None if len(sent) != 1 else "sent" if sent.pop() else "received"
+
+
+def ends_in_direction(text: str) -> bool:
+    return bool(_ENDS_IN_DIRECTION.search(text[-30:]))
+
+
+def read_context(line: int, before: str, after: str = "", caption: str = "") -> Context:
+    """From what stands `before` and `after` a header, and the `caption`, which is the line above."""
+    time, after, caption = time_in(before), after[:_REACH], caption[:_REACH]
+    has_clock = time or _ANY_CLOCK.search(before, 0, _REACH)
+    before = before[-_REACH:]
+    if "Name=" in after:  # then the last word is the message's name, which may well be "Send"
+        before = before[:-60] + _LABEL.sub("", before[-60:])
+    if not has_clock:
+        time = time_in(caption)
+    if not before.strip():
+        before = caption
+    words = f"{before} {after}"
+    device_id, system = _number(_DEVICE, words), _number(_SYSTEM, words)
+    direction: Direction | None
+    if arrow := ARROW_AND_SYSTEM.search(before):
+        direction, system = "sent" if arrow[1] == "-->" else "received", int(arrow[2], 16)
+    elif rcvd := _RCVD.search(after):
+        direction = "sent" if rcvd[1] == "1" else "received"
+    else:
+        direction = direction_in(before)
+    if written := _HEADER_BYTES.search(after):
+        header = bytes.fromhex(written[1])
+        if len(header) == 10:
+            device_id, system = int.from_bytes(header[:2]) & 0x7FFF, int.from_bytes(header[6:])
+        elif len(header) == 4:  # the system bytes alone, which these logs give with the lowest first
+            system = int.from_bytes(header, "little")
+    return Context(line, time, direction, None, device_id, system)
+
+
+def _number(pattern: re.Pattern[str], text: str) -> int | None:
+    found = pattern.search(text)
+    return int(found[1], 0) if found else None

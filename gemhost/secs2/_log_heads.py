@@ -1,0 +1,125 @@
+"""Telling the line that starts a message from the many that only mention one."""
+
+import re
+from typing import NamedTuple
+
+from ._log_context import ARROW_AND_SYSTEM, ends_in_direction
+from ._sml_syntax import NAMES
+
+_FORMATS = "|".join(NAMES)
+_ITEM_LINE = re.compile(rf"\s*+<[ \t]*+(?:{_FORMATS})(?![\w:.-])", re.IGNORECASE)
+# Stricter, so that <a href=...> and <b> in some other line are not reported.
+LONE_ITEM = re.compile(rf"""\s*+<(?:{_FORMATS}|Boolean)(?:[ \t]*+(?:[\[<]|$)|[ \t]++["'0-9-])""")
+
+_NAME = r"""(?<!\w)(?P<quote>['"])?S(?P<stream>[0-9]{1,3})F(?P<function>[0-9]{1,3})(?![0-9])(?(quote)['"])"""
+_MENTION = re.compile(rf"{_NAME}(?P<wait>W)?(?!\w)", re.IGNORECASE)
+# Nothing but the W-bit and comments stands between the name and the body, the full stop or the line's end.
+_HEADER = re.compile(
+    rf"{_NAME}[ \t]*+(?P<wait>\[W\]|W=[01]\b|W\b)?[ \t]*+(?P<promise>body:)?"
+    r"(?=[ \t]*+(?P<note>/\*[^*]{0,1000}+\*/)?[ \t]*+"
+    r"(?:(?P<item><[ \t]*+\w)|(?P<stop>\.(?:\s|$))|(?:(?://|[*#](?!/)).{0,200}+)?$))",
+    re.IGNORECASE,
+)
+_WAIT = re.compile(r"\bW(?:ait)?[- _]?(?:bit)? ?[=:] ?(\w+)|(?-i:\bW\b)", re.IGNORECASE)
+_BEFORE_PLAIN_SML = re.compile(r"[\s\ufeff]*+([^\s:]++:\s*+)?")
+_INSIDE_A_BODY = re.compile(r"[\s>]*+(?:/[/*]|[*#])")
+_STOP_LINE = re.compile(r"\s*+\.\s*+$")
+_NOTE = 300  # characters after a name that may say more about the message
+
+# These have no body, so a log that shows none has left nothing out.
+_HEADER_ONLY = {(1, 1), (1, 15), (1, 17), (2, 17), (5, 7), (7, 19)}
+
+
+class Head(NamedTuple):
+    """Places are within the line."""
+
+    stream: int
+    function: int
+    wait: bool
+    start: int
+    end: int  # where the body or the full stop is looked for
+    after: str = ""
+    is_whole: bool = False  # even with no body and no full stop
+    problem: str | None = None
+
+
+def is_item(line: str) -> bool:
+    return bool(_ITEM_LINE.match(line))
+
+
+def head_in(line: str, following: str) -> Head | None:
+    """The first message that starts in `line`. `following` is the next line that is not blank."""
+    if is_item(line) or not _MENTION.search(line):
+        return None
+    return clean_head(line, 0, following) or _loose_head(line, following)
+
+
+def later_head(line: str, at: int, following: str, *, after_damage: bool) -> Head | None:
+    """The next message on a line where one has ended at `at`."""
+    head = clean_head(line, at, following) if at < len(line) else None
+    single = double = 0
+    while head and after_damage:  # what is left of that message may be text that holds a header
+        single, double = single + line.count("'", at, head.start), double + line.count('"', at, head.start)
+        if single % 2 == double % 2 == 0:
+            break
+        at, head = head.start, clean_head(line, head.end, following)
+    return head
+
+
+def clean_head(line: str, at: int, following: str) -> Head | None:
+    """A header in the manner of SML, with no words between it and its body."""
+    for found in _HEADER.finditer(line, at):
+        before = line[max(at, found.start() - _NOTE) : found.start()]
+        wait = (found["wait"] or "0")[-1] != "0"
+        head = Head(*_numbers(found), wait, found.start(), found.end(), found["note"] or "")
+        if found["item"]:
+            return head
+        plain = _BEFORE_PLAIN_SML.fullmatch(before)
+        is_plain = plain and (wait or not plain[1])
+        if found["stop"]:
+            # "No reply to S1F3." is a sentence.
+            if is_plain or line[found.start("stop") - 1] in " \t" or ARROW_AND_SYSTEM.search(before):
+                return head
+        elif is_item(following) or _STOP_LINE.match(following):
+            return head
+        elif found["promise"] or ARROW_AND_SYSTEM.search(before):
+            return head._replace(is_whole=_has_no_body(head))
+        elif is_plain or (found["quote"] and (wait or found["note"])) or (wait and ends_in_direction(before)):
+            return head
+    return None
+
+
+def _loose_head(line: str, following: str) -> Head | None:
+    """A name among words of the log's own, above a body."""
+    mentions = list(_MENTION.finditer(line))
+    last = mentions[-1]
+    after = line[last.end() : last.end() + _NOTE]
+    head = Head(*_numbers(last), False, last.start(), len(line), after)
+    if _INSIDE_A_BODY.match(line):
+        return None
+    if not (is_item(following) or _STOP_LINE.match(following)) or line.rstrip().endswith(">"):
+        if ARROW_AND_SYSTEM.search(line, 0, last.start()):  # secs4net, set to log names only
+            return head._replace(wait=_waits(last, after), is_whole=_has_no_body(head))
+        if last["quote"] and after.lstrip(" W").startswith("/*"):
+            return head._replace(problem="the header's line is cut short")
+        if (body := after.find("<")) >= 0 and LONE_ITEM.match(after, body):
+            return head._replace(wait=_waits(last, after[:body]), end=last.end() + body, after=after[:body])
+        return None
+    if len({_numbers(each) for each in mentions}) > 1:
+        return head._replace(problem="the line names several messages, and one body follows")
+    if LONE_ITEM.search(after):
+        return head._replace(problem="the body starts among other words")
+    return head._replace(wait=_waits(last, after))
+
+
+def _numbers(found: re.Match[str]) -> tuple[int, int]:
+    return int(found["stream"]), int(found["function"])
+
+
+def _waits(name: re.Match[str], after: str) -> bool:
+    said = _WAIT.search(after)
+    return bool(name["wait"] or (said and (said[1] or "1").lower() in ("1", "true", "t", "yes", "y", "on")))
+
+
+def _has_no_body(head: Head) -> bool:
+    return head.function == 0 or (head.stream, head.function) in _HEADER_ONLY

@@ -1,0 +1,156 @@
+"""Hex dumps of HSMS frames. A frame may run over many lines, and a line may hold many frames."""
+
+import bisect
+import re
+import struct
+from collections.abc import Iterator
+
+import attrs
+
+from ..errors import DataError
+from ._codec import decode_with
+from ._log_context import ends_in_direction, read_context
+from ._log_entries import Context, Direction, LogEntry, LogProblem
+from ._message import Message
+from ._scan import FORMAT_OF
+from ._text import TextCodec
+
+_HEADER = struct.Struct(">IHBBBBI")  # length, device ID, W and stream, function, PType, SType, system bytes
+_SHOWN = 10  # bytes that tell a header from other data
+_LONGEST = 1 << 26
+_CONTROL_TYPES = {1, 2, 3, 4, 5, 6, 7, 9}
+
+_HEX = "[0-9a-fA-F]"
+# As hexdump, xxd and Wireshark print: an offset, the bytes, and maybe the same as text.
+_WITH_OFFSET = re.compile(
+    rf"\s*+(?:0x)?({_HEX}{{4,8}}+)(?::\s|\s)\s?((?:\s{{0,2}}+(?:{_HEX}{{2}}){{1,2}}+(?!\S))++)"
+)
+_ROW = 16  # bytes
+# The bytes that end a line, matched on the reversed line, since a search would start over at each of them.
+_NO_TIME = r"(?!(?<= ..):\d|(?<= ..)[.,]\d)"  # the seconds of 08:00:00 are no byte
+_BYTE = rf"{_HEX}{{2}}(?:x0)?(?!\w)"
+_REVERSED_RUN = re.compile(
+    rf"\s*+(?P<cut>(?:[)\]]?[\w ,]{{0,30}}[(\[] ?)?(?:\.\.\.|\u2026) ?)?(?:[\]'\"] ?)?"
+    rf"(?P<run>(?:{_HEX}{{2}}){{14,}}+(?!\w)"
+    rf"|{_BYTE}(?:(?P<by>[:-]| ?,| ){_BYTE}(?:(?P=by) ?{_BYTE}{_NO_TIME})*+)?)"
+)
+_NOT_DIGITS = re.compile(r"0x|[\s:,-]")
+
+
+@attrs.define
+class _Stream:
+    """The bytes dumped for one direction, and where each piece of them came from."""
+
+    data: bytearray = attrs.Factory(bytearray)
+    starts: list[int] = attrs.Factory(list)
+    contexts: list[Context] = attrs.Factory(list)
+
+
+class HexDumps:
+    def __init__(self, codec: TextCodec) -> None:
+        self._codec = codec
+        self._open: dict[Direction | None, _Stream] = {}
+        self._streams: list[_Stream] = []
+        self._last: tuple[Context, int] | None = None  # the last dumped line, and the offset due after it
+
+    def add(self, number: int, line: str, caption: str) -> bool:
+        """Take the line if it is a dump. `caption` is the line above, unless that was taken."""
+        last, offset = self._last or (None, 0)
+        if last and last.line != number - 1:
+            last = None
+        row = _WITH_OFFSET.match(line)
+        if row and (int(row[1], 16) == 0 or (last and int(row[1], 16) == offset)):
+            before, is_cut, offset = "", False, int(row[1], 16)
+            data = bytes.fromhex(row[2])[:_ROW]
+            if offset and last:
+                self._open[last.direction].data += data
+                self._last = attrs.evolve(last, line=number), offset + len(data)
+                return True
+        elif found := _REVERSED_RUN.match(line[::-1]):
+            before, is_cut = line[: len(line) - found.end()], bool(found["cut"])
+            data = bytes.fromhex(_NOT_DIGITS.sub("", found["run"][::-1]))
+            if before.strip():
+                if len(data) < 4 and not ends_in_direction(before):  # a number, or the time of day
+                    return False
+                if _frame_end(data, 0) is None and _frame_end(data, 1) and found["by"] == " ":
+                    data = data[1:]  # a count, as in "RX 14 00 00 00 0A"
+        else:
+            return False
+        if last and not before.strip():
+            context = attrs.evolve(last, line=number)
+        else:
+            context = read_context(number, before.rstrip("[ "), caption=caption)
+        stream = self._open.get(context.direction)
+        if stream is None:
+            stream = self._open[context.direction] = _Stream()
+            self._streams.append(stream)
+        stream.starts.append(len(stream.data))
+        stream.contexts.append(context)
+        stream.data += data
+        self._last = context, len(data)
+        if is_cut:
+            del self._open[context.direction]
+            self._last = None
+        return True
+
+    def results(self) -> Iterator[LogEntry | LogProblem]:
+        for stream in self._streams:
+            yield from self._frames(bytes(stream.data), stream.starts, stream.contexts)
+
+    def _frames(
+        self, data: bytes, starts: list[int], contexts: list[Context]
+    ) -> Iterator[LogEntry | LogProblem]:
+        edges = {*starts, len(data)}
+        openings = [start for start in starts if _frame_end(data, start)]
+        # A frame that both starts and ends with a line is no part of an earlier one, whatever that claims.
+        sure = [start for start in openings if _frame_end(data, start) in edges]
+        at = _next(openings, -1, len(data))
+        while at < len(data):
+            end = _frame_end(data, at)
+            if end is None:
+                at = _next(openings, at, len(data))
+                continue
+            context = contexts[bisect.bisect_right(starts, at) - 1]
+            name = f"S{data[at + 6] & 0x7F}F{data[at + 7]}"
+            if end > _next(sure, at, len(data)) or not (end in edges or _may_start_a_frame(data, end)):
+                if not data[at + 9]:
+                    yield context.problem(
+                        f"{name}: the dump does not hold the {end - at:,} bytes of its frame"
+                    )
+                at = _next(openings, at, len(data))
+                continue
+            _, device_id, stream, function, _, control, system = _HEADER.unpack_from(data, at)
+            body, at = data[at + _HEADER.size : end], end
+            if control:
+                continue
+            try:
+                item = decode_with(body, self._codec) if body else None
+            except DataError as error:
+                yield context.problem(f"{name}: {error}")
+            else:
+                message = Message(stream & 0x7F, function, item, stream > 0x7F)
+                yield attrs.evolve(context, device_id=device_id, system=system).entry(message)
+
+
+def _next(places: list[int], at: int, default: int) -> int:
+    index = bisect.bisect_right(places, at)
+    return places[index] if index < len(places) else default
+
+
+def _frame_end(data: bytes, at: int) -> int | None:
+    """Where the frame ends, if what is at `at` can be the header of one."""
+    head = data[at : at + _HEADER.size + 1]
+    length = int.from_bytes(head[:4])
+    if len(head) < _SHOWN or not 10 <= length < _LONGEST or head[8]:
+        return None
+    if head[9]:
+        return at + 4 + length if head[9] in _CONTROL_TYPES and length == 10 else None
+    is_sound = head[6] & 0x7F and head[4] < 0x80
+    # A length of many megabytes is likelier to be data, unless a body follows.
+    if head[0] or head[1]:
+        is_sound = is_sound and len(head) > _HEADER.size and FORMAT_OF[head[-1]] is not None
+    return at + 4 + length if is_sound else None
+
+
+def _may_start_a_frame(data: bytes, at: int) -> bool:
+    return _frame_end(data, at) is not None or (len(data) - at < _SHOWN and data[at] == 0)

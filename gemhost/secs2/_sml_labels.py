@@ -1,0 +1,93 @@
+"""What a library has besides messages: their labels, and the rules of the simulator that it was made for."""
+
+import difflib
+import re
+from collections.abc import Container, Sequence
+from typing import NamedTuple
+
+from ..errors import SmlError
+from ._message import Message
+from ._sml_lookalikes import LOG_PREFIX
+from ._sml_syntax import GAP, HEADER, QUOTES, WAIT
+
+PLAIN_LABEL = re.compile(r"([\w-]++)[ \t]*+:")
+_FREE_LABEL = re.compile(r"((?:\([^()<\r\n]{0,100}+\)|[^:<\r\n]){1,200}+):")
+# A label that holds a comment or a message would hide what its writer meant.
+_NOT_IN_LABEL = re.compile(r"//|/\*|\s\*|#(?!\d)|S\d+F\d+\W{0,2}(?:W\b|\.(?!\w))|^[>.]", re.IGNORECASE)
+
+_NESTED = r"""(?:[^()"']|"[^"\r\n]*+"|'[^'\r\n]*+'|\([^()]*+\))"""
+_RULE = re.compile(
+    rf"(?:if\s*+\({_NESTED}++\)|every\s++[0-9.]++\s*+send\s)\s*+([^\r\n:<]{{1,200}}?)[ \t]*+\.(?![\w.(])",
+    re.IGNORECASE,
+)
+_LONGEST_RULE = 2000  # characters
+_MOST_LISTED = 8
+
+
+class Labelled(NamedTuple):
+    label: str | None
+    message: Message
+
+
+def label_at(text: str, at: int) -> tuple[str, int] | None:
+    """The label that starts at `at`, and its end."""
+    if plain := PLAIN_LABEL.match(text, at):
+        return plain[1], plain.end()
+    free = _FREE_LABEL.match(text, at)
+    if not free or _NOT_IN_LABEL.search(free[1]) or LOG_PREFIX.search(free[0]) or _is_a_message(text, at):
+        return None
+    if not HEADER.match(text, _after_gap(text, free.end())):
+        return None
+    return free[1].strip().strip(QUOTES), free.end()
+
+
+def _is_a_message(text: str, at: int) -> bool:
+    """`S1F1 Next: S1F3` is two messages, and `S1F3_Status(All): S1F3` is one."""
+    header = HEADER.match(text, at)
+    if header is None:
+        return False
+    at = _after_gap(text, header.end())
+    return text.startswith(".", at) or any(each.match(text, at) for each in (WAIT, PLAIN_LABEL, HEADER))
+
+
+def _after_gap(text: str, at: int) -> int:
+    gap = GAP.match(text, at)
+    return gap.end() if gap else at
+
+
+def rule_end(text: str, at: int, labels: Container[str]) -> int | None:
+    """The end of a rule such as `if (S1F1) Reply.` or `every 5 send Hello.` that starts at `at`."""
+    rule = _RULE.match(text, at, at + _LONGEST_RULE)
+    # Several words that are no label may be a message, after a rule that lacks its full stop.
+    return rule.end() if rule and (len(rule[1].split()) == 1 or rule[1] in labels) else None
+
+
+def pick(found: Sequence[Labelled], wanted: Sequence[str]) -> list[Message]:
+    """Case matters only where it tells labels apart."""
+    by_key: dict[str, list[Labelled]] = {}
+    for each in found:
+        if each.label is not None:
+            by_key.setdefault(each.label.casefold(), []).append(each)
+    picked = []
+    for label in wanted:
+        alike = by_key.get(label.casefold())
+        if not alike:
+            raise SmlError(_unknown(label, {key: each[0].label or "" for key, each in by_key.items()}))
+        messages = {each.message for each in [each for each in alike if each.label == label] or alike}
+        if len(messages) > 1:
+            names = ", ".join(sorted(message.name for message in messages)[:_MOST_LISTED])
+            raise SmlError(f"the label {label!r} is on {len(messages)} different messages ({names})")
+        picked.append(messages.pop())
+    return picked
+
+
+def _unknown(label: str, labels: dict[str, str]) -> str:
+    problem, key = f"no message has the label {label!r}", label.casefold()
+    if not labels:
+        return f"{problem}: the text has no labels, such as the Hello of `Hello: S1F1 W`"
+    near = [each for each in labels if key in each] + difflib.get_close_matches(key, labels, _MOST_LISTED)
+    keys = list(dict.fromkeys(near or labels))
+    listed = ", ".join(repr(labels[each]) for each in keys[:_MOST_LISTED])
+    if len(keys) > _MOST_LISTED:
+        listed += f" and {len(keys) - _MOST_LISTED} more"
+    return f"{problem}; did you mean {listed}?" if near else f"{problem}; the labels are {listed}"
