@@ -18,7 +18,7 @@ import gemhost
 
 from .._link.link import is_wrong_device
 from .._support import background, printable
-from . import output
+from . import output, wire
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -32,6 +32,8 @@ _AS_OPTIONS = {
     "(see go_online())": "(S1F17 takes it on-line)",
     "connect with encoding=": "use --encoding ",
     "encoding=": "--encoding ",
+    'binary="hex"': "--binary hex",
+    'binary="decimal"': "--binary decimal",
     "no subscription wanted": "this command drops",
     "call host.spool.drain()": "run `gemhost watch --durable`",
 }
@@ -127,6 +129,8 @@ def equipment_options(command: F) -> F:
         device_id_option,
         _shared_option("--encoding", metavar="NAME", help="Of the equipment's text, such as gbk."),
         _shared_option("--timeout", type=POSITIVE, help="Seconds for a reply.  [default: 45]"),
+        _shared_option("--wire", is_flag=True, default=None, help="Log each message to standard error."),
+        _shared_option("--wire-file", metavar="FILE", help="Append that log to this file."),
     ]
     for option in reversed(options):
         command = option(command)
@@ -152,10 +156,20 @@ def encoding() -> str | None:
     return _setting("encoding") or None
 
 
+def _log_the_wire() -> None:
+    """Until the command ends."""
+    path = _setting("wire_file")
+    try:
+        click.get_current_context().with_resource(wire.logged(bool(_setting("wire")), path, note))
+    except OSError as error:
+        raise Failure(f"cannot write the wire log to {path}: {error.strerror}", BAD_INPUT) from None
+
+
 def connect(url: str, **options: Any) -> contextlib.AbstractAsyncContextManager[gemhost.Host]:
     timers = gemhost.Timers(t3=_setting("timeout")) if _setting("timeout") else gemhost.Timers()
     if "profile" not in options:
         options["profile"] = profile(url)
+    _log_the_wire()
     return gemhost.connect(url, device_id=device_id(), encoding=encoding(), timers=timers, **options)
 
 

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Sequence
+from typing import Literal
 
 import click
 import trio
@@ -11,23 +12,38 @@ import gemhost
 
 from .._link.address import parse_url
 from ..secs2._sml import MAX_SML_SIZE
-from . import common
+from . import acknowledgements, common
 
 
 @click.command()
 @click.argument("url")
 @click.argument("sml", required=False)
 @click.option("-f", "--file", metavar="PATH", help="Read the SML from this file.")
+@click.option(
+    "-l", "--label", "labels", multiple=True, metavar="NAME", help="Send only this message. May be repeated."
+)
+@click.option(
+    "--binary", type=click.Choice(["hex", "decimal"]), help="How to read binary digits without 0x: <B 80>."
+)
 @click.option("--online/--no-online", default=True, help="Whether to send S1F17 first.  [default: online]")
 @common.equipment_options
-def send(url: str, sml: str | None, file: str | None, online: bool) -> None:
+def send(
+    url: str,
+    sml: str | None,
+    file: str | None,
+    labels: tuple[str, ...],
+    binary: Literal["hex", "decimal"] | None,
+    online: bool,
+) -> None:
     """Send SML messages and print the replies.
 
     SML is the messages themselves, or a file's name; without it, or with "-", they come from standard
-    input. Nothing is sent unless all of them parse.
+    input. Nothing is sent unless all of them parse. What an acknowledge code in a reply means is
+    said on standard error.
 
     \b
     gemhost send sim://siplace "S1F3 W <L <U4 1002051>>"
+    gemhost send hsms://10.0.0.5:5000 library.sml --label AreYouThere
     """
     parse_url(url)  # before waiting for standard input
     if sml is not None and file is not None:
@@ -38,14 +54,15 @@ def send(url: str, sml: str | None, file: str | None, online: bool) -> None:
         path = file or sml or "-"
         source, text = "standard input" if path == "-" else path, _read(path)
     try:
-        messages = gemhost.parse_sml(text, encoding=common.encoding())
+        messages = gemhost.parse_sml(text, encoding=common.encoding(), binary=binary, labels=labels or None)
     except gemhost.SmlError as error:
         raise common.Failure(f"{source}: {error}", common.BAD_INPUT) from None
     if not messages:
         raise common.Failure(f"{source} holds no message", common.BAD_INPUT)
     if replies := [message.name for message in messages if message.function % 2 == 0]:
+        hint = "" if labels or len(messages) == 1 else ". --label picks messages from a library"
         raise common.Failure(
-            f"{source}: {replies[0]} is a reply; only primaries can be sent", common.BAD_INPUT
+            f"{source}: {replies[0]} is a reply; only primaries can be sent{hint}", common.BAD_INPUT
         )
     trio.run(_send, url, online, messages)
 
@@ -69,7 +86,8 @@ def _read(path: str) -> bytes:
 
 
 async def _send(url: str, online: bool, messages: Sequence[gemhost.Message]) -> None:
-    async with common.connect(url, online=online, reconnect=False) as host:
+    profile = common.profile(url)
+    async with common.connect(url, online=online, reconnect=False, profile=profile) as host:
         for index, message in enumerate(messages):
             try:
                 reply = await host.request(message)
@@ -81,3 +99,5 @@ async def _send(url: str, online: bool, messages: Sequence[gemhost.Message]) -> 
                 common.note(f"Sent {message.name}. It has no W, so it asks for no reply.")
             else:
                 click.echo(reply)
+                for line in acknowledgements.explain(reply, profile):
+                    common.note(line)
