@@ -6,6 +6,7 @@ one starts, so one that is damaged cannot swallow another, and time stays linear
 
 import bisect
 import contextlib
+import itertools
 import logging
 import re
 
@@ -37,6 +38,9 @@ _SECSGEM = re.compile(
     r"([<>]) 'header': \{(?:session|device)_id:0x([0-9a-f]{4}), stream:([0-9]{1,3}), function:([0-9]{1,3}), "
     r"(?:p_type:0x.., s_type:0x(..), )?system:0x([0-9a-f]{8}), [^{}]{0,60}?require_response:(True|False)"
 )
+
+# These always have a body, and hosts can be set to log them without it.
+_OFTEN_LEFT_OUT = {"S7F3", "S7F6", "S7F23", "S7F26"}
 
 
 def parse_log(data: str | bytes, *, encoding: str | None = None, binary: Binary | None = None) -> Log:
@@ -72,8 +76,11 @@ class _Reader:
     def __init__(self, text: str, is_legacy: bool, codec: TextCodec, binary: Binary | None) -> None:
         self.doubt: tuple[int, str] | None = None
         self._text, self._is_legacy, self._codec, self._binary = text, is_legacy, codec, binary
-        self._starts = [0, *(line.end() for line in _LINE.finditer(text))]
-        self._count = len(self._starts) - 1
+        lines = _LINE.findall(text)
+        self._starts = [0, *itertools.accumulate(map(len, lines))]
+        self._lines: list[str] = [line.rstrip("\r\n\t \x1a\0") for line in lines]
+        self._count = len(lines)
+        self._last_head: tuple[int, Head | None] = -1, None
         self._found: list[LogEntry | LogProblem] = []
         self._is_in_wreck = False  # among the lines of a message that has been reported
 
@@ -88,7 +95,7 @@ class _Reader:
                 index, caption = self._read_wire(index, line, wire), ""
             elif secsgem := _secsgem_fields(line):
                 index, caption = self._read_secsgem(index, line, secsgem), ""
-            elif head := _log_heads.head_in(line, self._following(index)):
+            elif head := self._head(index):
                 before = line[: head.start]
                 context = read_context(index + 1, before, head.after, caption)
                 index, caption = self._read_sml(index, head, context), ""
@@ -100,14 +107,19 @@ class _Reader:
         return Log(entries, (each for each in found if isinstance(each, LogProblem)))
 
     def _line(self, index: int) -> str:
-        if index >= self._count:
-            return ""
-        return self._text[self._starts[index] : self._starts[index + 1]].rstrip("\r\n\t \x1a\0")
+        return self._lines[index] if index < self._count else ""
+
+    def _head(self, index: int) -> Head | None:
+        """A line that starts a message is asked about twice, the first time as the end of the one before."""
+        if self._last_head[0] != index:
+            head = _log_heads.head_in(self._lines[index], lambda: self._following(index))
+            self._last_head = index, head
+        return self._last_head[1]
 
     def _next_index(self, index: int) -> int:
         """Of the next line that is not blank."""
         index += 1
-        while index < self._count and not self._line(index):
+        while index < self._count and not self._lines[index]:
             index += 1
         return index
 
@@ -238,9 +250,7 @@ class _Reader:
         """The next line that starts one."""
         while (index := self._next_index(index)) < self._count:
             line = self._line(index)
-            if _wire_fields(line) or _secsgem_fields(line):
-                break
-            if not _log_heads.is_item(line) and _log_heads.head_in(line, self._following(index)):
+            if _wire_fields(line) or _secsgem_fields(line) or self._head(index):
                 break
         return index
 
@@ -253,6 +263,8 @@ class _Reader:
             if head.problem:
                 raise DataError(head.problem)
             body = parser.rest_of_message(needs_stop=needs_stop, is_whole=head.is_whole)
+            if body is None and not needs_stop and name in _OFTEN_LEFT_OUT:
+                raise DataError("the log has left the recipe out")
             self._found.append(context.entry(Message(head.stream, head.function, body, head.wait)))
         except DataError as error:
             self._report(context, f"{name}: {error}")

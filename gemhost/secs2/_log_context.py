@@ -69,6 +69,8 @@ def ends_in_direction(text: str) -> bool:
 
 def read_context(line: int, before: str, after: str = "", caption: str = "") -> Context:
     """From what stands `before` and `after` a header, and the `caption`, which is the line above."""
+    if not (before or after or caption):
+        return Context(line)
     time, after, caption = time_in(before), after[:_REACH], caption[:_REACH]
     has_clock = time or _ANY_CLOCK.search(before, 0, _REACH)
     before = before[-_REACH:]

@@ -1,6 +1,7 @@
 """Telling the line that starts a message from the many that only mention one."""
 
 import re
+from collections.abc import Callable
 from typing import NamedTuple
 
 from ._log_context import ARROW_AND_SYSTEM, ends_in_direction
@@ -47,11 +48,11 @@ def is_item(line: str) -> bool:
     return bool(_ITEM_LINE.match(line))
 
 
-def head_in(line: str, following: str) -> Head | None:
-    """The first message that starts in `line`. `following` is the next line that is not blank."""
+def head_in(line: str, following: Callable[[], str]) -> Head | None:
+    """The first message that starts in `line`. `following` gives the next line that is not blank."""
     if is_item(line) or not _MENTION.search(line):
         return None
-    return clean_head(line, 0, following) or _loose_head(line, following)
+    return clean_head(line, 0, following()) or _loose_head(line, following())
 
 
 def later_head(line: str, at: int, following: str, *, after_damage: bool) -> Head | None:

@@ -23,9 +23,9 @@ _CONTROL_TYPES = {1, 2, 3, 4, 5, 6, 7, 9}
 _HEX = "[0-9a-fA-F]"
 # As hexdump, xxd and Wireshark print: an offset, the bytes, and maybe the same as text.
 _WITH_OFFSET = re.compile(
-    rf"\s*+(?:0x)?({_HEX}{{4,8}}+)(?::\s|\s)\s?((?:\s{{0,2}}+(?:{_HEX}{{2}}){{1,2}}+(?!\S))++)"
+    rf"\s*+(?:0x)?({_HEX}{{4,8}}+)(?::\s|\s)\s?((?:\s{{0,2}}+(?:{_HEX}{{2}}){{1,2}}+(?!\S))++)", re.ASCII
 )
-_ROW = 16  # bytes
+_ROWS = (16, 24, 32)  # bytes; the text beside a row of 16 may look like a few more
 # The bytes that end a line, matched on the reversed line, since a search would start over at each of them.
 _NO_TIME = r"(?!(?<= ..):\d|(?<= ..)[.,]\d)"  # the seconds of 08:00:00 are no byte
 _BYTE = rf"{_HEX}{{2}}(?:x0)?(?!\w)"
@@ -61,7 +61,8 @@ class HexDumps:
         row = _WITH_OFFSET.match(line)
         if row and (int(row[1], 16) == 0 or (last and int(row[1], 16) == offset)):
             before, is_cut, offset = "", False, int(row[1], 16)
-            data = bytes.fromhex(row[2])[:_ROW]
+            data = bytes.fromhex(row[2])
+            data = data if len(data) in _ROWS else data[: _ROWS[0]]
             if offset and last:
                 self._open[last.direction].data += data
                 self._last = attrs.evolve(last, line=number), offset + len(data)
@@ -102,8 +103,12 @@ class HexDumps:
     ) -> Iterator[LogEntry | LogProblem]:
         edges = {*starts, len(data)}
         openings = [start for start in starts if _frame_end(data, start)]
-        # A frame that both starts and ends with a line is no part of an earlier one, whatever that claims.
-        sure = [start for start in openings if _frame_end(data, start) in edges]
+
+        def is_whole(end: int | None) -> bool:
+            return end is not None and end <= len(data) and (end in edges or _may_start_a_frame(data, end))
+
+        # A whole frame that starts a line is no part of an earlier one, whatever length that claims.
+        sure = [start for start in openings if is_whole(_frame_end(data, start))]
         at = _next(openings, -1, len(data))
         while at < len(data):
             end = _frame_end(data, at)
@@ -112,7 +117,7 @@ class HexDumps:
                 continue
             context = contexts[bisect.bisect_right(starts, at) - 1]
             name = f"S{data[at + 6] & 0x7F}F{data[at + 7]}"
-            if end > _next(sure, at, len(data)) or not (end in edges or _may_start_a_frame(data, end)):
+            if end > _next(sure, at, len(data)) or not is_whole(end):
                 if not data[at + 9]:
                     yield context.problem(
                         f"{name}: the dump does not hold the {end - at:,} bytes of its frame"

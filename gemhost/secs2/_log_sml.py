@@ -23,9 +23,10 @@ class LogParser(ItemParser):
     def __init__(self, text: str, is_legacy: bool, codec: TextCodec, binary: Binary | None) -> None:
         super().__init__(text, codec, binary, MAX_ITEMS)
         self._is_legacy = is_legacy
+        self._has_scanned = False
 
     def rest_of_message(self, *, needs_stop: bool, is_whole: bool) -> Item | None:
-        """The body, if there is one. Ends after the full stop, or else after the body."""
+        """The body, if there is one. Ends after the full stop, or else with the body's line."""
         start = end = self.at
         body = None
         if self.peek() == "<" and (not is_whole or LONE_ITEM.match(self.text, self.at)):
@@ -46,8 +47,15 @@ class LogParser(ItemParser):
         same_line = ahead and not _LINE_BREAK.search(self.text, end, self.at)
         if needs_stop or (body is not None and (same_line or self._is_more_of_the_body())):
             self.expected("'.' to end the message")
-        self.at = end
+        line_break = _LINE_BREAK.search(self.text, end)
+        self.at = line_break.start() if line_break else len(self.text)
         return body
+
+    def _check_limits(self) -> None:
+        """Once: on a line of many unclosed bodies, each scan would run to its end."""
+        if not self._has_scanned:
+            self._has_scanned = True
+            super()._check_limits()
 
     def _is_more_of_the_body(self) -> bool:
         ahead = self.text[self.at : self.at + 40]

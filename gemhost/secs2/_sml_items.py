@@ -101,6 +101,9 @@ class ItemParser:
         char = self.text[self.at : self.at + 1]
         if char.isalnum() or char in "<>[":  # most calls, and the end of the text
             return char
+        if char == " " and ((char := self.text[self.at + 1 : self.at + 2]).isalnum() or char in "<>["):
+            self.at += 1
+            return char
         gap = _match_gap(self.text, self.at)
         self.at = gap.end() if gap else self.at
         return self.text[self.at : self.at + 1]
@@ -131,13 +134,16 @@ class ItemParser:
         if self.peek() != "<":
             self.expected("an item such as <U4 1>")
         self._room, self._rivals = self._max_items, []
-        is_large = len(self.text) - self.at > min(2 * self._max_items, SHORTEST_TOO_LONG)
-        if is_large and (excess := find_excess(self.text, self.at, self._room, self._codec, self._pass_text)):
-            raise Refusal(*excess)
+        if len(self.text) - self.at > min(2 * self._max_items, SHORTEST_TOO_LONG):
+            self._check_limits()
         item = self._item(0)
         if self._rivals and not self._skimming:
             raise Refusal(_TWO_READINGS, self._rivals[0][0])
         return item
+
+    def _check_limits(self) -> None:
+        if excess := find_excess(self.text, self.at, self._max_items, self._codec, self._pass_text):
+            raise Refusal(*excess)
 
     def _item(self, depth: int) -> Item:
         start = self.at

@@ -13,7 +13,10 @@ from ._sml_syntax import GAP, HEADER, QUOTES, WAIT
 PLAIN_LABEL = re.compile(r"([\w-]++)[ \t]*+:")
 _FREE_LABEL = re.compile(r"((?:\([^()<\r\n]{0,100}+\)|[^:<\r\n]){1,200}+):")
 # A label that holds a comment or a message would hide what its writer meant.
-_NOT_IN_LABEL = re.compile(r"//|/\*|\s\*|#(?!\d)|S\d+F\d+\W{0,2}(?:W\b|\.(?!\w))|^[>.]", re.IGNORECASE)
+# Nor does one open with punctuation, such as ; or --, which starts a comment in other languages.
+_NOT_IN_LABEL = re.compile(
+    r"""^(?![\w(\[]|(['"]).*\1\s*$)|//|/\*|\s\*|#(?!\d)|S\d+F\d+\W{0,2}(?:W\b|\.(?!\w))""", re.IGNORECASE
+)
 
 _NESTED = r"""(?:[^()"']|"[^"\r\n]*+"|'[^'\r\n]*+'|\([^()]*+\))"""
 _RULE = re.compile(
@@ -47,7 +50,9 @@ def _is_a_message(text: str, at: int) -> bool:
     if header is None:
         return False
     at = _after_gap(text, header.end())
-    return text.startswith(".", at) or any(each.match(text, at) for each in (WAIT, PLAIN_LABEL, HEADER))
+    if text[at : at + 1] in ".<" or ":" in text[header.end() : at]:  # the colon is in a comment
+        return True
+    return any(each.match(text, at) for each in (WAIT, PLAIN_LABEL, HEADER))
 
 
 def _after_gap(text: str, at: int) -> int:

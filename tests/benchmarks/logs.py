@@ -1,7 +1,6 @@
-"""`parse_log` at 4 MB and 40 MB: `python -m tests.benchmarks.logs [MEGABYTES ...]`. Times are processor time."""
+"""`parse_log` at two sizes: `python -m tests.benchmarks logs`. Times are processor time."""
 
 import logging
-import sys
 import time
 
 from gemhost import secs2
@@ -45,6 +44,7 @@ HOSTILE = {
     "unclosed comments": ("", "S6F11 W <L /* abc\n"),
     "one line of messages": ("", "sent S1F3 W <L <U4 1>> . "),
     "one line of damaged messages": ("", "sent S1F3 W <L <U4 x>> . "),
+    "one line of unclosed lists": ("", "S6F11 W <L <L <L "),
     "one line of open comments": ("", "S1F3 W <A [4] 'a'/*'> /* "),
     "one line of large counts": ("", "S1F3 W <A [900000] 'é'> . "),
     "one line of names": ("", "S1F3 "),
@@ -58,11 +58,11 @@ HOSTILE = {
 }
 
 
-def main(sizes):
+def main():
     logging.disable(logging.WARNING)
     for name, (opening, unit) in (USUAL | HOSTILE).items():
         figures = []
-        for megabytes in sizes:
+        for megabytes in (4, 40) if name in USUAL else (0.5, 5):
             data = (opening + unit * int(megabytes * 1e6 / len(unit))).encode("cp1252")
             start = time.process_time()
             log = secs2.parse_log(data)
@@ -75,4 +75,4 @@ def main(sizes):
 
 
 if __name__ == "__main__":
-    main([float(each) for each in sys.argv[1:]] or [4, 40])
+    main()

@@ -83,7 +83,7 @@ _RECORD = "2026-01-05T08:00:00.100123+01:00 [line 1] sent device=0 system=0x0A0B
 
 
 def log(data):
-    """Nothing is raised; what is read can be logged and read again; and no damage spreads to a later record."""
+    """Nothing is raised, what is read can be logged and read again, and a later record is unharmed."""
     text = data.decode("latin-1")
     with _quiet():
         found = secs2.parse_log(data)
@@ -119,11 +119,13 @@ TARGETS = {
         b'S1F3_a(b): S1F3 <L [...] <A [8] "say "hi""> <A[9] \'a\'> <B 80 ff>>.\nif (S1F1) a. every 5 send a.',
     ],
     log: [
-        b"2026-01-05 08:00:00,100 - Ask: 'S1F3' W /* Name=\xe4 Header=[02 00 00 00] */\r\n<A [3] 'a\r\nb'>\r\n.",
+        b"2026-01-05 08:00:00,100 - Ask: 'S1F3' W /* Name=\xe4 Header=[02 00 00 00] */"
+        b"\r\n<A [3] 'a\r\nb'>\r\n.",
         b"--> [0x0000002A] 'S1F1'W\n.\n08:00:00 [RX] S2F37 W=1 body:\n<L[1]\n <B 80>\n>\nTX S1F3 sys=1\n<L>",
         b"< 'header': {session_id:0x0000, stream:10, function:01, p_type:0x00, s_type:0x00, "
         b'system:0x00000001, require_response:True} \nS10F1\n  <A "a" 0xa "b"> .',
-        f"{_RECORD} Select.req\n{_RECORD} S6F11 W undecoded 2 bytes: why\n  01 00\n{_RECORD}\nS1F1 W .".encode(),
+        f"{_RECORD} Select.req\n{_RECORD} S6F11 W undecoded 2 bytes: why\n  01 00".encode(),
+        f"{_RECORD}\nS1F3 W\n<L [1]\n  <U4 1>\n> .".encode(),
         f"RX {hsms('S1F3 W', ls(u1(1))).hex(' ')}\n0000  {hsms('S1F1 W').hex(' ')}  ....\n".encode(),
     ],
 }

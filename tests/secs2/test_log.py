@@ -222,6 +222,7 @@ def test_a_mention_is_no_message(line):
         ("--> [0x00000001] 'S1F3' W Status", "neither its body"),
         ("S1F4 answers S1F3 (late)\n<L>", "several messages"),
         ("S1F3 W\n<LIST 0>", "not a format"),
+        ("S7F6\n.", "left the recipe out"),
         ("S200F1 W .", "0 to 127"),
         ("  <U4 [1] 2>\n  <U4 [1] 3>\n>\n.", "no message header"),
         (secsgem_line("<", 6, 11, True).strip(), "no message follows"),
@@ -240,6 +241,10 @@ def test_several_messages_on_a_line():
     assert (messages_of(log), len(log.problems)) == ([HELLO, ASK, HELLO], 1)
 
 
+def test_a_comment_after_a_body_holds_no_message():
+    assert messages_of(read("S1F3 W <L <U4 21>> // then S1F1 W .")) == [ASK]
+
+
 ASKED = hsms("S1F3 W", ls(u4(21)), system=42, device=1)
 RECIPE = hsms("S7F3 W", ls(a("R1"), b(*range(60))), system=43)
 
@@ -254,6 +259,7 @@ def rows(data, width, form):
         lambda data: data.hex(" "),
         lambda data: data.hex().upper(),
         lambda data: data.hex("-"),
+        lambda data: rows(data, 32, lambda at, row: f"{at:06X}: {row.hex(' ')}"),
         lambda data: ", ".join(f"0x{byte:02X}" for byte in data),
         lambda data: f"08:00:00 {data.hex(' ')}",
         lambda data: f"len={len(data)} data=[{data.hex(' ')}]",

@@ -85,11 +85,19 @@ def test_any_label(label, ending):
 
 def test_a_label_does_not_swallow_a_message():
     assert len(parse_sml("S1F1 Next: S1F3 . S1F17.Last(1): S1F5")) == 4
+    assert parse_sml("S1F1#1: S1F3\n<L>") == [Message(1, 1, L())]
 
 
 @pytest.mark.parametrize(
     "text",
-    ["S1F1 W and then: S1F3", "first S1F1 W . Next: S1F3", "never // this: S2F41 W", "S1F1\nW(x): S1F3"],
+    [
+        "S1F1 W and then: S1F3",
+        "first S1F1 W . Next: S1F3",
+        "never // this: S2F41 W",
+        "; Old: S2F41 W",
+        "' Old: S2F41 W",
+        "S1F1\nW(x): S1F3",
+    ],
 )
 def test_a_label_that_hides_a_message_or_a_comment_is_refused(text):
     with pytest.raises(SmlError):
