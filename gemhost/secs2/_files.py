@@ -1,10 +1,12 @@
 """The text in the bytes of a file, and places in that text."""
 
 import codecs
+import re
 
 from ..errors import SmlError
 
 _SAMPLE = 256  # bytes
+_TEXT_OR_COLOUR = re.compile(r"""("[^"\r\n]*+"|'[^'\r\n]*+')|\x1b\[[0-9;]{0,40}+[mK]""")
 
 
 def _wide_charset(data: bytes) -> str | None:
@@ -51,6 +53,11 @@ def log_text(data: bytes) -> tuple[str, bool]:
         return codecs.getincrementaldecoder("utf-8")().decode(data), False
     except UnicodeError:
         return data.decode("latin-1"), True
+
+
+def without_colours(text: str) -> str:
+    """A log that was captured from a terminal has its colour codes. Those in quotes may be data, and stay."""
+    return _TEXT_OR_COLOUR.sub(r"\1", text) if "\x1b[" in text else text
 
 
 def line_start(text: str, at: int) -> int:

@@ -26,6 +26,8 @@ from ._text import TextCodec
 
 _LINE = re.compile(r"[^\r\n]*+(?:\r\n?|\n)|[^\r\n]++")
 
+_OPEN_LIST = re.compile(r"<L ?\[[0-9]++\]$")  # after a prefix, as where each line of a record gets one
+
 _WIRE_FIELDS = re.compile(r"\] (sent|received) device=([0-9]{1,5}) system=0x([0-9A-Fa-f]{8})(?!\S)")
 _WIRE_TIME = re.compile(r"(\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d[\d.:+Z-]{0,20}+) \[")
 _WIRE_CUT = re.compile(r"\] (?:sent|received) device=[0-9]*+(?: [system=0-9A-Fx]{0,16})?$")
@@ -54,6 +56,7 @@ def parse_log(data: str | bytes, *, encoding: str | None = None, binary: Binary 
         raise SmlError(f"a log is str or bytes, not {type(data).__name__}")
     check_binary(binary)
     text, is_legacy = (data, False) if isinstance(data, str) else _files.log_text(data)
+    text = _files.without_colours(text)
     reader = _Reader(text, is_legacy, TextCodec(encoding), binary)
     try:
         log = reader.read()
@@ -78,7 +81,8 @@ class _Reader:
         self._text, self._is_legacy, self._codec, self._binary = text, is_legacy, codec, binary
         lines = _LINE.findall(text)
         self._starts = [0, *itertools.accumulate(map(len, lines))]
-        self._lines: list[str] = [line.rstrip("\r\n\t \x1a\0") for line in lines]
+        # For telling what a line is; values come from the text. Mail and chat make spaces non-breaking.
+        self._lines: list[str] = [line.replace("\xa0", " ").rstrip("\r\n\t \x1a\0") for line in lines]
         self._count = len(lines)
         self._last_head: tuple[int, Head | None] = -1, None
         self._found: list[LogEntry | LogProblem] = []
@@ -135,7 +139,7 @@ class _Reader:
 
     def _is_stray(self, index: int, line: str) -> bool:
         """Report what is left of a message whose start is lost, as when a log was rotated."""
-        if _log_heads.LONE_ITEM.match(line):
+        if _log_heads.LONE_ITEM.match(line) or ("<L" in line and _OPEN_LIST.search(line)):
             if not self._is_in_wreck:
                 self._report(Context(index + 1), "these items have no message header before them")
             return True
@@ -150,7 +154,8 @@ class _Reader:
 
     def _read_wire(self, index: int, line: str, fields: re.Match[str]) -> int:
         stamp = _WIRE_TIME.search(line, 0, fields.start())
-        machine = line[stamp.end() if stamp else line.find("[") + 1 : fields.start()]
+        origin, start = self._starts[index], stamp.end() if stamp else line.find("[") + 1
+        machine = self._text[origin + start : origin + fields.start()]
         if self._is_legacy:  # some other line of the file is not UTF-8
             with contextlib.suppress(UnicodeError):
                 machine = machine.encode("latin-1").decode()

@@ -1,6 +1,7 @@
 """Hex dumps of HSMS frames. A frame may run over many lines, and a line may hold many frames."""
 
 import bisect
+import itertools
 import re
 import struct
 from collections.abc import Iterator
@@ -23,15 +24,19 @@ _CONTROL_TYPES = {1, 2, 3, 4, 5, 6, 7, 9}
 _HEX = "[0-9a-fA-F]"
 # As hexdump, xxd and Wireshark print: an offset, the bytes, and maybe the same as text.
 _WITH_OFFSET = re.compile(
-    rf"\s*+(?:0x)?({_HEX}{{4,8}}+)(?::\s|\s)\s?((?:\s{{0,2}}+(?:{_HEX}{{2}}){{1,2}}+(?!\S))++)", re.ASCII
+    rf"\s*+(?:0x)?({_HEX}{{4,8}}+)(?::\s|\s(?!{_HEX}{{3}}))\s?"
+    rf"((?:\s{{0,2}}+(?:{_HEX}{{2}}){{1,2}}+(?!\S))++)",
+    re.ASCII,
 )
 _ROWS = (16, 24, 32)  # bytes; the text beside a row of 16 may look like a few more
 # The bytes that end a line, matched on the reversed line, since a search would start over at each of them.
 _NO_TIME = r"(?!(?<= ..):\d|(?<= ..)[.,]\d)"  # the seconds of 08:00:00 are no byte
 _BYTE = rf"{_HEX}{{2}}(?:x0)?(?!\w)"
 _REVERSED_RUN = re.compile(
-    rf"\s*+(?P<cut>(?:[)\]]?[\w ,]{{0,30}}[(\[] ?)?(?:\.\.\.|\u2026) ?)?(?:[\]'\"] ?)?"
+    r"\s*+(?:[)\]]setyb \d++[(\[] ++(?!\.))?"  # "(14 bytes)"
+    rf"(?P<cut>(?:[)\]]?[\w ,]{{0,30}}[(\[] ?)?(?:\.\.\.|\u2026) ?)?(?:[\]'\"] ?)?"
     rf"(?P<run>(?:{_HEX}{{2}}){{14,}}+(?!\w)"
+    rf"|(?:{_HEX}{{2}} )?{_HEX}{{4}}(?: {_HEX}{{4}}(?!\w))++"
     rf"|{_BYTE}(?:(?P<by>[:-]| ?,| ){_BYTE}(?:(?P=by) ?{_BYTE}{_NO_TIME})*+)?)"
 )
 _NOT_DIGITS = re.compile(r"0x|[\s:,-]")
@@ -62,7 +67,8 @@ class HexDumps:
         if row and (int(row[1], 16) == 0 or (last and int(row[1], 16) == offset)):
             before, is_cut, offset = "", False, int(row[1], 16)
             data = bytes.fromhex(row[2])
-            data = data if len(data) in _ROWS else data[: _ROWS[0]]
+            if row.end() < len(line) and len(data) not in _ROWS:
+                data = data[: _ROWS[0]]
             if offset and last:
                 self._open[last.direction].data += data
                 self._last = attrs.evolve(last, line=number), offset + len(data)
@@ -102,7 +108,10 @@ class HexDumps:
         self, data: bytes, starts: list[int], contexts: list[Context]
     ) -> Iterator[LogEntry | LogProblem]:
         edges = {*starts, len(data)}
-        openings = [start for start in starts if _frame_end(data, start)]
+        stubs = {
+            start for start, end in itertools.pairwise([*starts, len(data)]) if _is_stub(data[start:end])
+        }
+        openings = [start for start in starts if start in stubs or _frame_end(data, start)]
 
         def is_whole(end: int | None) -> bool:
             return end is not None and end <= len(data) and (end in edges or _may_start_a_frame(data, end))
@@ -112,10 +121,12 @@ class HexDumps:
         at = _next(openings, -1, len(data))
         while at < len(data):
             end = _frame_end(data, at)
+            context = contexts[bisect.bisect_right(starts, at) - 1]
             if end is None:
+                if at in stubs:
+                    yield context.problem("the dump ends inside the header of a frame")
                 at = _next(openings, at, len(data))
                 continue
-            context = contexts[bisect.bisect_right(starts, at) - 1]
             name = f"S{data[at + 6] & 0x7F}F{data[at + 7]}"
             if end > _next(sure, at, len(data)) or not is_whole(end):
                 if not data[at + 9]:
@@ -155,6 +166,11 @@ def _frame_end(data: bytes, at: int) -> int | None:
     if head[0] or head[1]:
         is_sound = is_sound and len(head) > _HEADER.size and FORMAT_OF[head[-1]] is not None
     return at + 4 + length if is_sound else None
+
+
+def _is_stub(piece: bytes) -> bool:
+    """A length, and too little after it to tell what the frame was."""
+    return 4 <= len(piece) < _SHOWN and 10 <= int.from_bytes(piece[:4]) < 1 << 16
 
 
 def _may_start_a_frame(data: bytes, at: int) -> bool:

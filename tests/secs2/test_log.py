@@ -84,6 +84,11 @@ def test_text_in_a_legacy_code_page_keeps_its_bytes(charset, text, count):
     assert count == "characters" or read(data) == [entry]
 
 
+def test_colour_codes_are_dropped_outside_text():
+    (entry,) = read("\x1b[32mTX\x1b[0m \x1b[1mS10F3\n\x1b[32m<A '\x1b[1m'>\x1b[0m\n")
+    assert (entry.direction, entry.message.body) == ("sent", A("\x1b[1m"))
+
+
 def test_binary_is_read_as_in_a_library(caplog):
     enable = "08:00:00 sent S5F3 W <L <B [1] 80> <U4 [0]>> .\n"
     assert read(enable + "08:00:01 sent S2F25 W <B 0A> .")[0].message.body[0] == B(0x80)
@@ -223,6 +228,8 @@ def test_a_mention_is_no_message(line):
         ("S1F4 answers S1F3 (late)\n<L>", "several messages"),
         ("S1F3 W\n<LIST 0>", "not a format"),
         ("S7F6\n.", "left the recipe out"),
+        ("app[1]: <L [1]\napp[1]: <U4 1>\napp[1]: > .", "no message header"),
+        ("RX 00 00 00 0A 00 00 81", "inside the header"),
         ("S200F1 W .", "0 to 127"),
         ("  <U4 [1] 2>\n  <U4 [1] 3>\n>\n.", "no message header"),
         (secsgem_line("<", 6, 11, True).strip(), "no message follows"),
@@ -259,6 +266,8 @@ def rows(data, width, form):
         lambda data: data.hex(" "),
         lambda data: data.hex().upper(),
         lambda data: data.hex("-"),
+        lambda data: data.hex(" ", -2),
+        lambda data: f"{data.hex(' ')} ({len(data)} bytes)",
         lambda data: rows(data, 32, lambda at, row: f"{at:06X}: {row.hex(' ')}"),
         lambda data: ", ".join(f"0x{byte:02X}" for byte in data),
         lambda data: f"08:00:00 {data.hex(' ')}",
@@ -364,6 +373,11 @@ def test_a_record_of_ours_that_is_not_whole(rest, reason):
     assert messages_of(log) == [HELLO]
     assert (problem.line, problem.machine, problem.time) == (1, "line 1", STAMPED)
     assert reason in problem.reason
+
+
+def test_a_log_that_was_pasted_with_non_breaking_spaces():
+    text = record(" S1F16 undecoded 3 bytes: why\n  21 01 00") + record("\nS1F3 W <L <U4 21>> .")
+    assert messages_of(read(text.replace(" ", "\xa0"))) == [Message(1, 16, B(0)), ASK]
 
 
 LONG = Message(6, 11, L(U4(1, 22), L(A("one two"), U1(7)), L()), True)
