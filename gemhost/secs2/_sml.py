@@ -20,6 +20,7 @@ MAX_SML_SIZE = 100_000_000  # characters: enough for the largest binary item
 
 _EMPTY_OF_ONE = re.compile(r"<A ?\[1\] ?''>")
 _TEXT_OF_MORE = re.compile(r"<A ?\[(?![01]\])")
+_CR_OUTSIDE_TEXT = re.compile(r"""["'] ?>[ >.]{0,9}\r|\r[ \t]*+<[LA][ \[]""")
 _LINE_BREAK = re.compile(r"[\r\n]")
 
 
@@ -153,7 +154,7 @@ class _Parser(ItemParser):
 
     @functools.cached_property
     def _ends_lines_with_cr(self) -> bool:
-        return "\n" not in self.text and bool(re.search(r"[>.W]\r", self.text))
+        return "\n" not in self.text and bool(_CR_OUTSIDE_TEXT.search(self.text))
 
     def _charsets(self, kind: type[Item]) -> tuple[str | None, ...]:
         return (None,) if self._is_legacy else super()._charsets(kind)

@@ -174,7 +174,8 @@ class ItemParser:
         if count and len(item) != size and not self._skimming:
             sizes = (len(item), len(item.value)) if kind is W else (len(item),)
             if not any(int(count[1]) <= each <= int(count[2] or count[1]) for each in sizes):
-                problem = f"the count is {count[0]}, but the {kind.__name__} holds {sizes[-1]}"
+                written = "".join(count[0].split())
+                problem = f"the count is {written}, but the {kind.__name__} holds {sizes[-1]}"
                 raise Refusal(problem, count.start())
         if isinstance(item, A):
             item._codec = self._codec

@@ -230,6 +230,7 @@ def test_a_mention_is_no_message(line):
         ("S7F6\n.", "left the recipe out"),
         ("app[1]: <L [1]\napp[1]: <U4 1>\napp[1]: > .", "no message header"),
         ("RX 00 00 00 0A 00 00 81", "inside the header"),
+        ("S6F11 W <L [\n2]> .", "count is [2]"),
         ("S200F1 W .", "0 to 127"),
         ("  <U4 [1] 2>\n  <U4 [1] 3>\n>\n.", "no message header"),
         (secsgem_line("<", 6, 11, True).strip(), "no message follows"),

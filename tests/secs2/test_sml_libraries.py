@@ -164,7 +164,8 @@ def test_labels_that_pick_nothing_sound(text, label, complaint):
         ('<A [7] "one\ntwo">', A("one\ntwo")),
         ('<A [8] "one\r\ntwo">', A("one\r\ntwo")),
         ('<A [7] "one\r\ntwo">', A("one\ntwo")),
-        ('<A [3] "a\rb">', A("a\rb")),
+        ('<A [4] "a.\rb">', A("a.\rb")),
+        ('<A [3] "a\rb">\r', A("a\nb")),
         ('<A [2] "a" "b">', A("ab")),
         # The count of the first text also fits the last quote, but the list's count rules that out.
         ('<L [2] <A[10] "R1"> <A "x">>', L(A("R1"), A("x"))),
