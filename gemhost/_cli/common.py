@@ -27,7 +27,10 @@ REFUSED, BAD_INPUT, NO_LINK, RECORDS_LOST, INTERRUPTED = 1, 2, 3, 4, 130
 # Error messages name the library's arguments.
 _AS_OPTIONS = {
     "device_id=": "--device-id",
-    "connect with online=False to stay off-line": "use probe without --online, or send --no-online",
+    "connect with online=False to stay off-line": "use --no-online, or probe without --online",
+    "connect with online=False": "use --no-online, or probe without --online",
+    'establish="S1F1"': "--establish S1F1",
+    "set id_format, as in": "give a --profile with id_format, as in",
     "a profile that has the name, such as siplace.PROFILE": "a --profile that has the name, such as siplace",
     "(see go_online())": "(S1F17 takes it on-line)",
     "connect with encoding=": "use --encoding ",
@@ -79,8 +82,8 @@ class Commands(click.Group):
             code = BAD_INPUT if isinstance(error, ValueError) else NO_LINK if no_link else REFUSED
             raise Failure(str(error), code) from None
         except OSError as error:
-            if error.errno == errno.EPIPE:
-                raise  # click leaves quietly
+            if output.is_closed_pipe(error):
+                raise OSError(errno.EPIPE, "Broken pipe") from None  # click leaves quietly
             output.discard()
             raise Failure(f"cannot write the output: {error.strerror or error}", RECORDS_LOST) from None
         except KeyboardInterrupt:
@@ -127,6 +130,11 @@ def equipment_options(command: F) -> F:
             "--profile", metavar="NAME", help="generic, siplace, or MODULE:NAME of your own Profile."
         ),
         device_id_option,
+        _shared_option(
+            "--establish",
+            type=click.Choice(["auto", "S1F13", "S1F65", "S1F1"]),
+            help="The connect request to use.  [default: auto]",
+        ),
         _shared_option("--encoding", metavar="NAME", help="Of the equipment's text, such as gbk."),
         _shared_option("--timeout", type=POSITIVE, help="Seconds for a reply.  [default: 45]"),
         _shared_option("--wire", is_flag=True, default=None, help="Log each message to standard error."),
@@ -169,6 +177,7 @@ def connect(url: str, **options: Any) -> contextlib.AbstractAsyncContextManager[
     timers = gemhost.Timers(t3=_setting("timeout")) if _setting("timeout") else gemhost.Timers()
     if "profile" not in options:
         options["profile"] = profile(url)
+    options["establish"] = _setting("establish") or "auto"
     _log_the_wire()
     return gemhost.connect(url, device_id=device_id(), encoding=encoding(), timers=timers, **options)
 

@@ -63,6 +63,6 @@ async def _demo() -> None:
                 async with trio.open_nursery() as nursery:
                     for records in (events, alarms, samples):
                         spawn(nursery, show, records)
-        except* BrokenPipeError as closed:
+        except* OSError as closed:
             raise closed.exceptions[0] from None
     click.echo(f"\n{printed} records. For a real machine, start with: gemhost probe hsms://HOST:PORT")

@@ -1,8 +1,10 @@
 """Records as lines: for a person, or as JSON Lines."""
 
 import collections
+import errno
 import json
 import os
+import platform
 import sys
 import threading
 from typing import Any
@@ -34,6 +36,12 @@ def as_text(record: Record) -> str:
         text = " ".join([title, *(f"{name}={value!r}" for name, value in data.items())])
     time = record.received_at.astimezone().time().isoformat("milliseconds")
     return printable(f"{time}  {_kind(record):6}  {text}".rstrip())
+
+
+def is_closed_pipe(error: BaseException) -> bool:
+    """Windows reports a pipe that its reader has closed as EINVAL."""
+    codes = (errno.EPIPE, errno.EINVAL) if platform.system() == "Windows" else (errno.EPIPE,)
+    return isinstance(error, OSError) and error.errno in codes
 
 
 def discard() -> None:

@@ -21,7 +21,7 @@ from . import common
 def probe(url: str, online: bool, as_json: bool) -> None:
     """Show the equipment's identity, state and catalog.
 
-    It changes nothing on the equipment unless given --online.
+    It changes nothing on the equipment unless given --online, and does not tell it the time.
     """
     found = trio.run(_probe, url, online)
     if as_json:
@@ -42,7 +42,7 @@ def probe(url: str, online: bool, as_json: bool) -> None:
 
 
 async def _probe(url: str, online: bool) -> dict[str, Any]:
-    async with common.connect(url, online=online, reconnect=False) as host:
+    async with common.connect(url, online=online, reconnect=False, clock=None) as host:
         state, catalog = "off-line", None
         with contextlib.suppress(gemhost.AbortedError):
             await host.ping()

@@ -87,7 +87,7 @@ def _read(path: str) -> bytes:
 
 async def _send(url: str, online: bool, messages: Sequence[gemhost.Message]) -> None:
     profile = common.profile(url)
-    async with common.connect(url, online=online, reconnect=False, profile=profile) as host:
+    async with common.connect(url, online=online, reconnect=False, profile=profile, clock=None) as host:
         for index, message in enumerate(messages):
             try:
                 reply = await host.request(message)

@@ -33,6 +33,7 @@ class _Wanted:
     traced: tuple[str, ...]
     period: float
     durable: bool
+    online: bool
     spool: bool
 
     def subscriptions(self, host: gemhost.Host) -> list[gemhost.Subscription[Any]]:
@@ -70,6 +71,7 @@ def _id_option(*names: str, help: str) -> Callable[[Any], Any]:
 @click.option("-n", "--count", type=click.IntRange(1), help="Stop after this many records.")
 @click.option("--duration", type=common.POSITIVE, help="Stop after this many seconds.")
 @click.option("--json/--text", "as_json", default=None, help="JSON Lines is the default when piped.")
+@click.option("--online/--no-online", default=True, help="Whether to send S1F17 first.  [default: online]")
 @common.equipment_options
 def watch(url: str, count: int | None, duration: float | None, as_json: bool | None, **choices: Any) -> None:
     """Print events, alarms and trace samples, across reconnects.
@@ -106,7 +108,7 @@ class _Watcher:
         async with common.until_stopped() as stop, contextlib.AsyncExitStack() as stack:
             if parse_url(url).scheme == "hsms+passive":  # the one way of connecting that has no deadline
                 stop.deadline = trio.current_time() + duration
-            host = await stack.enter_async_context(common.connect(url, wait=False))
+            host = await stack.enter_async_context(common.connect(url, online=wanted.online, wait=False))
             parts_of(host).session.give_up_if_the_first_try_fails()
             if wanted.durable:
                 self._receipts = parts_of(host).custody.ask_for_receipts(self._left)
@@ -188,7 +190,7 @@ class _Watcher:
         printer.flush()
         gone = max(unprinted() - unanswered, 0)
         text = f"{gone:,} records were received but not printed"
-        if printer.failure and not isinstance(printer.failure, BrokenPipeError):
+        if printer.failure and not output.is_closed_pipe(printer.failure):
             raise common.Failure(
                 f"cannot write the output: {printer.failure.strerror}; {text}", common.RECORDS_LOST
             )

@@ -41,7 +41,7 @@ def test_the_demo_shows_each_kind_of_record_and_ends():
     with start("demo", "--wire") as process:
         output, errors = process.communicate()
     assert (process.returncode, errors) == (0, "")
-    for expected in ("barcode='PCB0000", "alarm   SET", "sample  #1", "sent S2F33 W", "received S6F11 W"):
+    for expected in ("barcode='PCB0000", "alarm   SET", "sample  #1", "\nS2F33 W", "\nS6F11 W"):
         assert expected in output
 
 
