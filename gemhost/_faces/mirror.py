@@ -107,7 +107,7 @@ class HostMirror(Mirror[Host]):
         return self._connection.failed and not self._connection.inherited
 
     def __repr__(self) -> str:
-        return f"<Host {self._inner.url} {self.state}>" if self._is_dead() else super().__repr__()
+        return f"<Host {self._inner.name} {self.state}>" if self._is_dead() else super().__repr__()
 
     def _repr_html_(self) -> str | None:
         return None if self._connection.failed or self._connection.inherited else self._inner._repr_html_()
@@ -163,5 +163,6 @@ class SubscriptionMirror(Mirror[Subscription[Any]]):
 class PrimaryMirror(Mirror[Primary]):
     def __init__(self, inner: Primary, connection: Connection) -> None:
         super().__init__(inner, connection)
+        self.machine = inner.machine
         self.message = inner.message
         self.received_at = inner.received_at

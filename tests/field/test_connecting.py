@@ -188,12 +188,14 @@ async def test_records_and_log_records_carry_the_machines_name(name, caplog, clo
         host.trace([1], period=1) as samples,
         host.terminal.messages() as texts,
         host.link_changes() as changes,
+        host.primaries((10, 1)) as primaries,
     ):
         await script.send("S6F11 W", s6f11(1))
         await script.send("S5F1 W", ls(b(0x81), u4(7), a("Door")))
         await script.send("S5F1 W", ls(b(0x81), u4(8), a("Other")))
         await script.send("S6F1 W", ls(script.bodies("S2F23")[0][2:8], u4(1), a(), ls(u4(5))))
         await script.send("S10F1 W", ls(b(0), a("hello")))
+        assert (await anext(primaries)).machine == host.name
         await script.stream.aclose()
         records = [await anext(each) for each in (events, samples, texts, changes)] + await take(alarms, 2)
     assert host.url.startswith("hsms://127.0.0.1:")

@@ -142,7 +142,7 @@ class Inbound:
 
     def _pass_on(self, link: Link, frame: Frame, message: Message, takers: list[PrimaryFeed]) -> None:
         question = Question(link, frame, answered=(frame.stream, frame.function) in self._handlers)
-        primary = Primary(question, message)
+        primary = Primary(question, message, self._context.name)
         if not sum(taker.buffer.put(primary, len(frame.body)) for taker in takers):
             question.abort()
 

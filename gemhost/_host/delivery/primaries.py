@@ -35,9 +35,10 @@ class Question:
 
 
 class Primary:
-    """A `message` from the equipment, `received_at` this time in UTC."""
+    """A `message` from the equipment named `machine`, `received_at` this time in UTC."""
 
-    def __init__(self, question: Question, message: Message) -> None:
+    def __init__(self, question: Question, message: Message, machine: str = "") -> None:
+        self.machine = machine
         self.message = message
         self.received_at = question.frame.received_at
         self._question = question
