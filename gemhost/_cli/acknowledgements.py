@@ -91,7 +91,4 @@ def _worded(profile: gemhost.Profile, name: str, code: int) -> str:
     meaning = profile.codes.get(name, {}).get(code) or _NO_REFUSALS.get((name, code))
     if meaning is None and code == 0:
         meaning = "accepted"
-    try:
-        return f"{name} {code}, {meaning or codes.detail(profile, None, name, code).meaning}"
-    except KeyError:  # a code that the library has no table for
-        return f"{name} {code}"
+    return f"{name} {code}, {meaning or codes.detail(profile, None, name, code).meaning}"
