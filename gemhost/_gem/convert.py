@@ -4,6 +4,7 @@ cattrs' own hooks call `int(3.7)` and `str([])`, so each is replaced by one that
 """
 
 import collections.abc
+import contextlib
 import dataclasses
 import enum
 import functools
@@ -229,6 +230,13 @@ def _union_hook(kind: Any) -> Hook:
             return None
         if type(value) in exact or (isinstance(value, str) and str in exact):
             return value
+        for member_hook, member in hooks if isinstance(value, str) and hooks[1:] else ():
+            with contextlib.suppress(
+                MisfitError
+            ):  # text counts as a number only if no member takes it as text
+                taken = member_hook(value, member)
+                if isinstance(taken, datetime) or getattr(taken, "value", taken) == value:
+                    return taken
         for member_hook, member in hooks:
             try:
                 return member_hook(value, member)

@@ -23,7 +23,7 @@ from .delivery.primaries import Primary, PrimaryFeed
 from .delivery.subscription import Subscription
 from .delivery.traces import TraceFeed
 from .parts import Parts
-from .services import commands, status, variables
+from .services import commands, reading, status, variables
 from .services.catalog import catalog
 from .services.clock import Clock
 from .services.commands import CommandOutcome, CommandResult, Commands, Until
@@ -288,7 +288,7 @@ class Host:
         does not exist, and `DataError` for one that does not fit, or that comes only with events.
         """
         spec = ReportSpec[Any](report)
-        return await variables.read(self._line.talk(), self._parts.variables, variables.STATUS, spec)
+        return await variables.read(self._line.talk(), self._parts.variables, reading.STATUS, spec)
 
     async def catalog(self) -> Catalog:
         """The equipment's variables, constants, events and alarms (S1F11, S1F21, S1F23, S2F29, S5F5).

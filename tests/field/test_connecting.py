@@ -90,6 +90,14 @@ async def test_the_error_names_the_setting_where_s1f13_is_not_rejected_as_unknow
         assert (host.identity.model, script.names()) == ("HS50", ["S1F1"])
 
 
+async def test_one_abort_of_s1f13_proves_nothing_and_the_error_tells_of_it(clock):
+    async with Script(S1F13=[ABORT, ls(b(0), IDENTITY)]).host() as host:
+        assert host.identity.model == "HS50"
+    with pytest.raises(gemhost.ConnectError, match="rejected S1F13 with S9F7.*rejected S1F65 with S9F5"):
+        async with Script(S1F13="S9F7").host():
+            pass
+
+
 async def told(script):
     """What the host answers to S2F17."""
     await script.write(hsms("S2F17 W", system=99))
@@ -157,6 +165,9 @@ async def test_equipment_that_waits_for_the_time_before_it_answers_anything(cloc
     script = Script(S2F17=SILENCE)
     async with script.host():
         assert [len((await told(script))[1]) for _ in range(2)] == [12, 12]
+        await script.reply(script.log[-1], a("2026010508000012"))
+        await trio.sleep(0.1)
+        assert len((await told(script))[1]) == 16
         assert script.names().count("S2F17") == 1
         assert trio.current_time() < 4
 

@@ -1,6 +1,7 @@
 """Equipment that takes its IDs in one format only."""
 
 import pytest
+import trio
 
 import gemhost
 from gemhost.secs2 import U1
@@ -31,7 +32,7 @@ class Strict(Script):
     def __init__(self, form=u2, refusal="S9F7", lists=True, refusals=()):
         self.form, self.code = form, form(1)[0] >> 2
         self.reports, self.links = {10: [2]}, {100: [10]}
-        self.refused = []
+        self.refused, self.unknown_ceid = [], b(4)
         answers = {
             "S1F3": lambda vids: ls(*({1: u4(5), 2: a("x")}.get(int(vid), ls()) for vid in vids)),
             "S2F13": lambda vids: ls(*(u1(50) for _ in vids)),
@@ -71,6 +72,8 @@ class Strict(Script):
         return handle
 
     def define(self, body):
+        if any(int(vid) > 2 for _, vids in body[1] for vid in vids):
+            return b(4)
         for rptid, vids in body[1]:
             self.reports[int(rptid)] = [*map(int, vids)]
             if not vids:
@@ -79,13 +82,16 @@ class Strict(Script):
         return OK
 
     def link(self, body):
+        if any(int(ceid) not in self.links for ceid, _ in body[1]):
+            return self.unknown_ceid
         self.links.update({int(ceid): [*map(int, rptids)] for ceid, rptids in body[1]})
         return OK
 
     def event(self, ceid):
         values, form = {1: u4(5), 2: a("x")}, self.form
         reports = [
-            ls(form(rptid), ls(*map(values.get, self.reports[rptid]))) for rptid in self.links[int(ceid)]
+            ls(form(rptid), ls(*map(values.get, self.reports[rptid])))
+            for rptid in self.links.get(int(ceid), ())
         ]
         return ls(form(0), form(int(ceid)), ls(*reports))
 
@@ -194,3 +200,85 @@ async def test_a_refusal_for_another_reason_leaves_the_rptids_as_they_were(refus
                 pass
         async with host.events(100, report=Part):
             assert defined(script) == defined(usual)
+
+
+@pytest.mark.parametrize("refusals", [{}, BAD_FORMAT], ids=["S9F7", "codes"])
+@pytest.mark.parametrize(
+    ("ceid", "vid", "lrack", "error"),
+    [
+        (999, 1, b(4), "unknown CEID"),
+        (999, 1, b(2), "bad format"),
+        (999, 1, "S9F7", "S2F35"),
+        (100, 9, b(4), "unknown VID"),
+    ],
+)
+async def test_a_mistyped_id_is_refused_soon_and_leaves_nothing(ceid, vid, lrack, error, refusals, clock):
+    script = Strict(refusals=refusals)
+    script.unknown_ceid = lrack
+    async with script.host() as host:
+        with pytest.raises(gemhost.GemError, match=error), trio.fail_after(60):
+            async with host.events(ceid, report=[vid]):
+                pass
+        assert (script.reports, script.links, len(script.log) < 50) == ({10: [2]}, {100: [10]}, True)
+        async with host.events(100, report=Part):
+            assert len(script.links[100]) == 2
+
+
+async def test_an_empty_answer_to_u4_is_not_taken_for_a_value(clock):
+    def values(known):
+        return lambda message: ls(known.get(message.body[2:], ls()))
+
+    script = Script(
+        S1F11=lambda message: ls(
+            ls(
+                u2(3),
+                a(
+                    "AlarmsSet" * (message.body != ls(u4(3))),
+                ),
+                a(),
+            )
+        ),
+        S2F29=ls(ls(u2(4), a("Speed"), u1(0), u1(99), u1(50), a())),
+        S1F3=values({u2(3): ls(u2(7))}),
+        S2F13=values({u2(4): u1(50)}),
+        S2F15=OK,
+    )
+    async with script.host() as host:
+        assert [alarm.alid for alarm in await host.active_alarms()] == [7]
+    async with script.host() as host:
+        assert await host.read(["Speed"]) == {"Speed": 50}
+    async with script.host() as host:
+        await host.constants.write({"Speed": 60})
+    assert script.bodies("S2F15") == [ls(ls(u2(4), u1(60)))]
+
+
+@pytest.mark.parametrize("reads_first", [True, False])
+async def test_rptids_stay_u4_where_only_vids_must_be_u2(reads_first, clock):
+    """Else one run of a collector could not read the spool of another."""
+
+    def only_u2_vids(answer):
+        return lambda message: answer if message.body.endswith(u2(2)) else "S9F7"
+
+    names = ls(ls(u2(2), a("Text"), a()))
+    usual, script = Script(), Script(S1F11=names, S1F3=only_u2_vids(ls(a())), S2F33=only_u2_vids(OK))
+    async with usual.host() as host, host.events(100, report=[2], durable=True):
+        pass
+    async with script.host() as host:
+        await host.read([2] * reads_first)
+        async with host.events(100, report=[2], durable=True):
+            assert script.bodies("S2F33")[-1].endswith(u4(usual.rptid()) + ls(u2(2)))
+
+
+async def test_the_inquiry_goes_in_the_equipments_format_too(clock):
+    granted = []
+
+    def grant(message):
+        return granted.append(message.body[2:6]) or OK if message.body[2:4] == u2(0)[:2] else "S9F7"
+
+    def define(message):
+        return OK if message.body[2:6] in granted else b(1)
+
+    script = Script(S1F11=ls(ls(u2(2), a("Text"), a())), S2F39=grant, S2F33=define)
+    async with script.host() as host:
+        await host.reports.define({10: range(100)})
+    assert len(script.bodies("S2F33")) == len(granted) == 1

@@ -74,6 +74,17 @@ async def test_padded_text(strip_text, texts, clock):
         assert bytes(records[-2].message.body[2][0][1][0]) == b"LOT-1   "
 
 
+async def test_text_counts_as_a_number_only_if_no_member_of_a_union_takes_it_as_text(clock):
+    @attrs.frozen
+    class Either:
+        time: Annotated[int | datetime, Vid(1)]
+        grade: Annotated[int | Literal["1"], Vid(2)]
+        count: Annotated[int | datetime, Vid(3)]
+
+    async with Script(S1F3=ls(a("260105080000"), a("1"), a("25"))).host() as host:
+        assert await host.read(Either) == Either(datetime(2026, 1, 5, 8), "1", 25)
+
+
 async def test_a_recipe_body_is_never_stripped(clock):
     script = Script(S7F5=ls(a("R1"), a("  STEP 1  ")))
     async with script.host(profile=Profile(strip_text=True)) as host:

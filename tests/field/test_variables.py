@@ -119,6 +119,9 @@ def warnings(caplog):
         ((), ABORT, ABORT),
         ((), SILENCE, SILENCE),
         ((), "S9F5", ls(ls(b(1), u4(7), a("Jam")))),
+        ((), SILENCE, ls(ls(b(1), u4(7), a("Jam")))),
+        ((), ABORT, ls(ls(b(1), u4(7), a("Jam")))),
+        ((), b(1), ls(ls(b(1), u4(7), a("Jam")))),
         ((7,), "S9F5", "S9F5"),
     ],
 )
@@ -131,6 +134,35 @@ async def test_alarms_come_from_equipment_that_cannot_enable_them(alids, s5f3, s
         assert ["cannot enable any alarm" in message for message in warnings(caplog)] == [True]
         with pytest.raises(gemhost.GemError):
             await host.enable_alarms(7)
+
+
+async def test_alarms_are_enabled_after_a_busy_spell(clock):
+    script = Script(S5F3=ABORT, S5F5=ABORT)
+    async with script.host() as host, host.alarms():
+        script.answers["S5F3"] = OK
+        script.log.clear()
+        await until(lambda: script.bodies("S5F3") == [ls(b(0x80), u4())], patience=80)
+
+
+async def test_an_alarm_that_cannot_be_switched_does_not_cost_the_others(caplog, clock):
+    def switch(message):
+        return OK if message.body.endswith(u4(8)) else b(1)
+
+    script = Script(S5F3=switch, S5F5=ls(*(ls(b(1), u4(alid), a("Jam")) for alid in (7, 8))))
+    async with script.host() as host, host.alarms():
+        assert script.bodies("S5F3")[-1] == ls(b(0x80), u4(8))
+        assert ["refuses to enable the ALIDs [7]" in message for message in warnings(caplog)] == [True]
+
+
+async def test_a_status_variable_and_a_constant_with_one_vid_are_kept_apart(clock):
+    speed = ls(u4(SET), a("Speed"), u2(1), u2(100), u2(50), a())
+    async with by_class(ls(), S2F29=ls(speed), S2F13=ls(u2(50))).host() as host:
+        assert await host.read(["AlarmsSet"]) == {"AlarmsSet": []}
+        assert await host.constants.read(["Speed"]) == {"Speed": 50}
+        with pytest.raises(
+            gemhost.DataError, match=r"share the VID 3: read 'Speed' with host.constants.read"
+        ):
+            await host.read(["Speed"])
 
 
 async def test_lists_are_filtered_where_the_equipment_does_not(clock):

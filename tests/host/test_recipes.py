@@ -325,8 +325,7 @@ async def test_a_late_verdict_does_not_pass_for_the_next_recipes(clock, nursery)
 async def test_a_good_verdict_that_may_be_the_late_one_verifies_nothing(clock, nursery):
     async with Judge(nursery, [], [after(1, verdict())], [after(1, verdict())]).host() as host:
         assert not (await host.recipes.put_formatted(EMPTY)).verified
-        with pytest.raises(gemhost.ReplyTimeoutError, match="may be about the recipe sent before"):
-            await host.recipes.put_formatted(EMPTY, verify_within=10)
+        assert not (await host.recipes.put_formatted(EMPTY)).verified
         await trio.sleep(gemhost.Timers().t3)
         assert (await host.recipes.put_formatted(EMPTY)).verified
 
@@ -412,3 +411,16 @@ async def test_the_users_own_handler_still_answers(kinds, clock, nursery, caplog
         assert (await host.recipes.put_formatted(EMPTY)).verified
         await until(lambda: len(script.bodies("S7F28")) > 1)
     assert (script.bodies("S7F28"), warnings(caplog)) == ([b(9), b(9)], [])
+
+
+async def test_one_missing_verdict_does_not_cost_those_that_follow(nursery, clock):
+    def accept(_):
+        if len(script.bodies("S7F23")) > 1:
+            nursery.start_soon(script.send, "S7F27 W", ls(a("P"), ls()))
+        return OK
+
+    script, recipe = Script(S7F23=accept), gemhost.FormattedRecipe("P", "M", "1")
+    async with script.host() as host:
+        assert not (await host.recipes.put_formatted(recipe)).verified
+        for _ in range(3):
+            assert (await host.recipes.put_formatted(recipe, verify_within=20)).verified

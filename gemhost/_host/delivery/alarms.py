@@ -17,7 +17,7 @@ from ..._link.link import StalledError, is_wrong_device
 from ...errors import AbortedError, GemError, RefusedError, RejectedError, ReplyTimeoutError, UnknownIdError
 from ...secs2 import B, L, Message
 from ...secs2._sliced import Sliced, sliced_plain
-from ..session import id_formats, namelists
+from ..session import certain, id_formats, namelists
 from ..session.conversation import Conversation, is_unknown, primary
 from ..session.line import Line
 from ..session.names import Names
@@ -116,9 +116,18 @@ class Alarms:
             )
         return Table(entries)
 
-    async def switch(self, talk: Conversation, on: bool, alids: Iterable[Id]) -> None:
+    async def switch(
+        self, talk: Conversation, on: bool, alids: Iterable[Id], *, is_doubtful: bool = False
+    ) -> None:
+        """Where it `is_doubtful` that the equipment has S5F3, silence does not cost T3."""
+
+        async def attempt(alid: Id) -> int:
+            message = primary(5, 3, self._switch_body(on, alid))
+            reply = await (certain.answer(talk, message) if is_doubtful else talk.ask(5, 3, message.body))
+            return talk.parse(reply, shapes.number)
+
         for alid in alids:
-            code = await id_formats.code(talk, 5, 3, functools.partial(self._switch_body, on, alid))
+            code = await id_formats.insist(talk, "S5F3", functools.partial(attempt, alid))
             talk.check("ACKC5", code, f"{'enable' if on else 'disable'} ALID {alid!r}")
 
     async def switch_by_hand(self, on: bool, given: Iterable[Id]) -> None:
@@ -166,6 +175,7 @@ class AlarmFeed(RecordFeed[Alarm, Alarm]):
         )
         self._was_applied = False
         self._has_enabled = False  # any alarm, ever
+        self._may_pass = False  # why it has not
         self._singly: list[Id] = []  # unless all could be enabled at once
         self._turns = Turns()
         self._is_suspect = False
@@ -243,11 +253,11 @@ class AlarmFeed(RecordFeed[Alarm, Alarm]):
         alarms.muted = alarms.muted - set(self.keys) if self.keys else set()
         try:
             await self._enable(talk)
-        except (AbortedError, RejectedError, ReplyTimeoutError) as error:
+        except (AbortedError, RefusedError, RejectedError, ReplyTimeoutError) as error:
             await talk.raise_if_offline(error)
-            # Without ALIDs, it is the list that has failed, after S5F3 for all had.
-            if self._has_enabled or (self._singly and not is_unknown(error)) or _is_of_the_link(error):
+            if self._has_enabled or (self.keys and not is_unknown(error)) or _is_of_the_link(error):
                 raise
+            self._may_pass = isinstance(error, AbortedError)
             # Some equipment sends its alarms as they are set up on the machine, and takes no word on that.
             if not self._was_applied:
                 self.context.log.warning(
@@ -267,11 +277,26 @@ class AlarmFeed(RecordFeed[Alarm, Alarm]):
         self._singly = alids = [*self.keys] or await alarms.try_all(talk)
         # Only S5F7 can tell which of them a failure half-way should disable again.
         before = await alarms.enabled_now(talk) if len(alids) > 1 and not self._was_applied else None
+        refused: dict[Id, RefusedError] = {}
         for alid in alids:
             if before is not None and alid not in before:
                 self._to_roll_back.append(alid)
-            await alarms.switch(talk, True, [alid])
-            self._has_enabled = True
+            try:
+                await alarms.switch(talk, True, [alid], is_doubtful=not (self.keys or self._has_enabled))
+            except RefusedError as refusal:
+                if self.keys:
+                    raise
+                refused[alid] = refusal  # it has listed that one, but lets no host switch it
+            else:
+                self._has_enabled = True
+        if refused and not self._has_enabled:
+            raise next(iter(refused.values()))
+        if refused and not self._was_applied:
+            self.context.log.warning(
+                "%s refuses to enable the ALIDs %.200s, which come only if they are enabled on the machine",
+                self.context.name,
+                [*refused],
+            )
         self._has_enabled = True
 
     def may_have_restarted(self, quiet: float) -> None:
@@ -280,6 +305,10 @@ class AlarmFeed(RecordFeed[Alarm, Alarm]):
     async def check(self, talk: Conversation) -> None:
         """Enabling is its own check, but not for hundreds."""
         alarms, is_suspect, self._is_suspect = self._alarms, self._is_suspect, False
+        if self._may_pass and not self._has_enabled:  # it may only have been busy
+            talk.forget(alarms.enable_all())
+            await self.activate(talk)
+            return
         alids = [alid for alid in self._singly if alid not in alarms.muted]
         if len(alids) > PER_CHECK and (enabled := await alarms.enabled_now(talk)) is not None:
             alids = [*(set(alids) - set(enabled))]

@@ -152,8 +152,7 @@ class TraceFeed(Feed[Sample[T]], Generic[T]):
         group = min(self._group, left)
         # Equipment refuses a last group that is not full, or never sends it.
         self._run_length, self._new_run = min(-(-left // group) * group, longest), True
-        request = self._request(self._run_length, group)
-        await talk.inquire(request, (2, 39), self.context.next_dataid(), "GRANT", busy=1)
+        request = await id_formats.announced(talk, lambda _: self._request(self._run_length, group))
         was_running, self._may_be_running = self._may_be_running, True
         try:
             code = await talk.code(2, 23, request.body)
@@ -247,8 +246,7 @@ class TraceFeed(Feed[Sample[T]], Generic[T]):
             trio.move_on_after(talk.patience / 2),
             contextlib.suppress(RefusedError, RejectedError, DataError),
         ):
-            request = self._request(0, 1)
-            await talk.inquire(request, (2, 39), self.context.next_dataid(), "GRANT", busy=1)
+            request = await id_formats.announced(talk, lambda _: self._request(0, 1))
             await talk.code(2, 23, request.body)
         self._traces.last_ended = self._target[0]
         del self._traces.running[self._target[0]]

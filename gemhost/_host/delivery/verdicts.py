@@ -60,6 +60,18 @@ class Verdicts:
         self._tickets = [*self._open(), ticket := Ticket(ppid, self._line.era)]
         return ticket
 
+    async def wait_for_earlier(self, ppid: Item) -> None:
+        """Until no verdict on this PPID is overdue, so that the next one is about the next recipe."""
+        while ends := [
+            each.expires_at
+            for each in self._open()
+            if _key(each.ppid) == _key(ppid) and each.expires_at < math.inf
+        ]:
+            if self._line.failure:
+                return
+            with trio.move_on_at(max(ends)):
+                await self._line.changed.wait()
+
     def give_up(self, ticket: Ticket, *, may_come: bool) -> None:
         ticket.expires_at = trio.current_time() + self._context.timers.t3 if may_come else -math.inf
 

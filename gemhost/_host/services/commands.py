@@ -60,10 +60,10 @@ class _Command(NamedTuple):
             return self._checked(talk, await ask(primary(2, 41, L(self.name, self.pairs))))
 
         async def attempt() -> Message:
-            dataid = talk.context.next_dataid()
-            message = primary(2, 49, L(dataid, target, self.name, self.pairs))
-            await talk.inquire(message, (2, 39), dataid, "GRANT", busy=1)
-            return await ask(message)
+            body = target, self.name, self.pairs
+            return await ask(
+                await id_formats.announced(talk, lambda dataid: primary(2, 49, L(dataid, *body)))
+            )
 
         return self._checked(talk, await id_formats.insist(talk, "S2F49", attempt))
 

@@ -13,7 +13,8 @@ from ..session import id_formats
 from ..session.conversation import Conversation
 from ..session.line import Line
 from ..session.names import Names
-from .variables import STATUS, in_own_format, read_items
+from .reading import STATUS, read_items
+from .variables import in_own_format
 
 
 @attrs.frozen

@@ -82,7 +82,7 @@ class Recipes:
         elif not isinstance(body, Item):
             raise DataError(f"a recipe's body is str or bytes, not {type(body).__name__}")
         name = self._name(ppid)
-        await talk.inquire(primary(7, 3, L(name, body)), (7, 1), name, "PPGNT", busy=4)
+        await talk.announce_recipe(primary(7, 3, L(name, body)), name)
         talk.check("ACKC7", await talk.code(7, 3, L(name, body)), f"store the recipe {ppid!r}")
 
     async def delete(self, *ppids: str | bytes | Item) -> None:
@@ -115,7 +115,9 @@ class Recipes:
         talk = self._line.talk()
         patience = seconds(verify_within, "verify_within")
         body = formatted.written(recipe, talk.context.codec)
-        await talk.inquire(primary(7, 23, body), (7, 1), body[0], "PPGNT", busy=4)
+        if patience is not None:
+            await self._verdicts.wait_for_earlier(body[0])
+        await talk.announce_recipe(primary(7, 23, body), body[0])
         ticket, may_come = self._verdicts.expect(body[0]), True
         try:
             code = await talk.code(7, 23, body)

@@ -13,7 +13,7 @@ from ..delivery.alarms import Alarms
 from ..session import namelists
 from ..session.conversation import Conversation, EquipmentOfflineError
 from ..session.names import Names
-from .variables import STATUS, read_items
+from .reading import STATUS, read_items
 
 # As in "GemControlState", "SV_CONTROL_STATE" and "Control State".
 _DECORATION = re.compile(r"[\W_]+")

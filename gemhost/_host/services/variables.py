@@ -1,118 +1,31 @@
-"""Reading variables (S1F3, S2F13), and `host.constants`."""
+"""`host.read` and `host.constants`."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar, overload
 
 from ..._gem import formats
 from ..._gem.profile import Id
-from ..._gem.report import ReportSpec
+from ..._gem.report import Reader, ReportSpec
 from ..._gem.tables import ConstantInfo, Table
-from ...errors import AbortedError, DataError, GemError, RejectedError, ReplyTimeoutError, UnknownIdError
-from ...secs2 import B, Item, L
-from ...secs2._items import Text
+from ...errors import DataError, UnknownIdError
+from ...secs2 import Item, L
 from ...secs2._sliced import sliced_plain
-from ..session import certain, id_formats, namelists
-from ..session.conversation import Conversation, is_illegal_data, primary
+from ..session import id_formats, namelists
+from ..session.conversation import Conversation
 from ..session.line import Line
 from ..session.names import Names
 from ..session.slices import Rows, in_turns
+from .reading import CONSTANTS, check_names, read_any_class, read_items
 
 T = TypeVar("T")
 
-STATUS = (1, 3)
-_CONSTANTS = (2, 13)
-_SERVES = {STATUS: "SV", _CONSTANTS: "EC"}
-_OR_UNLISTED = ", unless it is a data variable (DV), which comes only in the report of an event"
-
-
-async def read_items(talk: Conversation, by: tuple[int, int], vids: Sequence[Id]) -> dict[Id, Item]:
-    if not vids:  # on the wire, that would mean all
-        return {}
-    context = talk.context
-
-    def body() -> Item:
-        array = context.ids.vid.array([*vids]) if context.profile.array_requests else None
-        return array or L(*map(context.ids.vid.item, vids))
-
-    reply = await id_formats.ask(talk, *by, body)
-    if not isinstance(reply.body, L) or len(reply.body) != len(vids):
-        raise DataError(f"{reply.name} from {context.name} should list {len(vids)} values, but is {reply!r}")
-    return dict(zip(vids, reply.body, strict=True))
-
 
 async def read(talk: Conversation, names: Names, by: tuple[int, int], spec: ReportSpec[T]) -> T:
-    reader = await names.reader(talk, spec)
-    items = await id_formats.insist(talk, "read", lambda: _read_any_class(talk, by, reader.vids))
+    vids = await names.resolve(talk, spec.ids)
+    check_names(talk, by, zip(spec.ids, vids, strict=True))
+    reader = Reader(spec, vids)
+    items = await read_any_class(talk, by, reader.vids)
     return reader.read(await _values(items), f"S{by[0]}F{by[1] + 1}", lambda: items)
-
-
-async def _read_any_class(talk: Conversation, by: tuple[int, int], vids: Sequence[Id]) -> dict[Id, Item]:
-    """On most equipment S1F3 serves only status variables and S2F13 only constants.
-
-    For any other it gives an empty item, which may also be a true value, or it refuses the whole request.
-    """
-    other = _CONSTANTS if by == STATUS else STATUS
-    refusal: GemError | None = None
-    try:
-        items = await read_items(talk, by, vids)
-        doubtful = [vid for vid, item in items.items() if not item and not isinstance(item, Text | B)]
-    except (DataError, RejectedError) as error:
-        if isinstance(error, RejectedError) and not is_illegal_data(error):
-            raise
-        refusal, items, doubtful = error, {}, [*vids]
-    if not doubtful:
-        return items
-    classes = await namelists.classes_of(talk, doubtful)
-    if data := [vid for vid, kind in (classes or {}).items() if kind == "DV"]:
-        raise DataError(
-            f"VID {', '.join(map(repr, data))} is a data variable (DV), which this equipment gives only "
-            "with an event: put it in the report of host.events()"
-        )
-    if refusal is not None:
-        strays = [vid for vid, kind in (classes or {}).items() if kind == _SERVES[other]]
-        if not strays:
-            raise refusal
-        items = await read_items(talk, by, [vid for vid in vids if vid not in strays])
-        items |= await read_items(talk, other, strays)
-    else:
-        items |= await _values_by(talk, other, doubtful)
-    if classes is not None and (unknown := [v for v in doubtful if items[v] == L() and v not in classes]):
-        raise UnknownIdError(
-            f"the equipment has no variable with VID {', '.join(map(repr, unknown))}"
-            + _OR_UNLISTED * (talk.cache.get("S1F21") is None)
-        )
-    return items
-
-
-async def _values_by(talk: Conversation, by: tuple[int, int], vids: list[Id]) -> dict[Id, Item]:
-    """Those that this message has a value for. One that it has none for is not asked again on the link."""
-    form = talk.context.ids.vid
-    in_vain: set[Id] = talk.cache.setdefault(("no value", by, form.form), set())
-    asked = [vid for vid in vids if vid not in in_vain]
-    found: dict[Id, Item] = {}
-    if asked:
-        try:
-            body = (await certain.answer(talk, primary(*by, L(*map(form.item, asked))))).body
-        except (AbortedError, RejectedError, ReplyTimeoutError) as error:
-            if await _lists_any(talk, by, asked):
-                if len(asked) == 1 or not is_illegal_data(error):
-                    raise
-                body = None
-            else:
-                in_vain.update(asked)
-                return {}
-        if isinstance(body, L) and len(body) == len(asked):
-            found = {vid: item for vid, item in zip(asked, body, strict=True) if item != L()}
-        elif len(asked) > 1:  # it has refused all for the sake of one
-            for vid in asked:
-                found |= await _values_by(talk, by, [vid])
-        classes = talk.cache.get("variable classes", {})
-        in_vain.update(vid for vid in asked if vid not in found and classes.get(vid) != _SERVES[by])
-    return found
-
-
-async def _lists_any(talk: Conversation, by: tuple[int, int], vids: list[Id]) -> bool:
-    return _SERVES[by] in (await namelists.classes_of(talk, vids) or {}).values()
 
 
 async def _values(items: dict[Id, Item]) -> dict[Id, Any]:
@@ -148,10 +61,10 @@ class Constants:
         spec = ReportSpec[Any](() if report is None else report)
         talk = self._line.talk()
         if spec.ids:
-            return await read(talk, self._names, _CONSTANTS, spec)
+            return await read(talk, self._names, CONSTANTS, spec)
         # The reply to an empty S2F13 does not say which value is whose.
         vids = [constant.vid for constant in await self.describe()]
-        return await _values(await read_items(talk, _CONSTANTS, vids))
+        return await _values(await read_items(talk, CONSTANTS, vids))
 
     async def write(self, values: Mapping[Any, Any]) -> None:
         """Set constants from `{id: value}`, all or none (S2F15).
@@ -162,7 +75,7 @@ class Constants:
         talk = self._line.talk()
         vids = await self._names.resolve(talk, values)
         plain = [vid for vid, value in zip(vids, values.values(), strict=True) if not isinstance(value, Item)]
-        models = await read_items(talk, _CONSTANTS, plain)
+        models = await read_items(talk, CONSTANTS, plain)
         entries = [
             (vid, in_own_format(talk, given, models.get(vid, L()), value))
             for vid, (given, value) in zip(vids, values.items(), strict=True)

@@ -19,6 +19,7 @@ from .slices import LARGE, Rows, by_rows, in_turns, sliced_message
 
 T = TypeVar("T")
 
+_BUSY = 4  # PPGNT
 _BUSY_PAUSES = (0.25, 0.5, 1)
 _MOST_LEFT_OPEN = 256
 _HARMLESS = ("S2F39", "S7F1", "S5F3")  # to take for unknown after one abort: there is another way
@@ -121,9 +122,9 @@ class Conversation:
 
     def _check_size(self, message: Message) -> None:
         if self.context.profile.size_limit is not None:
-            self._size_of(message)
+            self.size_of(message)
 
-    def _size_of(self, message: Message) -> int:
+    def size_of(self, message: Message) -> int:
         size, limit = len(body_of(message)), self.context.profile.size_limit
         if limit is not None and size > limit:
             raise DataError(f"{message.name} has {size:,} bytes; the profile's size_limit is {limit:,}")
@@ -253,9 +254,13 @@ class Conversation:
         known = [self._not_known[key] for key in map(form_of, forms) if key in self._not_known]
         error = next((each.error for each in known if is_illegal_data(each.error)), None)
         for form in forms if error else ():
-            if (earlier := self._not_known.pop(form_of(form), None)) is not None:
-                self.link.drop(earlier)
+            self.forget(form)
         return error
+
+    def forget(self, form: Message) -> None:
+        """Let it be tried again, although it has failed."""
+        if (earlier := self._not_known.pop(form_of(form), None)) is not None:
+            self.link.drop(earlier)
 
     def _is_unknown(self, message: Message) -> bool:
         earlier = self._not_known.get(form_of(message))
@@ -290,19 +295,13 @@ class Conversation:
 
     # Multiblock
 
-    async def announced(self, function: int, entries: L) -> Message:
-        """S2F33, S2F35 or S2F45, ready to be sent: S2F39 has gone before if it is multiblock."""
-        dataid = self.context.next_dataid()
-        message = primary(2, function, L(dataid, entries))
-        await self.inquire(message, (2, 39), dataid, "GRANT", busy=1)
-        return message
+    def size_to_announce(self, message: Message) -> int | None:
+        size = self.size_of(message)
+        return size if size > shapes.SINGLE_BLOCK and self.context.profile.inquire else None
 
-    async def inquire(
-        self, message: Message, by: tuple[int, int], subject: Item, name: str, *, busy: int
-    ) -> None:
-        size = self._size_of(message)
-        if size <= shapes.SINGLE_BLOCK or not self.context.profile.inquire:
-            return
-        inquiry = primary(*by, L(subject, self.context.ids.count.item(size)))
-        code = await retried_while(busy, lambda: self.optional(inquiry, shapes.number))
-        self.check(name, code or 0, f"take {message.name} with {size:,} bytes")
+    async def announce_recipe(self, message: Message, ppid: Item) -> None:
+        """S7F1. Stream 2 has S2F39, which holds an ID, and so goes through `id_formats.announced`."""
+        if (size := self.size_to_announce(message)) is not None:
+            inquiry = primary(7, 1, L(ppid, self.context.ids.count.item(size)))
+            code = await retried_while(_BUSY, lambda: self.optional(inquiry, shapes.number))
+            self.check("PPGNT", code or 0, f"take {message.name} with {size:,} bytes")

@@ -161,10 +161,15 @@ class _Asking:
                 return reply
         if silent:
             raise self._talk.link.timeout_error(" or ".join(f"S1F{function}" for function in silent))
-        errors = [each.error for each in self._sent if each.error]
+        for each in [each for each in self._sent if isinstance(each.error, AbortedError)][:1]:
+            await trio.sleep(pause / 4)  # one abort proves nothing
+            if reply := await self._ask(each.primary.function, self._timers.t3):
+                return reply
+        errors = [*{each.primary.function: each.error for each in self._sent if each.error}.values()]
         is_from_before_gem = len(usual) < len(self._functions) and all(map(is_unknown, errors))
         if is_from_before_gem and (reply := await self._ask(1, self._timers.t3)):
             return reply
+        errors[-1].args = ("; ".join(map(str, errors)),)
         raise errors[-1]
 
     def _silent(self) -> list[int]:

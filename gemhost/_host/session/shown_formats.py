@@ -35,7 +35,9 @@ def _in_reports(talk: Conversation) -> Forms:
             if message.stream == 5:
                 found["alid"] = [message.body[1]]
             else:
-                found["ceid"], found["dataid"] = [message.body[-2]], [message.body[-3]]
+                if message.function != 16:  # that may echo ours
+                    found["ceid"] = [message.body[-2]]
+                found["dataid"] = [message.body[-3]]
                 found["rptid"] = [report[0] for report in message.body[-1]]
     return {kind: form for kind, items in found.items() if (form := _widest(items))}
 

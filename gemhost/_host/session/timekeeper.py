@@ -8,8 +8,8 @@ import trio
 
 from ..._gem import times
 from ..._link.frame import Frame
-from ..._link.link import Link
-from ...errors import GemError
+from ..._link.link import Link, Transaction
+from ...errors import GemError, LinkLostError
 from ...secs2 import A, encode
 from .context import Context
 from .conversation import primary
@@ -43,11 +43,21 @@ class Timekeeper:
             link.reply(question, encode(self.item()))
 
     async def _ask_and_answer(self, link: Link, question: Frame) -> None:
-        with trio.move_on_after(self._context.timers.probe) as wait, contextlib.suppress(GemError):
-            reply = await link.request(primary(2, 17))
-            if reply is not None and len(reply.body) < 100:
-                self.note((reply.message().body or A()).value)
-        if wait.cancelled_caught:
-            self._silent_on = link
+        """Some equipment answers nothing while it waits for us. Its late answer serves the next time."""
+        timers = self._context.timers
+        with contextlib.suppress(LinkLostError):
+            ours = link.begin(primary(2, 17))
+            is_in_time = await self._learn(link, ours, timers.probe)
+            link.reply(question, encode(self.item()))
+            if not is_in_time:
+                self._silent_on = link
+                await self._learn(link, ours, timers.t3)
+            link.drop(ours)
         self._waiting -= 1
-        link.reply(question, encode(self.item()))
+
+    async def _learn(self, link: Link, ours: Transaction, patience: float) -> bool:
+        with trio.move_on_after(patience), contextlib.suppress(GemError):
+            await link.first_done([ours], patience)
+            if ours.reply is not None and len(ours.reply.body) < 100:
+                self.note((ours.reply.message().body or A()).value)
+        return ours.done
