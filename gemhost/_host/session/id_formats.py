@@ -64,6 +64,9 @@ class Trial:
 
     def begin(self) -> None:
         """The message is about to be built."""
+        if self._has_moved:  # another call's trial may have ended meanwhile, and taken the offer back
+            for kind, form in self._tried[-1].items():
+                self._formats[kind].adopt(form)
         self._tried.append({kind: each.form for kind, each in self._formats.items()})
 
     async def moves_on(self, outcome: object, *, is_suspect: bool = False) -> bool:
