@@ -72,7 +72,7 @@ class Item:
         return "\n".join(lines)
 
     def _brief(self, room: int) -> str:
-        """One line of SML that may stop after about `room` characters."""
+        """One line of SML that is whole, or else longer than `room` characters."""
         return str(self._from_bytes(self._data[: room * self._width]))
 
     def __repr__(self) -> str:
@@ -244,6 +244,9 @@ class W(Text, code=0o22):
 
     def _words(self) -> list[str]:
         return _words.wide_words(self._data)
+
+    def _brief(self, room: int) -> str:
+        return super()._brief(len(_text.UCS2_MARK) + 2 * room)  # the one format with fewer letters than bytes
 
 
 class Numbers(Item):
