@@ -31,6 +31,7 @@ _EAGER_PEER_WAIT = 0.1
 _PROOFS_OF_PATIENCE = 3
 # A peer that redials at once may be here before its old link is seen to end.
 _SECOND_PEER_WAIT = 0.25
+_BETWEEN_WARNINGS = 60  # seconds
 
 
 class Secs1Link(Link):
@@ -49,7 +50,10 @@ class Secs1Link(Link):
         self._assembler = blocks.Assembler(settings.max_message_size, self._timers.t4)
         # A master's try takes T2 for EOT and T2 for ACK at most. A slave's may wait for any number of blocks.
         trying = math.inf if settings.is_equipment else 2 * self._timers.t2 * (retries + 1)
-        self._repeats = blocks.Repeats(trying)
+        # Our retry limit stands in for the peer's, but a peer may try again even if we never do.
+        self._repeats = blocks.Repeats(trying, max(retries, 1))
+        self._duplicates = 0
+        self._quiet_until = -math.inf
         self._unread = bytearray()
         self._arriving = b""  # the block that is being read
         self._failures = 0
@@ -163,8 +167,7 @@ class Secs1Link(Link):
         self.heard_at = trio.current_time()
         self._traffic.bytes_moved += len(block) - 10
         if self._repeats.is_repeat(block, self.heard_at):
-            header, number, _ = blocks.read_header(block)
-            self._wire_log.event("received", header, "Duplicate", block=number)
+            self._drop_duplicate(block)
         elif isinstance(outcome := self._assembler.add(block, self.heard_at), Frame):
             self._received(outcome, datetime.now(UTC))
         elif isinstance(outcome, Oversize):
@@ -174,6 +177,22 @@ class Secs1Link(Link):
             self._give_up(outcome)
         await self._write(ACK)
         return True
+
+    def _drop_duplicate(self, block: bytes) -> None:
+        header, number, is_last = blocks.read_header(block)
+        self._wire_log.event("received", header, "Duplicate", block=number)
+        if number > 1 or not is_last:
+            return
+        self._duplicates += 1
+        if self.heard_at >= self._quiet_until:
+            self._quiet_until = self.heard_at + _BETWEEN_WARNINGS
+            self._log.warning(
+                "%s: dropped %s as a duplicate (%d so far on this link): it has the system bytes and the "
+                "data of the message before, so it was taken for a retry after a lost ACK",
+                self.name,
+                header.name,
+                self._duplicates,
+            )
 
     async def _read_block(self) -> bytes | str:
         """Its header and data, or what went wrong."""

@@ -54,19 +54,23 @@ class Repeats:
     """Tells the block that is sent again, because our ACK was lost, from a new one.
 
     E4 compares the header with the last block's. But some equipment gives all its messages the same system
-    bytes, so the data must be the same too, and the sender must still be trying: for `patience` seconds at
-    most, and not after `forget`.
+    bytes, so the data must be the same too, and the sender must still be trying: `retries` times at most,
+    within `patience` seconds of the first, and not after `forget`.
     """
 
-    def __init__(self, patience: float) -> None:
+    def __init__(self, patience: float, retries: int) -> None:
         self._patience = patience
+        self._retries = retries
+        self._left = 0
         self._block = b""
         self._until = -math.inf
 
     def is_repeat(self, block: bytes, now: float) -> bool:
-        is_repeat = block == self._block and now <= self._until
-        self._block, self._until = block, now + self._patience
-        return is_repeat
+        if block == self._block and now <= self._until and self._left:
+            self._left -= 1
+            return True
+        self._block, self._until, self._left = block, now + self._patience, self._retries
+        return False
 
     def forget(self, system: int, stream: int) -> None:
         """This message is over, so if the last block was one of its own, the like of it begins another."""

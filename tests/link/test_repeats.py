@@ -82,7 +82,7 @@ async def test_the_same_message_is_a_repeat_until_its_reply_has_been_taken(clock
 async def test_the_same_block_is_new_once_the_sender_must_have_stopped_trying(clock):
     async with receiving() as (line, bodies):
         counts = []
-        for pause in (0, 79, 79, 81):  # four tries, each with T2 for EOT and T2 for ACK
+        for pause in (0, 40, 39, 2):  # four tries, each with T2 for EOT and T2 for ACK
             await trio.sleep(pause)
             await line.send(block(5, 1, 0, b"x"))
             counts.append(len(bodies))
@@ -96,3 +96,26 @@ async def test_a_message_may_be_sent_again_after_t4(clock):
         await line.send(block(6, 11, 0, b"a", last=False))
         await line.send(block(6, 11, 0, b"b", number=2))
     assert bodies == [b"ab"]
+
+
+async def test_a_block_is_a_repeat_only_as_often_as_the_sender_may_retry(clock):
+    async with receiving() as (line, bodies):
+        counts = []
+        for _ in range(12):
+            assert await line.send(block(5, 1, 7, b"x")) == ACK
+            counts.append(len(bodies))
+            await trio.sleep(14)  # T2 is 10 s
+    assert counts == [1] * 4 + [2] * 4 + [3] * 4
+
+
+async def test_a_dropped_message_is_warned_of_once_a_minute(caplog, clock):
+    async with receiving() as (line, _):
+        for _ in range(2):
+            await line.send(block(6, 11, 0, b"a", last=False))
+        await line.send(block(6, 11, 0, b"b", number=2))
+        for data in (b"x", b"y"):
+            for _ in range(4):
+                await line.send(block(5, 1, 7, data))
+            await trio.sleep(61)
+    first, second = (each for each in caplog.messages if "as a duplicate" in each)
+    assert "S5F1 as a duplicate (1 so far" in first and "(4 so far" in second
