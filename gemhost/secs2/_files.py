@@ -9,11 +9,23 @@ _SAMPLE = 256  # bytes
 _TEXT_OR_COLOUR = re.compile(r"""("[^"\r\n]*+"|'[^'\r\n]*+')|\x1b\[[0-9;]{0,40}+[mK]""")
 
 
+def _unmarked_utf32(data: bytes) -> str | None:
+    """Of each character's four bytes the highest is zero, and so is the next, but for rare ones."""
+    sample = data[:_SAMPLE]
+    if len(sample) >= 4 and any(sample[:4]):
+        for charset, highest, high in (("utf-32-le", 3, 2), ("utf-32-be", 0, 1)):
+            if not any(sample[highest::4]) and sample[high::4].count(0) > len(sample) // 8:
+                return charset
+    return None
+
+
 def _wide_charset(data: bytes) -> str | None:
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return "utf-16"
+    if charset := _unmarked_utf32(data):
+        return charset
     if 0 in data[:2]:
         return "utf-16-le" if data[0] else "utf-16-be"
     # Without a mark, and opening with a character beyond Latin-1.
@@ -44,7 +56,7 @@ def log_text(data: bytes) -> tuple[str, bool]:
 
     A log may be damaged anywhere, and may end inside a character.
     """
-    if data.startswith(b"\0\0") and not data.startswith(codecs.BOM_UTF32_BE):
+    if data.startswith(b"\0\0") and not (data.startswith(codecs.BOM_UTF32_BE) or _unmarked_utf32(data)):
         data = data.lstrip(b"\0")  # a log that was emptied under its writer
     if charset := _wide_charset(data):
         return data.decode(charset, "replace"), False

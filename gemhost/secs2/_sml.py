@@ -64,6 +64,10 @@ def _parse(
         except HexFound:
             parser = _Parser(text, is_legacy, TextCodec(encoding), "hex")
             result = read(parser)
+            if parser.saw_decimal or not parser.saw_hex:
+                parser = _Parser(text, is_legacy, TextCodec(encoding), "hex")
+                parser.is_base_unsure = True
+                result = read(parser)
     except Refusal as refusal:
         line, column = _files.place(text, refusal.at)
         problem = _sml_lookalikes.explain(text, refusal.at, between_messages=parser.between_messages)
@@ -109,6 +113,8 @@ class _Parser(ItemParser):
             return None
         label, self.at = found
         self._labels.add(label)
+        self.peek()
+        _sml_labels.check_no_second_label(self.text, self.at)
         with contextlib.suppress(DataError):
             label = self._decoded(label)
         return label

@@ -7,9 +7,9 @@ from typing import Literal, NoReturn
 
 from ..errors import DataError
 from ._items import BOOLEAN, FORMATS, MAX_DEPTH, A, B, Integers, Item, L, Numbers, Text, W
-from ._sml_counted import readings
+from ._sml_counted import miscount, nearest_end, readings
 from ._sml_limits import SHORTEST_TOO_LONG, find_excess
-from ._sml_syntax import BLANKS, COUNT, FORMAT, GAP, NAMES, QUOTES, STRING
+from ._sml_syntax import BLANKS, COUNT, FORMAT, GAP, HEADER, NAMES, QUOTES, STRING
 from ._text import UCS2_MARK, TextCodec, write_jis8, write_wide
 
 Binary = Literal["hex", "decimal"]
@@ -29,6 +29,7 @@ _FLOAT = re.compile(r"[+-]?(?:(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:e[+-]?[0-9]++)?|
 _NAN_BITS = re.compile(r"nan\(0x([0-9a-f]++)\)", re.IGNORECASE)
 _COMMA_IN_NUMBER = re.compile(r"(?<![xX][0-9a-fA-F])[0-9],[0-9]")
 _PLACEHOLDER = re.compile(r"[A-Za-z_]\w*+|\.\.\.|\u2026")
+_SAY_WHICH = 'say which with binary="hex" or binary="decimal", or write 0x before hex digits'
 _TWO_READINGS = (
     "this text can be read in two ways, since its count also fits a later quote: "
     "give its true length or no count, and write a quote inside it as 0x22 or 0x27"
@@ -66,6 +67,8 @@ class ItemParser:
         self.text = text
         self.at = 0
         self.doubt: tuple[int, str] | None = None  # the first binary value that may have been meant as hex
+        self.saw_hex = self.saw_decimal = False  # bare binary values that can be nothing else
+        self.is_base_unsure = False  # then one that can be either is refused
         self._codec = codec
         self._binary = binary
         self._max_items = self._room = max_items
@@ -224,7 +227,7 @@ class ItemParser:
         is_excused = not failure and self._is_spaced(start, stop) and self._excuses(kind, data, size)
         if not others:
             if failure:
-                raise failure
+                self._pass_miscounted(start, size, failure)
             return data, is_excused
         (end, content), *more = others.items()
         if more or (is_excused and end <= stop):
@@ -234,6 +237,23 @@ class ItemParser:
             return data, True
         self.at = end
         return self._write(kind, content), True
+
+    def _pass_miscounted(self, start: int, size: int, failure: Refusal) -> None:
+        """Skim a text that neither its quotes nor its count delimit, or else say what is wrong with it."""
+        self._spend(min(size, len(self.text) - start), start)
+        end = nearest_end(self.text, start, size)
+        if end is None:
+            raise failure
+        content = self.text[start + 1 : end]
+        why = miscount(content, size)
+        if not self._skimming:
+            raise Refusal(why, start) if why else failure
+        # A text that was never closed runs on into the next message, which must not be passed over.
+        if not why and (header := HEADER.search(self.text, start + 1, end)):
+            end = nearest_end(self.text, start, size, header.start())
+            if end is None:
+                raise failure
+        self.at = end + 1
 
     def _readings(self, kind: type[Item], start: int, size: int) -> dict[int, str]:
         if size > 4 * (len(self.text) - start) or self.text[start : start + 1] not in ('"', "'"):
@@ -322,16 +342,30 @@ class ItemParser:
         # Text that opens with bare letters, <A AB>, is unquoted text and no byte.
         if not numeric and _BARE_BYTE.fullmatch(word) and not (first and issubclass(kind, Text)):
             if self._binary == "hex":
-                return bytes([int(word, 16)])
+                return self._hex_byte(kind, word)
             if kind is B and not word.isdecimal():
                 if self._binary is None:
                     raise HexFound
                 raise DataError(f'{word!r} is hex, and binary="decimal" was asked for')
         if found := _INTEGER.fullmatch(word):
             if not numeric and not found[1] and self._binary == "hex":
-                raise DataError(f"{word[:40]!r} is no byte in hex, as this text's binary values are read")
+                self.saw_decimal |= kind is B and word.isdecimal() and int(word) <= 0xFF
+                raise DataError(
+                    f"{word[:40]!r} is no byte in hex, as this text's binary values are read: {_SAY_WHICH}"
+                )
             number = int(word, 16 if found[1] else 10)
             return numeric._pack((number,)) if numeric else bytes(B(number))
         if _PLACEHOLDER.fullmatch(word):
             raise DataError(self._placeholder(word, " (text goes in quotes, and hexadecimal after 0x)"))
         raise DataError(f"{word[:40]!r} is not a value for {kind.__name__}")
+
+    def _hex_byte(self, kind: type[Item], word: str) -> bytes:
+        if not word.isdecimal():
+            # The b of <B b> may be a placeholder, which is no error in a message that is skimmed.
+            self.saw_hex |= kind is B and (len(word) == 2 or not self._skimming)
+        elif self.is_base_unsure and int(word) > 9:
+            raise DataError(
+                f"{word} may be hex or decimal, and the text's other binary values do not settle it: "
+                + _SAY_WHICH
+            )
+        return bytes([int(word, 16)])

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from ..errors import SmlError
 from ._message import Message
+from ._sml_items import Refusal
 from ._sml_lookalikes import LOG_PREFIX
 from ._sml_syntax import GAP, HEADER, QUOTES, WAIT
 
@@ -16,6 +17,14 @@ _FREE_LABEL = re.compile(r"((?:\([^()<\r\n]{0,100}+\)|[^:<\r\n]){1,200}+):")
 # Nor does one open with punctuation, such as ; or --, which starts a comment in other languages.
 _NOT_IN_LABEL = re.compile(
     r"""^(?![\w(\[]|(['"]).*\1\s*$)|//|/\*|\s\*|#(?!\d)|S\d+F\d+\W{0,2}(?:W\b|\.(?!\w))""", re.IGNORECASE
+)
+
+_ENDS_A_MESSAGE = re.compile(r"""\.[\s,*#]|[\s\]'"]\.(?!\d)|(?<![a-z])W\.|//|/\*""", re.IGNORECASE)
+_COMMENT_MARK = re.compile(r"\*|#(?!\d)")
+_LONGEST_GAP = 2000  # characters
+_LABEL_OR_MESSAGE = (
+    "this can be one label, or a message before a label or comment: "
+    "end the message with ' . ', or write the label as one word, such as S2F41_START"
 )
 
 _NESTED = r"""(?:[^()"']|"[^"\r\n]*+"|'[^'\r\n]*+'|\([^()]*+\))"""
@@ -37,15 +46,46 @@ def label_at(text: str, at: int) -> tuple[str, int] | None:
     if plain := PLAIN_LABEL.match(text, at):
         return plain[1], plain.end()
     free = _FREE_LABEL.match(text, at)
-    if not free or _NOT_IN_LABEL.search(free[1]) or LOG_PREFIX.search(free[0]) or _is_a_message(text, at):
+    if not free or LOG_PREFIX.search(free[0]):
         return None
-    if not HEADER.match(text, _after_gap(text, free.end())):
+    if _is_a_message(text, at):
+        if not _names_its_message(text, free):
+            return None
+    elif _NOT_IN_LABEL.search(free[1]) or not HEADER.match(text, _after_gap(text, free.end())):
         return None
     return free[1].strip().strip(QUOTES), free.end()
 
 
+def check_no_second_label(text: str, at: int) -> None:
+    """In `Commands: S2F41 START: S2F41 W`, the first name may be no message either."""
+    free = _FREE_LABEL.match(text, at)
+    if free and _is_a_message(text, at) and _names_its_message(text, free, is_labelled=True):
+        raise Refusal(_LABEL_OR_MESSAGE, at)
+
+
+def _names_its_message(text: str, free: re.Match[str], *, is_labelled: bool = False) -> bool:
+    """Whether words that open like a message are a label, as in `S2F41 START: S2F41 W`. Refuses in doubt."""
+    first = HEADER.match(text, free.start())
+    gap = GAP.match(text, free.end(), free.end() + _LONGEST_GAP)
+    second = gap and HEADER.match(text, gap.end())
+    if not (first and second):
+        return False
+    rest = text[first.end() : free.end()]
+    if _ENDS_A_MESSAGE.search(rest):
+        return False
+    waits, has_comment = WAIT.match(rest.lstrip()), _COMMENT_MARK.search(rest)
+    if (int(first[1]), int(first[2])) != (int(second[1]), int(second[2])):
+        if waits or has_comment or is_labelled:
+            return False
+    elif waits and (has_comment or is_labelled):
+        return False
+    elif not (waits or has_comment):
+        return True
+    raise Refusal(_LABEL_OR_MESSAGE, free.start())
+
+
 def _is_a_message(text: str, at: int) -> bool:
-    """`S1F1 Next: S1F3` is two messages, and `S1F3_Status(All): S1F3` is one."""
+    """Whether a message can end inside these words, as in `S1F1 Next:` and not in `S1F3_Status(All):`."""
     header = HEADER.match(text, at)
     if header is None:
         return False

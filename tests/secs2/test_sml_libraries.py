@@ -84,8 +84,52 @@ def test_any_label(label, ending):
 
 
 def test_a_label_does_not_swallow_a_message():
-    assert len(parse_sml("S1F1 Next: S1F3 . S1F17.Last(1): S1F5")) == 4
-    assert parse_sml("S1F1#1: S1F3\n<L>") == [Message(1, 1, L())]
+    assert len(parse_sml("S1F1 W Next: S1F3 . S1F17 W.Last(1): S1F5")) == 4
+    assert parse_sml("S1F1# was: S1F3\n<L>") == [Message(1, 1, L())]
+
+
+@pytest.mark.parametrize(
+    "label", ["S2F41 START", "S2F41 1001", "S2F41.START", "S2F41 W", "S2F41 #1", "s02f41, GO", "S2F41 v1.2"]
+)
+@pytest.mark.parametrize("rest", [" S2F41 W <L>.", " S2F41 W\n<L>\n.", "\nS2F41 W <L>"])
+def test_a_label_may_open_with_the_name_of_its_message(label, rest):
+    text, command = f"S1F1 W\n{label}:{rest}", Message(2, 41, L(), True)
+    assert parse_sml(text) == [Message(1, 1, None, True), command]
+    assert parse_sml(text, labels=[label]) == [command]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "S1F1 W . Clock: S2F17 W .",
+        "S1F1 W Clock: S2F17 W",
+        "S1F1 W . Again: S1F1 W .",
+        "S1F1 W.Again: S1F1 W.",
+        "S1F1. Again: S1F1.",
+        "One: S1F1 W Two: S1F1 W",
+        "One: S1F1 Two: S1F3",
+        "S1F1 W * then:\nS1F1 W",
+        "S1F1 // then:\nS1F1",
+    ],
+)
+def test_two_messages_with_a_colon_between_them(text):
+    assert len(parse_sml(text)) == 2
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "S6F11 Ack: S6F12 <B 0>",
+        "S6F11.Ack: S6F12 <B 0>",
+        "S2F23 W Trace: S2F23 W <L>",
+        "S2F41 #1: S2F49 W\n<L>",
+        "S2F41 * 2: S2F41 W\n<L>",
+        "Commands:\nS2F41 START: S2F41 W <L>",
+    ],
+)
+def test_what_can_be_a_label_or_a_message_is_refused(text):
+    with pytest.raises(SmlError, match="one label, or a message"):
+        parse_sml(text)
 
 
 @pytest.mark.parametrize(
@@ -289,3 +333,44 @@ def test_a_legacy_code_page_is_read_if_it_is_the_equipments():
 
 def test_utf_16_without_a_mark_may_open_with_any_character():
     assert parse_sml("状态: S1F1 W .".encode("utf-16-le")) == [Message(1, 1, None, True)]
+
+
+@pytest.mark.parametrize("charset", ["utf-32-le", "utf-32-be"])
+@pytest.mark.parametrize("label", ["", "状态: ", "一: "])
+def test_utf_32_without_a_mark(charset, label):
+    assert parse_sml(f'{label}S7F5 W <A "ソ">'.encode(charset)) == [Message(7, 5, A("ソ"), True)]
+
+
+@pytest.mark.parametrize(
+    "others", ["C: S5F3 W <B 128>.\nD: S2F41 W <B b>.", "D: S1F3 <B AC>. C: S5F3 <B 128>.", "D: S2F41 <B b>."]
+)
+def test_messages_that_are_not_picked_and_leave_the_base_in_doubt(others):
+    text = f"A: S2F15 W <B 10>.\nSure: S2F15 W <B 0x10 9>.\n{others}"
+    with pytest.raises(SmlError, match=r"line 1.*binary="):
+        parse_sml(text, labels=["A"])
+    assert parse_sml(text, labels=["A"], binary="decimal")[0].body == B(10)
+    assert parse_sml(text, labels=["A"], binary="hex")[0].body == B(16)
+    assert parse_sml(text, labels=["Sure"])[0].body == B(16, 9)
+
+
+@pytest.mark.parametrize(
+    ("item", "complaint"),
+    [
+        ('<A[19]"Thisisatestrecipe\n">', r"count is \[19\].*holds 18.*CR LF"),
+        ('<A [7] "one         \ntwo">', "blanks at the ends of its lines"),
+        ('<A [12] "say "hi"  \ntwo">', "blanks at the ends of its lines"),
+        ('<A [14] "say "hi"\ntwo!!!">', r"count is \[14\]"),
+        ('<A [80] "one\ntwo">', "no closing quote"),
+    ],
+)
+def test_a_miscounted_text_of_several_lines_harms_only_its_own_message(item, complaint):
+    text = f'Recipe: S7F3 W\n<L[2]\n <A[3]"PP1">\n {item}\n>\n.\nS1F1: S1F1 W\n.\nGet: S7F5 W <A "x">.'
+    assert parse_sml(text, labels=["S1F1"]) == [Message(1, 1, None, True)]
+    with pytest.raises(SmlError, match=f"line 4.*{complaint}"):
+        parse_sml(text, labels=["Recipe"])
+
+
+@pytest.mark.parametrize("size", [2, 19, 21, 40])
+def test_a_text_that_is_never_closed_does_not_hide_the_next_message(size):
+    with pytest.raises(SmlError, match="no closing quote"):
+        parse_sml(f'A: S7F5 <A [{size}] "R1> .\nB: S7F5 <A "R2"> .\nB: S1F1 W .', labels=["B"])
