@@ -15,19 +15,25 @@ import attrs
 from ..errors import DataError, SmlError
 from . import _files, _log_heads
 from ._codec import decode_with
-from ._log_context import read_context, time_in
+from ._log_context import has_clock, has_direction, read_context, time_in
 from ._log_entries import Context, Log, LogEntry, LogProblem
 from ._log_heads import Head
 from ._log_hex import HexDumps
 from ._log_sml import LogParser, SecsgemParser
+from ._log_texts import long_texts
 from ._message import Message
 from ._sml_items import Binary, HexFound, Refusal, check_binary, warn_of_doubt
 from ._text import TextCodec
 
 _LINE = re.compile(r"[^\r\n]*+(?:\r\n?|\n)|[^\r\n]++")
 
-_OPEN_LIST = re.compile(r"<L ?\[[0-9]++\]$")  # after a prefix, as where each line of a record gets one
+_OPEN_LIST = re.compile(r"<L(?:ist|IST)? ?\[[0-9]++\]$")  # as where each line of a record gets a prefix
+_COUNTED_LIST = re.compile(r"<L(?:ist|IST)? ?\[[0-9]++\]")
 
+_STOP = re.compile(r"(?:^|[>\s])\.$")
+_PIECE_OF_A_BODY = re.compile(r"<[A-Z]|>$")
+
+_WIRE_NOTE = re.compile(r"""[^<"']{0,200}?T\d\d:\d\d:\d\d\.\d{6}[+-]\d\d:\d\d \[""")
 _WIRE_FIELDS = re.compile(r"\] (sent|received) device=([0-9]{1,5}) system=0x([0-9A-Fa-f]{8})(?!\S)")
 _WIRE_TIME = re.compile(r"(\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d[\d.:+Z-]{0,20}+) \[")
 _WIRE_CUT = re.compile(r"\] (?:sent|received) device=[0-9]*+(?: [system=0-9A-Fx]{0,16})?$")
@@ -63,6 +69,10 @@ def parse_log(data: str | bytes, *, encoding: str | None = None, binary: Binary 
     except HexFound:
         reader = _Reader(text, is_legacy, TextCodec(encoding), "hex")
         log = reader.read()
+        if reader.saw_decimal:
+            reader = _Reader(text, is_legacy, TextCodec(encoding), "hex")
+            reader.is_base_unsure = True
+            log = reader.read()
     if reader.doubt:
         warn_of_doubt(*reader.doubt)
     if log.problems:
@@ -78,6 +88,7 @@ class _Reader:
 
     def __init__(self, text: str, is_legacy: bool, codec: TextCodec, binary: Binary | None) -> None:
         self.doubt: tuple[int, str] | None = None
+        self.saw_decimal = self.is_base_unsure = False  # as for the parser
         self._text, self._is_legacy, self._codec, self._binary = text, is_legacy, codec, binary
         lines = _LINE.findall(text)
         self._starts = [0, *itertools.accumulate(map(len, lines))]
@@ -89,12 +100,15 @@ class _Reader:
         self._is_in_wreck = False  # among the lines of a message that has been reported
 
     def read(self) -> Log:
+        self._hide_long_texts()
         dumps = HexDumps(self._codec)
         index, caption = 0, ""
         while index < self._count:
             line = self._line(index)
             if not line:
                 index += 1
+            elif _is_wire_note(line):
+                index, caption, self._is_in_wreck = index + 1, "", False
             elif wire := _wire_fields(line):
                 index, caption = self._read_wire(index, line, wire), ""
             elif secsgem := _secsgem_fields(line):
@@ -106,9 +120,25 @@ class _Reader:
             else:
                 is_taken = self._is_stray(index, line) or dumps.add(index + 1, line, caption)
                 index, caption = index + 1, "" if is_taken else line
+            if self._is_in_wreck and _STOP.search(self._line(index - 1)[-2:]):
+                self._is_in_wreck = False
         found = _without_doubles(self._found, list(dumps.results()))
         entries = [each for each in found if isinstance(each, LogEntry)]
         return Log(entries, (each for each in found if isinstance(each, LogProblem)))
+
+    def _hide_long_texts(self) -> None:
+        """Blank the lines inside the quoted texts of messages, so that none of them starts a message."""
+        charsets = (None,) if self._is_legacy else (self._codec.name, None)
+        for start, end in long_texts(self._text, charsets):
+            first, last = self._index_at(start), self._index_at(end)
+            inside = self._lines[first + 1 : last + 1]
+            if any(_wire_fields(line) or _secsgem_fields(line) for line in inside):
+                continue
+            if _log_heads.LONE_ITEM.match(self._lines[first]) or self._head(first):
+                column = end - self._starts[last]
+                self._lines[first + 1 : last] = [""] * (last - first - 1)
+                self._lines[last] = " " * column + self._lines[last][column:]
+        self._last_head = -1, None
 
     def _line(self, index: int) -> str:
         return self._lines[index] if index < self._count else ""
@@ -116,7 +146,8 @@ class _Reader:
     def _head(self, index: int) -> Head | None:
         """A line that starts a message is asked about twice, the first time as the end of the one before."""
         if self._last_head[0] != index:
-            head = _log_heads.head_in(self._lines[index], lambda: self._following(index))
+            line = self._lines[index]
+            head = None if _is_wire_note(line) else _log_heads.head_in(line, lambda: self._following(index))
             self._last_head = index, head
         return self._last_head[1]
 
@@ -128,7 +159,12 @@ class _Reader:
         return index
 
     def _following(self, index: int) -> str:
-        return self._line(self._next_index(index))
+        """The next line that is not blank, without a word such as "Body:" before an item."""
+        line = self._line(below := self._next_index(index))
+        if caption := _log_heads.BODY_CAPTION.match(line):
+            rest = line[caption.end() :] or self._line(self._next_index(below))
+            return rest if _log_heads.LONE_ITEM.match(rest) else line
+        return line
 
     def _index_at(self, at: int) -> int:
         return min(bisect.bisect_right(self._starts, at), self._count) - 1
@@ -139,14 +175,14 @@ class _Reader:
 
     def _is_stray(self, index: int, line: str) -> bool:
         """Report what is left of a message whose start is lost, as when a log was rotated."""
-        if _log_heads.LONE_ITEM.match(line) or ("<L" in line and _OPEN_LIST.search(line)):
+        if _log_heads.LONE_ITEM.match(line) or ("<L" in line and _holds_a_list(line)):
             if not self._is_in_wreck:
                 self._report(Context(index + 1), "these items have no message header before them")
             return True
         if " device=" in line and _WIRE_CUT.search(line):
             self._report(Context(index + 1, time_in(line)), "the record is cut short")
             return True
-        if line.lstrip() == ".":
+        if self._is_in_wreck and has_clock(line) and not _PIECE_OF_A_BODY.search(line):
             self._is_in_wreck = False
         return False
 
@@ -235,11 +271,13 @@ class _Reader:
         origin = self._starts[index]
         text = self._text[origin : self._starts[self._end_of_message(index)]]
         parser = kind(text, self._is_legacy, self._codec, self._binary)
+        parser.is_base_unsure = self.is_base_unsure
         line, following = self._line(index), self._following(index)
         head: Head | None = first
         while head:
             parser.at = self._starts[index] - origin + head.end
             is_read = self._read_message(parser, origin, head, context, needs_stop)
+            self.saw_decimal |= parser.saw_decimal
             last = self._index_at(origin + parser.at - 1)
             if not is_read and (needs_stop or last != index or text.startswith("/*", parser.at)):
                 break
@@ -286,10 +324,27 @@ class _Reader:
         return True
 
 
+def _holds_a_list(line: str) -> bool:
+    found = _COUNTED_LIST.search(line)
+    return found is not None and (bool(_OPEN_LIST.search(line)) or has_direction(line[: found.start()]))
+
+
 def _wire_fields(line: str) -> re.Match[str] | None:
     """Text that equipment sent may look like a record, but then it stands in a line of SML."""
-    found = _WIRE_FIELDS.search(line) if " device=" in line else None
+    found = _last_wire_fields(line)
     return found if found and not (_WIRE_SML.match(line) and '"' in line[: found.start()]) else None
+
+
+def _last_wire_fields(line: str) -> re.Match[str] | None:
+    """Any before the last are part of the machine's name."""
+    return max(_WIRE_FIELDS.finditer(line), key=re.Match.start, default=None) if " device=" in line else None
+
+
+def _is_wire_note(line: str) -> bool:
+    at = line.rfind("] note: ")
+    if at < 0 or not _WIRE_NOTE.match(line) or line.endswith(("> .", '">')):
+        return False
+    return not _WIRE_FIELDS.search(line, at)
 
 
 def _secsgem_fields(line: str) -> re.Match[str] | None:

@@ -8,10 +8,17 @@ from ._log_entries import Context, Direction
 _REACH = 300  # characters of a line that are searched
 
 _CLOCK = r"(?P<h>\d\d?):(?P<m>\d\d):(?P<s>\d\d)(?:[.,:](?P<fraction>\d{1,9}))?"
-_ZONE = r"(?: ?(?P<half>[AP]M)\b)?(?P<zone>Z\b| ?[+-](?:0\d|1[0-4]):?[0-5]\d\b)?"
+_AFTERNOON = ("\u4e0b\u5348", "\u5348\u5f8c", "\uc624\ud6c4")  # Chinese, Japanese, Korean
+_MORNING = ("\u4e0a\u5348", "\u5348\u524d", "\uc624\uc804")
+_HALF = rf"(?: ?(?P<half>[AP]M\b|(?i:[ap]m(?![\w-]|\.\w)|[ap]\. ?m\.)|{'|'.join(_AFTERNOON + _MORNING)}))?"
+_ZONE = (
+    r"(?P<utc>Z\b| ?(?:UTC|GMT)\b)?"
+    r"(?P<zone> ?[+-](?:0\d|1[0-4]):?[0-5]\d\b|(?: ?\+|-)(?:0\d|1[0-4]|(?<=[CT].)\d)(?!\w|[:.]\d))?"
+    r"(?(utc)(?![+-]\d))"
+)
 # 01/02/2026 is a different day in different countries, so only these two orders are read.
 _TIMES = [
-    re.compile(rf"(?<!\d){date}[ T_-]{{1,2}}{_CLOCK}{_ZONE}", re.ASCII)
+    re.compile(rf"(?<!\d){date}[ T_-]{{1,2}}{_CLOCK}{_HALF}{_ZONE}", re.ASCII)
     for date in (
         r"(?P<year>\d{4})(?P<by>[-/.]|(?=\d{4}))(?P<month>\d\d?)(?P=by)(?P<day>\d\d?)",
         r"(?P<day>\d\d?)\.(?P<month>\d\d?)\.(?P<year>\d{4})",
@@ -22,6 +29,16 @@ _ANY_CLOCK = re.compile(r"\d:\d\d:\d\d")
 _SENT = r"tx|sen[dt]|sending|(?-i:OUT)|outgoing"
 _RECEIVED = r"rx|recv|rcvd?|rec(?:ei|ie)ved?|receiving|(?-i:IN)|incoming"
 _WORD = re.compile(rf"(?<![a-z0-9])(?:({_SENT})|{_RECEIVED})(?![a-z0-9=])(?! by\b)", re.IGNORECASE)
+# Many of the standard's names end in "Send", as Event Report Send does, whichever way the message goes.
+_MESSAGE_NAME = re.compile(
+    r"(?:report|program|data|event|alarm|trace|set|variable|constant|command|recipe|status|time|map|list"
+    r"|type ?\d|matrix|object|attribute|notification|verification|acknowledge|pp)s?[ _-]send(?![a-z])",
+    re.IGNORECASE,
+)
+_JOINED_BEFORE = re.compile(r"(?<=[A-Za-z][_.-])")
+_JOINED_AFTER = re.compile(r"[_.-][A-Za-z0-9]")
+_PART_OF_A_PROGRAM = re.compile(r".(?:loop|thread|handler|worker|queue|task|pool|[0-9])", re.IGNORECASE)
+_WORDS = re.compile(r"[A-Za-z]{2} $")
 _ARROW = re.compile(r"(?<![^\s:|\]\[])(?:(-{1,2}>|={1,2}>|>>>?|>(?= *$))|<-{1,2}|<={1,2}|<<<?|<(?= *$))(?!>)")
 # "HOST --> EQP" does not say which of the two wrote the log.
 _PARTIES = re.compile(r"\b(?:h|host|e|eqp?|equip|equipment|tool|eap)\]? ?(?:[-=]{0,2}>+|<+[-=]{0,2})", re.I)
@@ -31,6 +48,7 @@ ARROW_AND_SYSTEM = re.compile(r"(-->|<--) ?\[0x([0-9a-fA-F]{1,8})\]")  # secs4ne
 _SYSTEM = re.compile(
     r"\bsys(?:tem)?(?:[ _]?bytes?)? ?[=:] ?(0x[0-9a-f]{1,8}|0|[1-9][0-9]{0,6})\b(?! [0-9a-f]{2}\b)", re.I
 )
+_ANY_SYSTEM = re.compile(r"\bsys(?:tem)?(?:[ _]?bytes?)? ?[=:] ?[0-9a-f]", re.IGNORECASE)
 _DEVICE = re.compile(
     r"\b(?:dev(?:ice)?|session)(?:[ _]?id)? ?[=:] ?(0x[0-9a-f]{1,4}|0|[1-9][0-9]{0,4})\b", re.I
 )
@@ -44,10 +62,13 @@ def time_in(text: str) -> datetime | None:
     if found is None:
         return None
     hour = int(found["h"])
-    if found["half"]:
-        hour = hour % 12 + (12 if found["half"] == "PM" else 0)
+    if found["half"] and hour <= 12:
+        hour = hour % 12 + (12 if found["half"][0] in "Pp" or found["half"] in _AFTERNOON else 0)
+    zone = (found["zone"] or "").strip() or ("+00" if found["utc"] else "")
     day = f"{found['year']}-{found['month']:0>2}-{found['day']:0>2}"
-    clock = f"{hour:02}:{found['m']}:{found['s']}.{found['fraction'] or 0}{(found['zone'] or '').strip()}"
+    clock = (
+        f"{hour:02}:{found['m']}:{found['s']}.{found['fraction'] or 0}{zone[:1]}{zone and zone[1:].zfill(2)}"
+    )
     try:
         return datetime.fromisoformat(f"{day}T{clock}")
     except ValueError:
@@ -55,12 +76,39 @@ def time_in(text: str) -> datetime | None:
 
 
 def direction_in(text: str) -> Direction | None:
-    """Words count before arrows. None where they disagree."""
-    text = text[-_REACH:]
-    sent = {bool(word[1]) for word in _WORD.finditer(text)}
-    if not sent and not _PARTIES.search(text):
-        sent = {bool(arrow[1]) for arrow in _ARROW.finditer(text)}
+    """From words that stand alone and arrows, or else from a word in a name. None where they disagree."""
+    text = _MESSAGE_NAME.sub(" ", text[-_REACH:])
+    parties = _PARTIES.search(text)
+    sent, in_names, end = set(), set(), None
+    for word in _WORD.finditer(text):
+        if _JOINED_BEFORE.match(text, word.start()) or _JOINED_AFTER.match(text, word.end()):
+            if not _PART_OF_A_PROGRAM.match(text, word.end()):
+                in_names.add(bool(word[1]))
+        elif not (parties and word[0].lower() == "send" and _WORDS.search(text, parties.end(), word.start())):
+            sent.add(bool(word[1]))
+            end = word.end()
+    if not parties:
+        # In "RECV >> S6F11" the arrow only points at the message.
+        arrows = (
+            each
+            for each in _ARROW.finditer(text)
+            if not end or text[end : each.start()].strip(" :") or each.start() < end
+        )
+        sent = sent | {bool(arrow[1]) for arrow in arrows} or in_names
     return None if len(sent) != 1 else "sent" if sent.pop() else "received"
+
+
+def has_direction(text: str) -> bool:
+    """Whether the words tell of one at all, even if not which."""
+    return any(each.search(text) for each in (_WORD, _ARROW, _PARTIES))
+
+
+def has_system(text: str) -> bool:
+    return bool(_ANY_SYSTEM.search(text))
+
+
+def has_clock(line: str) -> bool:
+    return bool(_ANY_CLOCK.search(line, 0, _REACH))
 
 
 def ends_in_direction(text: str) -> bool:
@@ -72,11 +120,11 @@ def read_context(line: int, before: str, after: str = "", caption: str = "") -> 
     if not (before or after or caption):
         return Context(line)
     time, after, caption = time_in(before), after[:_REACH], caption[:_REACH]
-    has_clock = time or _ANY_CLOCK.search(before, 0, _REACH)
+    is_timed = time or has_clock(before)
     before = before[-_REACH:]
     if "Name=" in after:  # then the last word is the message's name, which may well be "Send"
         before = before[:-60] + _LABEL.sub("", before[-60:])
-    if not has_clock:
+    if not is_timed:
         time = time_in(caption)
     if not before.strip():
         before = caption

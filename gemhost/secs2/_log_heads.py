@@ -4,7 +4,8 @@ import re
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ._log_context import ARROW_AND_SYSTEM, ends_in_direction
+from ._log_context import ARROW_AND_SYSTEM, ends_in_direction, has_direction, has_system
+from ._log_wait import wait_in
 from ._sml_syntax import NAMES
 
 _FORMATS = "|".join(NAMES)
@@ -21,11 +22,19 @@ _HEADER = re.compile(
     r"(?:(?P<item><[ \t]*+\w)|(?P<stop>\.(?:\s|$))|(?:(?://|[*#](?!/)).{0,200}+)?$))",
     re.IGNORECASE,
 )
-_WAIT = re.compile(r"\bW(?:ait)?[- _]?(?:bit)? ?[=:] ?(\w+)|(?-i:\bW\b)", re.IGNORECASE)
+BODY_CAPTION = re.compile(r"\s*+(?:(?:message|secs) )?(?:body|data|sml|items?) ?[:=]\s*+", re.IGNORECASE)
+_DUMP = re.compile(r"\b00[ :-]?00(?:[ :|-]{0,3}+[0-9a-fA-F]{2}){12}")
+_DUMP_ROW = re.compile(rf"\s*+(?:0{{4,8}}:?\s++)?{_DUMP.pattern}")
+_MISHAP = re.compile(
+    r"\b(?:fail|error|time[d ]{0,2}out|t3\b|waiting|not\b|cannot|unable"
+    r"|retry|drop|discard|ignor|queu|will\b)",
+    re.IGNORECASE,
+)
 _BEFORE_PLAIN_SML = re.compile(r"[\s\ufeff]*+([^\s:]++:\s*+)?")
 _INSIDE_A_BODY = re.compile(r"[\s>]*+(?:/[/*]|[*#])")
 _STOP_LINE = re.compile(r"\s*+\.\s*+$")
 _NOTE = 300  # characters after a name that may say more about the message
+_MOST_MENTIONS = 3  # of a line's names that are tried
 
 # These have no body, so a log that shows none has left nothing out.
 _HEADER_ONLY = {(1, 1), (1, 15), (1, 17), (2, 17), (5, 7), (7, 19)}
@@ -94,32 +103,60 @@ def _loose_head(line: str, following: str) -> Head | None:
     """A name among words of the log's own, above a body."""
     mentions = list(_MENTION.finditer(line))
     last = mentions[-1]
-    after = line[last.end() : last.end() + _NOTE]
+    after = _after(line, last)
     head = Head(*_numbers(last), False, last.start(), len(line), after)
     if _INSIDE_A_BODY.match(line):
         return None
     if not (is_item(following) or _STOP_LINE.match(following)) or line.rstrip().endswith(">"):
         if ARROW_AND_SYSTEM.search(line, 0, last.start()):  # secs4net, set to log names only
-            return head._replace(wait=_waits(last, after), is_whole=_has_no_body(head))
+            return _with_wait(head._replace(is_whole=_has_no_body(head)), last)
         if last["quote"] and after.lstrip(" W").startswith("/*"):
             return head._replace(problem="the header's line is cut short")
         if (body := after.find("<")) >= 0 and LONE_ITEM.match(after, body):
-            return head._replace(wait=_waits(last, after[:body]), end=last.end() + body, after=after[:body])
-        return None
+            return _with_wait(head._replace(end=last.end() + body, after=after[:body]), last)
+        heads = (
+            _with_wait(Head(*_numbers(each), False, each.start(), len(line), _after(line, each)), each)
+            for each in mentions[:_MOST_MENTIONS]
+        )
+        return next(filter(None, (_bodiless_head(line, each, mentions, following) for each in heads)), None)
     if len({_numbers(each) for each in mentions}) > 1:
         return head._replace(problem="the line names several messages, and one body follows")
     if LONE_ITEM.search(after):
         return head._replace(problem="the body starts among other words")
-    return head._replace(wait=_waits(last, after))
+    return _with_wait(head, last)
+
+
+def _after(line: str, name: re.Match[str]) -> str:
+    return line[name.end() : name.end() + _NOTE]
 
 
 def _numbers(found: re.Match[str]) -> tuple[int, int]:
     return int(found["stream"]), int(found["function"])
 
 
-def _waits(name: re.Match[str], after: str) -> bool:
-    said = _WAIT.search(after)
-    return bool(name["wait"] or (said and (said[1] or "1").lower() in ("1", "true", "t", "yes", "y", "on")))
+def _with_wait(head: Head, name: re.Match[str]) -> Head:
+    wait = bool(name["wait"]) or wait_in(head.after)
+    if wait is None:
+        return head._replace(problem="the line does not say clearly whether the W-bit is set")
+    return head._replace(wait=wait)
+
+
+def _bodiless_head(line: str, head: Head, mentions: list[re.Match[str]], following: str) -> Head | None:
+    """A line with a direction, and a W or system bytes, tells of a message that crossed the link."""
+    before = line[max(0, head.start - _NOTE) : head.start]
+    words = f"{before} {head.after}"
+    if not (has_direction(words) and (head.wait or head.problem or has_system(words))):
+        return None
+    below = _MENTION.search(following, 0, _NOTE)
+    if below and _numbers(below) == head[:2]:
+        is_plain = _BEFORE_PLAIN_SML.fullmatch(following, 0, below.start())
+        if is_plain and _HEADER.match(following, below.start()):
+            return None  # it is the caption of the message itself
+    if _DUMP.search(head.after) or _DUMP_ROW.match(following):
+        return None
+    if len(mentions) > 1 or _MISHAP.search(words):
+        return head._replace(problem="the line may only mention the message, and shows no body")
+    return head._replace(is_whole=_has_no_body(head))
 
 
 def _has_no_body(head: Head) -> bool:

@@ -39,7 +39,18 @@ _REVERSED_RUN = re.compile(
     rf"|(?:{_HEX}{{2}} )?{_HEX}{{4}}(?: {_HEX}{{4}}(?!\w))++"
     rf"|{_BYTE}(?:(?P<by>[:-]| ?,| ){_BYTE}(?:(?P=by) ?{_BYTE}{_NO_TIME})*+)?)"
 )
-_NOT_DIGITS = re.compile(r"0x|[\s:,-]")
+_NOT_DIGITS = re.compile(r"0x|[\s:,|-]")
+_TRAILER = re.compile(
+    r"(?:[ ,;]++[(\[]?(?:len|length|size|bytes) ?[=:] ?\d++[)\]]?\.?|(?<![. ]) ?[.;])$", re.I
+)
+_BEFORE_TEXT = re.compile(
+    rf"(?:^\s*+(?:(?:0x)?{_HEX}{{4,8}}+:?\s++)?|(?<=\s)(?=(?:{_HEX}{{2}} {{1,2}}+){{8}}))"
+    rf"({_HEX}{{2}}(?: {{1,2}}+{_HEX}{{2}}(?!\S)){{0,47}}+)(?=\s)"
+)
+# From the first byte of a frame's length on, wherever in the line.
+_AMONG_WORDS = re.compile(
+    rf"(?<!\w)(?<!\d[:.,])(?:0x)?00(?:{_HEX}{{2}})*+(?!\w)(?:[ |,:-]{{1,3}}+(?:0x)?(?:{_HEX}{{2}})++(?!\w))*+"
+)
 
 
 @attrs.define
@@ -63,6 +74,7 @@ class HexDumps:
         last, offset = self._last or (None, 0)
         if last and last.line != number - 1:
             last = None
+        line = _without_text_column(line)
         row = _WITH_OFFSET.match(line)
         if row and (int(row[1], 16) == 0 or (last and int(row[1], 16) == offset)):
             before, is_cut, offset = "", False, int(row[1], 16)
@@ -73,14 +85,8 @@ class HexDumps:
                 self._open[last.direction].data += data
                 self._last = attrs.evolve(last, line=number), offset + len(data)
                 return True
-        elif found := _REVERSED_RUN.match(line[::-1]):
-            before, is_cut = line[: len(line) - found.end()], bool(found["cut"])
-            data = bytes.fromhex(_NOT_DIGITS.sub("", found["run"][::-1]))
-            if before.strip():
-                if len(data) < 4 and not ends_in_direction(before):  # a number, or the time of day
-                    return False
-                if _frame_end(data, 0) is None and _frame_end(data, 1) and found["by"] == " ":
-                    data = data[1:]  # a count, as in "RX 14 00 00 00 0A"
+        elif found := _bytes_in(line):
+            before, data, is_cut = found
         else:
             return False
         if last and not before.strip():
@@ -148,6 +154,53 @@ class HexDumps:
                 yield attrs.evolve(context, device_id=device_id, system=system).entry(message)
 
 
+def _without_text_column(line: str) -> str:
+    """A row of a dump may end with its own bytes as text."""
+    row = _BEFORE_TEXT.search(line) if "  " in line or "|" in line or line.endswith("..") else None
+    if row is None:
+        return line
+    for end in (row.end(), row.start(1) + row[1].rfind("  ")):  # the text may open like more bytes
+        column = line[end:].strip(" |\t")
+        if column and end > row.start(1):
+            data = bytes.fromhex(line[row.start(1) : end]).strip(b" |")
+            pairs = zip(data, column, strict=False)
+            if len(data) == len(column) and all(
+                char == chr(byte) or (char == "." and not 32 < byte < 127) for byte, char in pairs
+            ):
+                return line[:end]
+    return line
+
+
+def _bytes_in(line: str) -> tuple[str, bytes, bool] | None:
+    """What stands before them, the bytes, and whether the next line cannot be trusted to go on from them."""
+    if trailer := _TRAILER.search(line, max(0, len(line) - 40)):
+        line = line[: trailer.start()]
+    last = _last_bytes(line)
+    if last and (_frame_end(last[1], 0) or not last[0].strip()):
+        return last
+    for run in _AMONG_WORDS.finditer(line) if "00" in line and "<B" not in line else ():
+        if len(run[0]) < 2 * _HEADER.size or (last and run.start() >= len(last[0])):
+            continue
+        data = bytes.fromhex(_NOT_DIGITS.sub("", run[0]))
+        if len(data) >= _HEADER.size and _frame_end(data, 0):
+            return line[: run.start()], data, run.end() < len(line)
+    return last
+
+
+def _last_bytes(line: str) -> tuple[str, bytes, bool] | None:
+    found = _REVERSED_RUN.match(line[::-1])
+    if found is None:
+        return None
+    before = line[: len(line) - found.end()]
+    data = bytes.fromhex(_NOT_DIGITS.sub("", found["run"][::-1]))
+    if before.strip():
+        if len(data) < 4 and not ends_in_direction(before):  # a number, or the time of day
+            return None
+        if _frame_end(data, 0) is None and _frame_end(data, 1) and found["by"] == " ":
+            data = data[1:]  # a count, as in "RX 14 00 00 00 0A"
+    return before, data, bool(found["cut"])
+
+
 def _next(places: list[int], at: int, default: int) -> int:
     index = bisect.bisect_right(places, at)
     return places[index] if index < len(places) else default
@@ -161,7 +214,7 @@ def _frame_end(data: bytes, at: int) -> int | None:
         return None
     if head[9]:
         return at + 4 + length if head[9] in _CONTROL_TYPES and length == 10 else None
-    is_sound = head[6] & 0x7F and head[4] < 0x80
+    is_sound = bool(head[6] & 0x7F)
     # A length of many megabytes is likelier to be data, unless a body follows.
     if head[0] or head[1]:
         is_sound = is_sound and len(head) > _HEADER.size and FORMAT_OF[head[-1]] is not None

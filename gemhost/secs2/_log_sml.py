@@ -4,7 +4,7 @@ import re
 
 from ..errors import DataError
 from ._items import MAX_ITEMS, A, Item, Text, W
-from ._log_heads import LONE_ITEM
+from ._log_heads import BODY_CAPTION, LONE_ITEM
 from ._sml_items import Binary, ItemParser, Refusal
 from ._sml_syntax import QUOTES, STRING
 from ._text import TextCodec
@@ -29,6 +29,9 @@ class LogParser(ItemParser):
         """The body, if there is one. Ends after the full stop, or else with the body's line."""
         start = end = self.at
         body = None
+        caption = BODY_CAPTION.match(self.text, self.at) if self.peek().isalpha() else None
+        if caption and LONE_ITEM.match(self.text, caption.end()):
+            self.at = caption.end()
         if self.peek() == "<" and (not is_whole or LONE_ITEM.match(self.text, self.at)):
             body = self.body()
             end = self.at
