@@ -43,10 +43,10 @@ _NOT_DIGITS = re.compile(r"0x|[\s:,|-]")
 _TRAILER = re.compile(
     r"(?:[ ,;]++[(\[]?(?:len|length|size|bytes) ?[=:] ?\d++[)\]]?\.?|(?<![. ]) ?[.;])$", re.I
 )
-_BEFORE_TEXT = re.compile(
-    rf"(?:^\s*+(?:(?:0x)?{_HEX}{{4,8}}+:?\s++)?|(?<=\s)(?=(?:{_HEX}{{2}} {{1,2}}+){{8}}))"
-    rf"({_HEX}{{2}}(?: {{1,2}}+{_HEX}{{2}}(?!\S)){{0,47}}+)(?=\s)"
-)
+_ROW_BYTES = rf"({_HEX}{{2}}(?: {{1,2}}+{_HEX}{{2}}(?!\S)){{0,47}}+)(?=\s)"
+_BARE_ROW = re.compile(rf"\s*+(?:(?:0x)?{_HEX}{{4,8}}+:?\s++)?{_ROW_BYTES}")
+_ROW_AFTER_WORDS = re.compile(rf" (?=(?:{_HEX}{{2}} {{1,2}}+){{8}}){_ROW_BYTES}")
+_ZEROS = re.compile(r"00(?<!\d[:.,]00)[ |,:-]{0,3}+(?:0x)?00")  # as every header has, and few times of day
 # From the first byte of a frame's length on, wherever in the line.
 _AMONG_WORDS = re.compile(
     rf"(?<!\w)(?<!\d[:.,])(?:0x)?00(?:{_HEX}{{2}})*+(?!\w)(?:[ |,:-]{{1,3}}+(?:0x)?(?:{_HEX}{{2}})++(?!\w))*+"
@@ -156,7 +156,8 @@ class HexDumps:
 
 def _without_text_column(line: str) -> str:
     """A row of a dump may end with its own bytes as text."""
-    row = _BEFORE_TEXT.search(line) if "  " in line or "|" in line or line.endswith("..") else None
+    may_have_one = "  " in line or "|" in line or line.endswith("..")
+    row = (_BARE_ROW.match(line) or _ROW_AFTER_WORDS.search(line)) if may_have_one else None
     if row is None:
         return line
     for end in (row.end(), row.start(1) + row[1].rfind("  ")):  # the text may open like more bytes
@@ -173,12 +174,13 @@ def _without_text_column(line: str) -> str:
 
 def _bytes_in(line: str) -> tuple[str, bytes, bool] | None:
     """What stands before them, the bytes, and whether the next line cannot be trusted to go on from them."""
-    if trailer := _TRAILER.search(line, max(0, len(line) - 40)):
+    may_have_one = line.endswith((".", ";")) or "=" in line[-15:] or ":" in line[-15:]
+    if may_have_one and (trailer := _TRAILER.search(line, max(0, len(line) - 40))):
         line = line[: trailer.start()]
     last = _last_bytes(line)
     if last and (_frame_end(last[1], 0) or not last[0].strip()):
         return last
-    for run in _AMONG_WORDS.finditer(line) if "00" in line and "<B" not in line else ():
+    for run in _AMONG_WORDS.finditer(line) if _ZEROS.search(line) and "<B" not in line else ():
         if len(run[0]) < 2 * _HEADER.size or (last and run.start() >= len(last[0])):
             continue
         data = bytes.fromhex(_NOT_DIGITS.sub("", run[0]))
