@@ -85,6 +85,7 @@ def test_any_label(label, ending):
 
 def test_a_label_does_not_swallow_a_message():
     assert len(parse_sml("S1F1 W Next: S1F3 . S1F17 W.Last(1): S1F5")) == 4
+    assert parse_sml("S1F1 Next: S1F3") == [Message(1, 1), Message(1, 3)]
     assert parse_sml("S1F1# was: S1F3\n<L>") == [Message(1, 1, L())]
 
 
