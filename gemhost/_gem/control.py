@@ -21,6 +21,9 @@ class ControlState(enum.IntEnum):
     LOCAL = 4  # on-line: it reports, and the operator is in charge
     REMOTE = 5  # on-line: it takes commands
 
+    def __str__(self) -> str:
+        return self.name
+
     @property
     def is_online(self) -> bool:
         return self >= ControlState.LOCAL

@@ -28,7 +28,7 @@ async def test_equipment_that_aborts_everything_is_off_line(profile, clock):
     script = Script(S1F1=ABORT, S1F3=ABORT, S1F11=ABORT)
     async with script.host(profile=profile, online=False) as host:
         assert await host.control_state() is ControlState.OFFLINE
-    assert not ControlState.OFFLINE.is_online
+    assert (ControlState.OFFLINE.is_online, f"{ControlState.OFFLINE}") == (False, "OFFLINE")
 
 
 async def test_the_control_state_is_never_guessed(clock):
