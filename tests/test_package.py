@@ -14,6 +14,7 @@ def test_importing_loads_no_cli_simulator_or_pandas():
     assert "gemhost._connect" in loaded
     unwanted = ("gemhost._cli", "gemhost.sim", "gemhost.siplace", "click", "pandas", "serial", "asyncio")
     assert [name for name in loaded if name.startswith(unwanted)] == []
+    assert "gemhost.secs2._log" not in loaded
 
 
 @pytest.mark.parametrize("name", ["", "secs2", "siplace", "sim", "blocking", "aio", "errors"])
