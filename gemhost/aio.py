@@ -23,10 +23,12 @@ from ._faces.mirror import (
     connect_like,
     like,
     mirroring,
+    records_first,
 )
 from ._host import host
 from ._host.delivery import primaries, subscription
-from ._host.delivery.buffer import EMPTY, EndedError
+from ._host.delivery.buffer import EMPTY, Buffer, EndedError
+from ._host.delivery.merger import Merger
 from .errors import LinkLostError
 
 __all__ = ["Host", "Merged", "Primary", "Subscription", "connect", "merge"]
@@ -41,6 +43,12 @@ async def _wait(future: "concurrent.futures.Future[T]", cancel: Callable[[], obj
     except asyncio.CancelledError:
         cancel()
         raise
+
+
+async def _arrival(connection: Connection, source: Buffer[Any] | Merger) -> None:
+    job = connection.arrival(source)
+    with records_first(source):
+        await _wait(job.future, job.cancel)
 
 
 @contextlib.asynccontextmanager
@@ -92,9 +100,7 @@ class Subscription(SubscriptionMirror, Generic[T]):
                 record := await self._next_large() if self._buffer.has_packed else self._buffer.pop()
             ) is EMPTY:
                 self._feed.check_opened()
-                job = self._connection.arrival(self._buffer)
-                with self._records_first():
-                    await _wait(job.future, job.cancel)
+                await _arrival(self._connection, self._buffer)
         except EndedError:
             raise StopAsyncIteration from None
         return Primary(record, self._connection) if self._yields_primaries else record  # type: ignore[return-value]
@@ -137,9 +143,7 @@ class Merged(MergedMirror, Generic[T]):
                         await _wait(unpacking.future, unpacking.cancel)
                 if (record := self._pop()) is not EMPTY:
                     return record  # type: ignore[no-any-return]
-                job = self._arrival(1, None)
-                with self._records_first():
-                    await _wait(job.future, job.cancel)
+                await _arrival(self._connection, self._merger)
         except EndedError:
             raise StopAsyncIteration from None
 

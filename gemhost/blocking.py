@@ -25,11 +25,13 @@ from ._faces.mirror import (
     connect_like,
     like,
     mirroring,
+    records_first,
 )
 from ._faces.waiting import Progress, wait
 from ._host import host
 from ._host.delivery import primaries, subscription
-from ._host.delivery.buffer import EMPTY, EndedError
+from ._host.delivery.buffer import EMPTY, Buffer, EndedError
+from ._host.delivery.merger import Merger
 from ._host.delivery.record_feed import finish_durable
 from ._host.delivery.traces import TraceFeed
 from ._link.address import parse_url
@@ -52,6 +54,16 @@ def _release(lease: Lease[Any]) -> None:
     wait(lease.close(), lambda: None)
 
 
+def _wait_for(
+    connection: Connection, source: Buffer[Any] | Merger, count: int, timeout: float | None = None
+) -> None:
+    if not source.has(count):
+        job = connection.arrival(source, count, timeout)
+        shown = Progress("waiting", " records", source.__len__, count) if count > 1 else None
+        with records_first(source):
+            wait(job.future, job.cancel, shown)
+
+
 class Subscription(SubscriptionMirror, Generic[T]):
     """Live from the moment it is made until `close`, or until nothing refers to it. Iterate with `for`.
 
@@ -62,14 +74,6 @@ class Subscription(SubscriptionMirror, Generic[T]):
         super().__init__(inner, connection)
         self._lease = connection.subscribe(inner)
         wait(self._lease.opened, self._lease.release)
-
-    def _wait_for(self, count: int, timeout: float | None = None) -> None:
-        buffer = self._buffer
-        if not buffer.has(count):
-            job = self._connection.arrival(buffer, count, timeout)
-            shown = Progress("waiting", " records", buffer.__len__, count) if count > 1 else None
-            with self._records_first():
-                wait(job.future, job.cancel, shown)
 
     def _wrapped(self, record: Any) -> Any:
         return Primary(record, self._connection) if self._yields_primaries else record
@@ -82,7 +86,12 @@ class Subscription(SubscriptionMirror, Generic[T]):
         if not isinstance(n, int) or n < 0:
             raise DataError(f"n is a number of records, not {n!r}")
         while True:
-            self._wait_for(n, timeout.total_seconds() if isinstance(timeout, timedelta) else timeout)
+            _wait_for(
+                self._connection,
+                self._buffer,
+                n,
+                timeout.total_seconds() if isinstance(timeout, timedelta) else timeout,
+            )
             records = self._take(n)
             if (
                 records or not n or timeout is not None or self._buffer.ended
@@ -92,7 +101,7 @@ class Subscription(SubscriptionMirror, Generic[T]):
     def drain(self) -> list[T]:
         """What is buffered now, without waiting. Otherwise as `take`."""
         if self._feed.has_stopped:  # the last ones may still be waiting for their reports to be verified
-            self._wait_for(sys.maxsize)
+            _wait_for(self._connection, self._buffer, sys.maxsize)
         return self._take(sys.maxsize)
 
     def _take(self, count: int) -> list[T]:
@@ -110,7 +119,7 @@ class Subscription(SubscriptionMirror, Generic[T]):
         self._connection.check_process()
         try:
             while (record := self._buffer.pop()) is EMPTY:
-                self._wait_for(1)
+                _wait_for(self._connection, self._buffer, 1)
         except EndedError:
             raise StopIteration from None
         return self._wrapped(record) if self._yields_primaries else record  # type: ignore[no-any-return]
@@ -134,13 +143,6 @@ class Merged(MergedMirror, Generic[T]):
     def __init__(self, given: Iterable[object]) -> None:
         super().__init__(given, Subscription, Primary)
 
-    def _wait_for(self, count: int, timeout: float | None = None) -> None:
-        if not self._merger.has(count):
-            job = self._arrival(count, timeout)
-            shown = Progress("waiting", " records", self._merger.__len__, count) if count > 1 else None
-            with self._records_first():
-                wait(job.future, job.cancel, shown)
-
     def take(self, n: int, timeout: float | timedelta | None = None) -> list[T]:
         """Wait for `n` records, or for `timeout` seconds, and give what has come, up to `n`.
 
@@ -151,7 +153,7 @@ class Merged(MergedMirror, Generic[T]):
         seconds = timeout.total_seconds() if isinstance(timeout, timedelta) else timeout
         deadline = time.monotonic() + (math.inf if seconds is None else seconds)
         while n:
-            self._wait_for(n, deadline - time.monotonic())
+            _wait_for(self._connection, self._merger, n, deadline - time.monotonic())
             if (records := self._take(n)) or self._merger.ended or time.monotonic() >= deadline:
                 return records
         return []
@@ -159,7 +161,7 @@ class Merged(MergedMirror, Generic[T]):
     def drain(self) -> list[T]:
         """What is buffered now, without waiting. Otherwise as `take`."""
         if all(feed.has_stopped for feed in self._feeds):  # as for one subscription
-            self._wait_for(sys.maxsize)
+            _wait_for(self._connection, self._merger, sys.maxsize)
         return self._take(sys.maxsize)
 
     def __iter__(self) -> Self:
@@ -168,7 +170,7 @@ class Merged(MergedMirror, Generic[T]):
     def __next__(self) -> T:
         try:
             while (record := self._pop()) is EMPTY:
-                self._wait_for(1)
+                _wait_for(self._connection, self._merger, 1)
         except EndedError:
             raise StopIteration from None
         return record  # type: ignore[no-any-return]

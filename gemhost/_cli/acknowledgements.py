@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import gemhost
 
 from .._gem import codes
-from ..secs2 import I1, I2, I4, I8, U1, U2, U4, U8, B, Item, L
+from ..secs2 import B, Item, L
+from ..secs2._items import Integers
 
 # The code is the body, or the first item of its list.
 _CODES = {
@@ -82,7 +83,7 @@ def _parts(item: Item | None) -> list[Item]:
 
 
 def _code(item: Item) -> int | None:
-    if not isinstance(item, B | U1 | U2 | U4 | U8 | I1 | I2 | I4 | I8) or len(item) != 1:
+    if not isinstance(item, B | Integers) or len(item) != 1:
         return None
     return int(item.value[0] if isinstance(item, B) else item.value)
 

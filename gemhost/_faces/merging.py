@@ -1,16 +1,19 @@
 """The parts of `merge` that need no waiting, for the faces whose hosts run in the background thread."""
 
-import contextlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from .._host.delivery.buffer import EMPTY
+from .._host.delivery.feed import Feed
 from .._host.delivery.merged import Several
-from .._host.delivery.merger import Merger
-from ..errors import LinkLostError
+from .._host.delivery.subscription import feed_of
 from .connection import Connection
 from .mirror import SubscriptionMirror
 from .portal import Job
+
+
+def _own_feed(part: SubscriptionMirror) -> Feed[Any]:
+    return feed_of(part._own())
 
 
 class MergedMirror(Several[Any]):
@@ -20,14 +23,9 @@ class MergedMirror(Several[Any]):
         kind: type[SubscriptionMirror],
         primary: Callable[[Any, Connection], object],
     ) -> None:
-        super().__init__(given, kind)
-        for part in self._parts:
-            part._connection.check_process()
+        super().__init__(given, kind, _own_feed)
         self._connection: Connection = self._parts[0]._connection  # all hosts share one thread
-        self._feeds = [part._feed for part in self._parts]
-        self._merger = Merger([feed.buffer for feed in self._feeds])
         self._primary = primary
-        self._is_checked = False
 
     def finish(self) -> None:
         """Finish each subscription, so that the iterator ends after what they hold."""
@@ -38,10 +36,7 @@ class MergedMirror(Several[Any]):
 
     def _check_opened(self) -> None:
         self._connection.check_process()
-        if not self._is_checked:
-            for feed in self._feeds:
-                feed.check_opened()
-            self._is_checked = True
+        super()._check_opened()
 
     def _hurry_to_finish(self, parts: Iterable[SubscriptionMirror]) -> None:
         for part in parts:
@@ -63,9 +58,6 @@ class MergedMirror(Several[Any]):
         self._connection.check_process()
         return self._merger.take(count, self._wrapped)
 
-    def _arrival(self, count: int, timeout: float | None) -> Job[None]:
-        return self._connection.arrival(self._merger, count, timeout)
-
     def _unpacking(self) -> Job[None] | None:
         """The background thread decodes a large record, so that the caller's event loop is not held up."""
         buffer = self._merger.next_buffer()
@@ -74,12 +66,3 @@ class MergedMirror(Several[Any]):
             if buffer is not None and buffer.is_next_large()
             else None
         )
-
-    @contextlib.contextmanager
-    def _records_first(self) -> Iterator[None]:
-        """Around a wait for records: if the background thread ends, what the buffers hold is still due."""
-        try:
-            yield
-        except LinkLostError:
-            if not self._merger.has(1):
-                raise

@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterator
 from typing import Any, ClassVar, Generic, TypeVar, get_origin
 
 from .._gem.records import LinkState
+from .._host.delivery.buffer import Buffer
+from .._host.delivery.merger import Merger
 from .._host.delivery.primaries import Primary, PrimaryFeed
 from .._host.delivery.record_feed import finish_durable
 from .._host.delivery.subscription import Subscription, feed_of
@@ -150,14 +152,15 @@ class SubscriptionMirror(Mirror[Subscription[Any]]):
         if not self._connection.inherited:
             finish_durable([self._feed])
 
-    @contextlib.contextmanager
-    def _records_first(self) -> Iterator[None]:
-        """Around a wait for records: if the background thread ends, what the buffer holds is still due."""
-        try:
-            yield
-        except LinkLostError:
-            if not self._buffer.has(1):
-                raise
+
+@contextlib.contextmanager
+def records_first(source: Buffer[Any] | Merger) -> Iterator[None]:
+    """Around a wait for records: if the background thread ends, what is buffered is still due."""
+    try:
+        yield
+    except LinkLostError:
+        if not source.has(1):
+            raise
 
 
 class PrimaryMirror(Mirror[Primary]):

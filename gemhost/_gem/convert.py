@@ -230,10 +230,9 @@ def _union_hook(kind: Any) -> Hook:
             return None
         if type(value) in exact or (isinstance(value, str) and str in exact):
             return value
+        # Text counts as a number only if no member takes it as text.
         for member_hook, member in hooks if isinstance(value, str) and hooks[1:] else ():
-            with contextlib.suppress(
-                MisfitError
-            ):  # text counts as a number only if no member takes it as text
+            with contextlib.suppress(MisfitError):
                 taken = member_hook(value, member)
                 if isinstance(taken, datetime) or getattr(taken, "value", taken) == value:
                     return taken

@@ -237,11 +237,15 @@ class Link(abc.ABC):
                     f"the line was not free for it within T3 ({self._timers.t3:g} s)"
                 )
 
-    async def request(self, message: Message) -> Frame | None:
+    async def request(
+        self, message: Message, on_begin: Callable[[Transaction], None] | None = None
+    ) -> Frame | None:
         """Send a primary and wait up to T3 for its reply; without the W-bit, only until it has left."""
         await trio.lowlevel.checkpoint_if_cancelled()
         transaction = self.begin(message)
         try:
+            if on_begin is not None:
+                on_begin(transaction)
             if transaction.done:
                 await trio.lowlevel.cancel_shielded_checkpoint()
             elif await self.first_done([transaction], self._timers.t3) is None:

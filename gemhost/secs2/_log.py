@@ -330,8 +330,11 @@ def _holds_a_list(line: str) -> bool:
 
 
 def _wire_fields(line: str) -> re.Match[str] | None:
+    return _unless_quoted(line, _last_wire_fields(line))
+
+
+def _unless_quoted(line: str, found: re.Match[str] | None) -> re.Match[str] | None:
     """Text that equipment sent may look like a record, but then it stands in a line of SML."""
-    found = _last_wire_fields(line)
     return found if found and not (_WIRE_SML.match(line) and '"' in line[: found.start()]) else None
 
 
@@ -348,8 +351,7 @@ def _is_wire_note(line: str) -> bool:
 
 
 def _secsgem_fields(line: str) -> re.Match[str] | None:
-    found = _SECSGEM.search(line) if "'header'" in line else None
-    return found if found and not (_WIRE_SML.match(line) and '"' in line[: found.start()]) else None
+    return _unless_quoted(line, _SECSGEM.search(line) if "'header'" in line else None)
 
 
 def _without_doubles(

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ._log_context import ARROW_AND_SYSTEM, ends_in_direction, has_direction, has_system
 from ._log_wait import wait_in
-from ._sml_syntax import NAMES
+from ._sml_syntax import HEADER_ONLY, NAMES
 
 _FORMATS = "|".join(NAMES)
 _ITEM_LINE = re.compile(rf"\s*+<[ \t]*+(?:{_FORMATS})(?![\w:.-])", re.IGNORECASE)
@@ -35,9 +35,6 @@ _INSIDE_A_BODY = re.compile(r"[\s>]*+(?:/[/*]|[*#])")
 _STOP_LINE = re.compile(r"\s*+\.\s*+$")
 _NOTE = 300  # characters after a name that may say more about the message
 _MOST_MENTIONS = 3  # of a line's names that are tried
-
-# These have no body, so a log that shows none has left nothing out.
-_HEADER_ONLY = {(1, 1), (1, 15), (1, 17), (2, 17), (5, 7), (7, 19)}
 
 
 class Head(NamedTuple):
@@ -160,4 +157,5 @@ def _bodiless_head(line: str, head: Head, mentions: list[re.Match[str]], followi
 
 
 def _has_no_body(head: Head) -> bool:
-    return head.function == 0 or (head.stream, head.function) in _HEADER_ONLY
+    """Then a log that shows none has left nothing out."""
+    return head.function == 0 or (head.stream, head.function) in HEADER_ONLY

@@ -6,10 +6,9 @@ from ..errors import DataError
 from ._items import MAX_ITEMS, A, Item, Text, W
 from ._log_heads import BODY_CAPTION, LONE_ITEM
 from ._sml_items import Binary, ItemParser, Refusal
-from ._sml_syntax import QUOTES, STRING
+from ._sml_syntax import LINE_BREAK, QUOTES, STRING
 from ._text import TextCodec
 
-_LINE_BREAK = re.compile(r"[\r\n]")
 _SAYS_CUT = re.compile(
     r"(?:/\*|//|[*#])[ \t(]*+(?:\.\.\.|\u2026|(?:[\w,]{1,20}+ ){0,3}(?:more|truncated|omitted)\b)", re.I
 )
@@ -47,10 +46,10 @@ class LogParser(ItemParser):
             return body
         if body is None and not is_whole:
             raise Refusal("the log shows neither its body nor a full stop", start)
-        same_line = ahead and not _LINE_BREAK.search(self.text, end, self.at)
+        same_line = ahead and not LINE_BREAK.search(self.text, end, self.at)
         if needs_stop or (body is not None and (same_line or self._is_more_of_the_body())):
             self.expected("'.' to end the message")
-        line_break = _LINE_BREAK.search(self.text, end)
+        line_break = LINE_BREAK.search(self.text, end)
         self.at = line_break.start() if line_break else len(self.text)
         return body
 

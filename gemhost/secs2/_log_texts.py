@@ -3,34 +3,32 @@
 import re
 from collections.abc import Iterator, Sequence
 
-from ._sml_counted import miscount, nearest_end, readings
+from ._sml_counted import LOOKS, SHORT_LOOK, miscount, nearest_end, readings
+from ._sml_syntax import LINE_BREAK
 
 _OPENING = re.compile(r"""<[AJW][ \t]*+(?:\[ *+([0-9]{1,9}) *+\][ \t]*+)?(["'])""", re.IGNORECASE)
 _REST = {quote: re.compile(rf"([^{quote}]*+){quote}[ \t]*+>") for quote in "\"'"}
-_LINE_BREAK = re.compile(r"[\r\n]")
 _TIMED_LINE = re.compile(r"[\r\n][^\r\n]{0,40}?\d:\d\d:\d\d")
-_LOOKS = 64  # times the length of the log, which is what all counts together may cost
-_SHORT_LOOK = 4096  # characters
 
 
 def long_texts(log: str, charsets: Sequence[str | None]) -> Iterator[tuple[int, int]]:
     """The opening and the closing quote of each."""
-    allowance, done = _LOOKS * len(log), 0
+    allowance, done = LOOKS * len(log), 0
     for opening in _OPENING.finditer(log):
         start, size = opening.start(2), int(opening[1] or 0)
         if start < done:
             continue
         rest = _REST[opening[2]].match(log, start + 1)
-        is_closed = rest and not _LINE_BREAK.search(log, start, rest.end())
+        is_closed = rest and not LINE_BREAK.search(log, start, rest.end())
         if rest and is_closed and size <= len(rest[1]):
             continue
         end = None
-        if size and size <= max(allowance, _SHORT_LOOK):
-            allowance -= size if size > _SHORT_LOOK else 0
+        if size and size <= max(allowance, SHORT_LOOK):
+            allowance -= size if size > SHORT_LOOK else 0
             end = _counted_end(log, start, size, charsets, is_closed=bool(is_closed))
         if end is None and rest and not _TIMED_LINE.search(rest[1]):
             end = rest.end(1)
-        if end is not None and _LINE_BREAK.search(log, start, end) and not _closes_another(log, start, end):
+        if end is not None and LINE_BREAK.search(log, start, end) and not _closes_another(log, start, end):
             yield start, (done := end)
 
 

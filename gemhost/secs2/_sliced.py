@@ -5,7 +5,7 @@ not yield at all. A slice is an amount of work, not of time, so the same body is
 """
 
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, TypeVar
 
 from . import _arrays
 from ._aging import aged
@@ -117,6 +117,8 @@ def _reader(kind: type[Item]) -> Callable[[bytes, TextCodec], Any]:
     )
 
 
+T = TypeVar("T")
+
 _READERS = {code: _reader(kind) for code, kind in FORMATS.items()}
 
 
@@ -146,3 +148,11 @@ def _plain(root: Item) -> Sliced[Any]:
         else:
             lists.pop()
     return result[0]
+
+
+def at_once(work: Sliced[T]) -> T:
+    while True:
+        try:
+            next(work)
+        except StopIteration as done:
+            return done.value  # type: ignore[no-any-return]

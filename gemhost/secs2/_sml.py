@@ -11,7 +11,7 @@ from . import _files, _sml_labels, _sml_lookalikes
 from ._items import MAX_ITEMS, Item, W
 from ._message import Message
 from ._sml_items import Binary, HexFound, ItemParser, Refusal, check_binary, warn_of_doubt
-from ._sml_syntax import HEADER, WAIT
+from ._sml_syntax import HEADER, LINE_BREAK, WAIT
 from ._text import TextCodec
 
 T = TypeVar("T")
@@ -21,7 +21,6 @@ MAX_SML_SIZE = 100_000_000  # characters: enough for the largest binary item
 _EMPTY_OF_ONE = re.compile(r"<A ?\[1\] ?''>")
 _TEXT_OF_MORE = re.compile(r"<A ?\[(?![01]\])")
 _CR_OUTSIDE_TEXT = re.compile(r"""["'] ?>[ >.]{0,9}\r|\r[ \t]*+<[LA][ \[]""")
-_LINE_BREAK = re.compile(r"[\r\n]")
 
 
 def parse_sml(
@@ -131,7 +130,7 @@ class _Parser(ItemParser):
             self.between_messages, end = True, self.at
         if self.peek() == "." and not self.text.startswith("...", self.at):
             self.at += 1
-        elif not self._starts_another(on_new_line=bool(_LINE_BREAK.search(self.text, end, self.at))):
+        elif not self._starts_another(on_new_line=bool(LINE_BREAK.search(self.text, end, self.at))):
             self.expected("'.' to end the message (a body is one item)")
         try:
             return Message(int(header[1]), int(header[2]), body, wait)

@@ -3,6 +3,10 @@
 import re
 from collections.abc import Iterable
 
+# Checking a count means looking ahead. To keep time linear, long looks come out of an allowance.
+SHORT_LOOK = 4096  # characters
+LOOKS = 64  # times the length of the text
+
 _CLOSING = re.compile(r"\s{0,200}+>")
 _CLOSINGS = {quote: re.compile(quote + _CLOSING.pattern) for quote in "\"'"}
 _LINE_BREAK = re.compile(r"\r\n?|\n")

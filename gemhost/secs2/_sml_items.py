@@ -7,7 +7,7 @@ from typing import Literal, NoReturn
 
 from ..errors import DataError
 from ._items import BOOLEAN, FORMATS, MAX_DEPTH, A, B, Integers, Item, L, Numbers, Text, W
-from ._sml_counted import miscount, nearest_end, readings
+from ._sml_counted import LOOKS, SHORT_LOOK, miscount, nearest_end, readings
 from ._sml_limits import SHORTEST_TOO_LONG, find_excess
 from ._sml_syntax import BLANKS, COUNT, FORMAT, GAP, HEADER, NAMES, QUOTES, STRING
 from ._text import UCS2_MARK, TextCodec, write_jis8, write_wide
@@ -15,10 +15,6 @@ from ._text import UCS2_MARK, TextCodec, write_jis8, write_wide
 Binary = Literal["hex", "decimal"]
 
 _TRUTH = {"T": 1, "TRUE": 1, "F": 0, "FALSE": 0}
-
-# Checking a count means looking ahead. To keep time linear, long looks come out of an allowance.
-_SHORT_LOOK = 4096  # characters
-_LOOKS = 64  # times the length of the text
 
 _match_gap = GAP.match  # Python would bind a method of an imported name anew at each call
 _OPENING = re.compile(rf"<[ \t]*+(\w++)[ \t]*+(?:{COUNT.pattern})?")
@@ -72,7 +68,7 @@ class ItemParser:
         self._codec = codec
         self._binary = binary
         self._max_items = self._room = max_items
-        self._allowance = _LOOKS * len(text)
+        self._allowance = LOOKS * len(text)
         self._skimming = False  # through a message that nobody wants: its values and counts may be wrong
         self._rivals: list[tuple[int, int]] = []  # texts short of their count, and where that would end
 
@@ -262,7 +258,7 @@ class ItemParser:
         return readings(self.text, start, size, self._charsets(kind))
 
     def _spend(self, characters: int, at: int) -> None:
-        if characters > _SHORT_LOOK:
+        if characters > SHORT_LOOK:
             self._allowance -= characters
             if self._allowance < 0:
                 raise Refusal("too many texts have a large count that is not their length", at)

@@ -9,7 +9,7 @@ from ..errors import SmlError
 from ._message import Message
 from ._sml_items import Refusal
 from ._sml_lookalikes import LOG_PREFIX
-from ._sml_syntax import GAP, HEADER, QUOTES, WAIT
+from ._sml_syntax import GAP, HEADER, HEADER_ONLY, QUOTES, WAIT
 
 PLAIN_LABEL = re.compile(r"([\w-]++)[ \t]*+:")
 _FREE_LABEL = re.compile(r"((?:\([^()<\r\n]{0,100}+\)|[^:<\r\n]){1,200}+):")
@@ -21,7 +21,6 @@ _NOT_IN_LABEL = re.compile(
 
 _ENDS_A_MESSAGE = re.compile(r"""\.[\s,*#]|[\s\]'"]\.(?!\d)|(?<![a-z])W\.|//|/\*""", re.IGNORECASE)
 _COMMENT_MARK = re.compile(r"\*|#(?!\d)")
-_WITHOUT_BODY = {(1, 1), (1, 15), (1, 17), (2, 17), (5, 7), (7, 19)}  # so the name alone is a whole message
 _LONGEST_GAP = 2000  # characters
 _LABEL_OR_MESSAGE = (
     "this can be one label, or a message before a label or comment: "
@@ -76,7 +75,7 @@ def _names_its_message(text: str, free: re.Match[str], *, is_labelled: bool = Fa
         return False
     waits, has_comment = WAIT.match(rest.lstrip()), _COMMENT_MARK.search(rest)
     if (int(first[1]), int(first[2])) != (int(second[1]), int(second[2])):
-        is_whole = (int(first[1]), int(first[2])) in _WITHOUT_BODY and int(second[2]) % 2
+        is_whole = (int(first[1]), int(first[2])) in HEADER_ONLY and int(second[2]) % 2
         if waits or has_comment or is_labelled or is_whole:
             return False
     elif waits and (has_comment or is_labelled):

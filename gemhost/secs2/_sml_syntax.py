@@ -15,6 +15,8 @@ GAP = re.compile(rf"(?:[{BLANKS}]++|{COMMENT})*+")
 FORMAT = re.compile(r"\w++")
 # `[2]`, `[0..40]`, or `[...]` and `[]`, which give no count.
 COUNT = re.compile(r"\[\s*+(?:([0-9]{1,12})\s*+(?:\.\.\s*+([0-9]{1,12})\s*+)?|(?:\.{2,3}|\u2026)?\s*+)\]")
+LINE_BREAK = re.compile(r"[\r\n]")
+HEADER_ONLY = {(1, 1), (1, 15), (1, 17), (2, 17), (5, 7), (7, 19)}  # messages that have no body
 HEADER = re.compile(rf"[{QUOTES}]?S([0-9]{{1,9}})F([0-9]{{1,9}})(?![0-9])[{QUOTES}]?", re.IGNORECASE)
 WAIT = re.compile(r"W\b(?![ \t]*:)|\[\s*+W\s*+\]", re.IGNORECASE)
 STRING = re.compile(

@@ -3,9 +3,9 @@
 from typing import Any
 
 from .._gem import formatted, shapes
-from .._gem.formatted import FormattedRecipe
 from ..errors import DataError
 from ..secs2 import U1, U2, U4, A, B, Item, L, Message
+from ..secs2._sliced import at_once
 from ..secs2._text import DEFAULT_CODEC
 from ..siplace import Variable
 from ._answers import answers, items, plain
@@ -62,18 +62,9 @@ def _delete_recipes(machine: Machine, body: Any) -> Item:
 answers(7, 19)(lambda machine, body: L(*map(A, library(machine))))
 
 
-def _read(body: Item | None) -> FormattedRecipe:
-    reading = formatted.read(body, DEFAULT_CODEC)
-    while True:
-        try:
-            next(reading)
-        except StopIteration as done:
-            return done.value  # type: ignore[no-any-return]
-
-
 @answers(7, 23)
 def _store_formatted_recipe(machine: Machine, body: Any) -> Item:
-    recipe = _read(body)
+    recipe = at_once(formatted.read(body, DEFAULT_CODEC))
     ppid = shapes.text(body[0].value)
     if code := _refusal(machine, ppid):
         return B(code)

@@ -17,15 +17,18 @@ from .topic import Entry
 
 
 class AwaitedFeed(EventFeed[Any]):
-    """Takes the first event after `command` has left. It ends where one may have been missed."""
+    """Takes the first event after the command has left. It ends where one may have been missed."""
 
     def __init__(self, events: Events, inbound: Inbound, ceids: Iterable[object], report: Any) -> None:
         super().__init__(events, ceids, report, False, 1, "raise")
         self.title = self.title.replace("events", "until", 1)
-        self.command: Transaction | None = None
+        self._command: Transaction | None = None
         self.may_be_spooled = False  # the event that it took
         self._inbound = inbound
         self._has_taken = self.was_in_place = False
+
+    def follow(self, command: Transaction) -> None:
+        self._command = command
 
     def listen(self) -> None:
         """It is no reader of the spool: that would start a drain of what others are to collect."""
@@ -40,7 +43,7 @@ class AwaitedFeed(EventFeed[Any]):
         return False
 
     def take(self, entry: Entry[Frame], reports: Reports, layouts: Layouts | None) -> bool:
-        has_left = self.command is not None and (self.command.sent_at < math.inf or self.command.done)
+        has_left = self._command is not None and (self._command.sent_at < math.inf or self._command.done)
         if has_left and not self._has_taken and not self.buffer.ended:
             self._has_taken = super().take(entry, reports, layouts)
             self.may_be_spooled = not self._custody.spooler.is_empty or self._inbound.is_behind

@@ -240,7 +240,7 @@ class Custody:
         """The equipment waits for these answers no longer. Without a spool, we have the only copy."""
         while self._parked and self._parked[0].came_at < before:
             message = self._parked.popleft()
-            if not (self.spooler.is_on or self.spooler.drainer.has_agreed or self._line.is_closing):
+            if not (self.spooler.is_on or self.spooler.drainer.agreements or self._line.is_closing):
                 self._shelve_all(message)
 
     def link_ended(self) -> None:

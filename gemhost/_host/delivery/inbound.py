@@ -15,11 +15,11 @@ from ..._support import spawn
 from ...errors import DataError
 from ...secs2 import B, L, Message, encode
 from ...secs2._layout import LayoutDecoder
-from ...secs2._sliced import Sliced, sliced_items, sliced_values
+from ...secs2._sliced import Sliced, at_once, sliced_items, sliced_values
 from ...secs2._values import decode_values
 from ..session.knowledge import Reading
 from ..session.line import Line
-from ..session.slices import LARGE, at_once
+from ..session.slices import LARGE
 from .alarms import Alarms
 from .custody import Custody
 from .events import Events

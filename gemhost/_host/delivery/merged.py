@@ -2,13 +2,14 @@
 
 import contextlib
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Generic, Protocol, Self, TypeVar, overload
 
 import trio
 
 from ...errors import DataError
 from .buffer import EMPTY, EndedError
+from .feed import Feed
 from .merger import Merger
 from .record_feed import finish_durable
 from .subscription import TIME_SLICE, Subscription, feed_of
@@ -32,7 +33,7 @@ W = TypeVar("W")
 class Several(Generic[S]):
     """What `Merged` is in every face."""
 
-    def __init__(self, given: Iterable[object], kind: type[S]) -> None:
+    def __init__(self, given: Iterable[object], kind: type[S], feed_of: Callable[[S], Feed[Any]]) -> None:
         parts: dict[S, None] = {}
         for each in given:
             for part in each._parts if isinstance(each, type(self)) else [each]:  # noqa: SLF001
@@ -48,6 +49,15 @@ class Several(Generic[S]):
         if not parts:
             raise DataError("merge needs at least one subscription")
         self._parts: Sequence[S] = [*parts]
+        self._feeds = [*map(feed_of, parts)]
+        self._merger = Merger([feed.buffer for feed in self._feeds])
+        self._is_checked = False
+
+    def _check_opened(self) -> None:
+        if not self._is_checked:
+            for feed in self._feeds:
+                feed.check_opened()
+            self._is_checked = True
 
     @property
     def buffered(self) -> int:
@@ -72,12 +82,9 @@ class Merged(Several[Subscription[Any]], Generic[T]):
     """What `merge` gives: an async iterator, and a context manager for subscriptions not yet entered."""
 
     def __init__(self, given: Iterable[object]) -> None:
-        super().__init__(given, Subscription)
-        self._feeds = [*map(feed_of, self._parts)]
-        self._merger = Merger([feed.buffer for feed in self._feeds])
+        super().__init__(given, Subscription, feed_of)
         self._block = contextlib.AsyncExitStack()
         self._slice_ends = 0.0
-        self._is_checked = False
 
     async def __aenter__(self) -> Self:
         own = [part for part in self._parts if not feed_of(part).was_opened]
@@ -92,14 +99,12 @@ class Merged(Several[Subscription[Any]], Generic[T]):
         await self._block.aclose()
 
     def __aiter__(self) -> Self:
-        if not self._is_checked:
-            for feed in self._feeds:
-                feed.check_opened()
-            self._is_checked = True
+        self._check_opened()
         return self
 
     async def __anext__(self) -> T:
-        merger = self.__aiter__()._merger  # noqa: SLF001
+        self._check_opened()
+        merger = self._merger
         while True:
             if not merger.has(1) or time.perf_counter() > self._slice_ends:
                 await (trio.lowlevel.checkpoint() if merger.has(1) else merger.wait())

@@ -9,11 +9,11 @@ from ..._gem.records import Event, Sample, layouts_of, source_of, with_reports, 
 from ..._link.frame import Frame
 from ...errors import DataError
 from ...secs2._aging import aged
-from ...secs2._sliced import Sliced, header, sliced_check, sliced_skip, sliced_values
+from ...secs2._sliced import Sliced, at_once, header, sliced_check, sliced_skip, sliced_values
 from ...secs2._text import TextCodec
 from ...secs2._values import decode_values
 from ..session.context import Context
-from ..session.slices import LARGE, ROWS, at_once
+from ..session.slices import LARGE, ROWS
 
 T = TypeVar("T")
 

@@ -16,9 +16,9 @@ from ..._link.link import Link
 from ...errors import DataError, RecipeFault
 from ...secs2 import B, Item, L, encode
 from ...secs2._items import Text
-from ...secs2._sliced import Sliced, sliced_items
+from ...secs2._sliced import Sliced, at_once, sliced_items
 from ..session.line import Line
-from ..session.slices import LARGE, ROWS, at_once
+from ..session.slices import LARGE, ROWS
 from .lane import Lane
 
 VERDICT_MESSAGES = ((7, 27), (7, 29))

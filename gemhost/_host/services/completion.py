@@ -81,25 +81,14 @@ class Completion:
             await trio.sleep(LULL)
 
     async def request(self, message: Message) -> Message:
-        """As `Conversation.request`, but the feed sees when the message leaves, which may be later."""
-        await trio.lowlevel.checkpoint_if_cancelled()
+        """The feed sees when the message leaves, which may be later."""
         await self._wait_while_draining()
-        talk, asked_at = self._talk(), trio.current_time()
+        talk = self._talk()
         self._was_spool_empty |= self._spooler.is_empty
         self._agreements = self._spooler.drainer.agreements
-        self._feed.command = command = talk.begin(message)
-        try:
-            if await talk.link.first_done([command], talk.context.timers.t3) is None:
-                raise talk.link.timeout_error(message.name)
-        finally:
-            talk.link.drop(command)
-        talk.note_answer(asked_at)
-        if isinstance(command.error, AbortedError):
-            self._line.ask_for_check()
-        if command.error is not None:
-            raise command.error
-        assert command.reply is not None
-        return await talk.decoded(command.reply)
+        reply = await talk.request(message, self._feed.follow)
+        assert reply is not None
+        return reply
 
     async def event(self, timeout: float | None) -> Event[Any]:
         accepted = f"{self._line.context.name} accepted {self._title}, but"

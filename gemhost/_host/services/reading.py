@@ -72,9 +72,10 @@ async def read_any_class(talk: Conversation, by: By, vids: Sequence[Id]) -> dict
             f"VID {', '.join(map(repr, data))} is a data variable (DV), which this equipment gives only "
             "with an event: put it in the report of host.events()"
         )
+    strays = [vid for vid, kind in (classes or {}).items() if kind == _CLASS[_OTHER[by]]]
     if refusal is None:
-        items |= await _without_namesakes(talk, by, await _values_by(talk, _OTHER[by], doubtful))
-    elif strays := [vid for vid, kind in (classes or {}).items() if kind == _CLASS[_OTHER[by]]]:
+        items |= await _without_namesakes(talk, by, await _values_by(talk, _OTHER[by], doubtful, strays))
+    elif strays:
         items = await read_items(talk, by, [vid for vid in vids if vid not in strays])
         items |= await read_items(talk, _OTHER[by], strays)
     else:
@@ -87,15 +88,13 @@ async def read_any_class(talk: Conversation, by: By, vids: Sequence[Id]) -> dict
     return items
 
 
-async def _values_by(talk: Conversation, by: By, vids: list[Id]) -> dict[Id, Item]:
+async def _values_by(talk: Conversation, by: By, vids: list[Id], of_its_class: list[Id]) -> dict[Id, Item]:
     """Those that this message has a value for. One that it has none for is not asked again on the link."""
     in_vain: set[Id] = talk.cache.setdefault(("no value", by), set())
     if not (asked := [vid for vid in vids if vid not in in_vain]):
         return {}
     found: dict[Id, Item] = {}
-    listed = [
-        vid for vid, kind in (await namelists.classes_of(talk, asked) or {}).items() if kind == _CLASS[by]
-    ]
+    listed = {*of_its_class} & {*asked}
     try:
         body = (await _reply(talk, by, asked, partial(certain.answer, talk))).body
     except (AbortedError, RejectedError, ReplyTimeoutError) as error:
@@ -107,7 +106,7 @@ async def _values_by(talk: Conversation, by: By, vids: list[Id]) -> dict[Id, Ite
         found = {vid: item for vid, item in zip(asked, body, strict=True) if item != L()}
     elif len(asked) > 1:  # it has refused all for the sake of one
         for vid in asked:
-            found |= await _values_by(talk, by, [vid])
+            found |= await _values_by(talk, by, [vid], of_its_class)
     in_vain.update(vid for vid in asked if vid not in found and vid not in listed)
     return found
 

@@ -51,13 +51,10 @@ class Recipes:
         """The PPIDs in the equipment's library (S7F19), as text whatever their format."""
         talk = self._line.talk()
         reply = await talk.ask(7, 19)
-
-        def names(_: object) -> builtins.list[str]:
+        with talk.wrong_form_named(reply):
             if not isinstance(reply.body, L):
                 raise DataError(f"expected a list, found {reply.body!r}")
             return [remembered.name_of(item, talk.context.codec) for item in reply.body]
-
-        return talk.parse(reply, names)
 
     async def get(self, ppid: str | bytes | Item) -> str | bytes:
         """A recipe's body, as text or bytes as the equipment has it (S7F5). Raises `UnknownIdError`."""
@@ -95,13 +92,12 @@ class Recipes:
     async def get_formatted(self, ppid: str | bytes | Item) -> FormattedRecipe:
         """A recipe as steps with parameters (S7F25). Raises `UnknownIdError`."""
         talk = self._line.talk()
-        body = (await talk.ask(7, 25, self._name(ppid))).body
+        reply = await talk.ask(7, 25, self._name(ppid))
+        body = reply.body
         if not body or (isinstance(body, L) and not any(body)):  # an empty list, or a list of empty items
             raise UnknownIdError(f"the equipment has no formatted recipe {ppid!r}, or will not give it out")
-        try:
+        with talk.wrong_form_named(reply):
             return await in_turns(formatted.read(body, talk.context.codec))
-        except DataError as error:
-            raise DataError(f"S7F26 from {talk.context.name} has the wrong form: {error}") from None
 
     async def put_formatted(
         self, recipe: FormattedRecipe, *, verify_within: float | timedelta | None = None

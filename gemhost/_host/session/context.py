@@ -43,9 +43,8 @@ class Context:
         self.errands = Errands()
         self.events = self.alarms = self.samples = self.unclaimed = self.lost = self.reconnects = 0
         self.ignores: dict[object, bool] = {}  # by form of message, where that has been seen
-        self.specimens: dict[
-            int, Frame | Message
-        ] = {}  # an alarm and an event, by stream: they show ID formats
+        # An alarm and an event, by stream: they show the formats of IDs.
+        self.specimens: dict[int, Frame | Message] = {}
         self.understood: set[str] = set()  # the messages whose IDs it has taken
         self.has_s1f1 = True  # unless it has aborted that while it was on-line
         self._dataids = itertools.count()

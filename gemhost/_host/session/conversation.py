@@ -52,6 +52,13 @@ def is_illegal_data(error: BaseException | None) -> bool:
     return isinstance(error, RejectedError) and error.function == 7
 
 
+def raise_if_fatal(transaction: Transaction) -> None:
+    """No other message would fare better."""
+    error = transaction.error
+    if error and (is_wrong_device(error) or isinstance(error, LinkLostError)):
+        raise error
+
+
 def form_of(message: Message) -> tuple[object, ...]:
     return message.name, type(message.body), bool(message.body)
 
@@ -72,11 +79,13 @@ class Conversation:
         self._not_known: dict[tuple[object, ...], Transaction] = {}
         self._left_open: collections.deque[Transaction] = collections.deque()
 
-    async def request(self, message: Message) -> Message | None:
+    async def request(
+        self, message: Message, on_begin: Callable[[Transaction], None] | None = None
+    ) -> Message | None:
         self._check_size(message)
         asked_at = trio.current_time()
         try:
-            reply = await self.link.request(message)
+            reply = await self.link.request(message, on_begin)
         except AbortedError:
             self.note_answer(asked_at)
             self._note_abort()
@@ -132,19 +141,19 @@ class Conversation:
 
     def parse(self, reply: Message, parser: Callable[[Any], T]) -> T:
         """Apply `parser` to the plain value of a reply."""
-        with self._wrong_form_named(reply):
+        with self.wrong_form_named(reply):
             return parser(None if reply.body is None else reply.body.value)
 
     async def parsed(self, reply: Message, parser: Callable[[Any], T]) -> T:
         """The same for a reply that may be large."""
         value = None if reply.body is None else await in_turns(sliced_plain(reply.body))
-        with self._wrong_form_named(reply):
+        with self.wrong_form_named(reply):
             if isinstance(parser, Rows):
                 return await in_turns(aged(by_rows(parser, value)))  # type: ignore[arg-type]
             return parser(value)
 
     @contextlib.contextmanager
-    def _wrong_form_named(self, reply: Message) -> Iterator[None]:
+    def wrong_form_named(self, reply: Message) -> Iterator[None]:
         try:
             yield
         except DataError as error:
@@ -205,12 +214,12 @@ class Conversation:
                 is_last = form is untried[-1]
                 slow = (needed and is_last) or form_of(form) in self._not_known
                 slow |= self.context.ignores.get(form_of(form)) is False
-                answered = await self._answer([*tried.values()], timers.t3 if slow else timers.probe)
+                answered = await self.reply_to_any([*tried.values()], timers.t3 if slow else timers.probe)
                 if not answered and needed and is_last and latest.done:
                     # An earlier form may yet be answered, unless this one was understood and aborted.
                     silent = [each for each in tried.values() if not each.done]
                     while silent and not answered and isinstance(latest.error, RejectedError):
-                        answered = await self._answer(silent, timers.t3)
+                        answered = await self.reply_to_any(silent, timers.t3)
                         silent = [each for each in silent[:-1] if not each.done]
                 if answered:
                     break
@@ -245,7 +254,7 @@ class Conversation:
         for form in forms:
             if isinstance(tried[form_of(form)].error, AbortedError):
                 tried[form_of(form)] = again = self.begin(form)
-                if answered := await self._answer([again], timers.t3 if patient else timers.probe):
+                if answered := await self.reply_to_any([again], timers.t3 if patient else timers.probe):
                     return answered
         return None
 
@@ -266,14 +275,13 @@ class Conversation:
         earlier = self._not_known.get(form_of(message))
         return earlier is not None and earlier.reply is None
 
-    async def _answer(self, tried: list[Transaction], patience: float) -> Frame | None:
+    async def reply_to_any(self, tried: list[Transaction], patience: float) -> Frame | None:
         """A reply to any of `tried`; None when the last has failed, or stayed silent."""
         while True:
             for each in tried:
                 if each.reply is not None:
                     return each.reply
-                if each.error and (is_wrong_device(each.error) or isinstance(each.error, LinkLostError)):
-                    raise each.error
+                raise_if_fatal(each)
             waiting = [each for each in tried if not each.done]
             if tried[-1].done or await self.link.first_done(waiting, patience) is None:
                 return None
@@ -286,7 +294,7 @@ class Conversation:
         if isinstance(error, AbortedError) and self.context.has_s1f1:
             ping = self.link.begin(primary(1, 1))
             try:
-                await self._answer([ping], min(max(timers.probe, 2 * self._slowest), timers.t3))
+                await self.reply_to_any([ping], min(max(timers.probe, 2 * self._slowest), timers.t3))
             finally:
                 self.leave_open(ping)
             if isinstance(ping.error, AbortedError):

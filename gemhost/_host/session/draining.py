@@ -36,8 +36,7 @@ class Outcome(enum.Enum):
 class Drainer:
     def __init__(self) -> None:
         self.arrivals = 0
-        self.has_agreed = False  # to send a spool, at some time
-        self.agreements = 0
+        self.agreements = 0  # to send a spool
         self.agrees_always = False
         self._arrived = Signal()
         self._forms: list[type[U1] | type[B]] = [U1, B]  # the standard's, and the SIPLACE manual's
@@ -69,7 +68,7 @@ class Drainer:
         except EquipmentOfflineError:
             raise
         except (RejectedError, AbortedError, ReplyTimeoutError) as error:
-            if isinstance(error, ReplyTimeoutError) and action == _PURGE and self.has_agreed:
+            if isinstance(error, ReplyTimeoutError) and action == _PURGE and self.agreements:
                 raise
             reply = await certain.answer(talk, primary(6, 23, second(action)), patient=True)
             self._forms = [second, first]
@@ -93,7 +92,6 @@ class Drainer:
             if code == _NOTHING_SPOOLED:
                 return Outcome.EMPTY
             talk.check("RSDA", 0 if code == _BUSY else code, "send its spool")
-            self.has_agreed = True
             self.agreements += 1
             if code == _BUSY:
                 is_proven, lull = True, min(2 * lull, _LONGEST_PAUSE)

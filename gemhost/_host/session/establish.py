@@ -4,19 +4,18 @@ import attrs
 import trio
 
 from ..._gem import codes, shapes
-from ..._link.link import Transaction, is_wrong_device
+from ..._link.link import Transaction
 from ...errors import (
     AbortedError,
     ConnectError,
     DataError,
     GemError,
-    LinkLostError,
     RefusedError,
     RejectedError,
     ReplyTimeoutError,
 )
 from ...secs2 import L, Message
-from .conversation import Conversation, is_unknown, primary
+from .conversation import Conversation, is_unknown, primary, raise_if_fatal
 
 _REQUESTS = {"auto": (13, 65, 1), "S1F13": (13,), "S1F65": (65,), "S1F1": (1,)}
 
@@ -119,7 +118,7 @@ class Handshake:
             talk.leave_open(theirs)
         for each in ours:
             talk.leave_open(each)
-            _raise_if_fatal(each)
+            raise_if_fatal(each)
         return any(each.done for each in ours)
 
     def _wrong_device(self, talk: Conversation) -> ConnectError:
@@ -129,13 +128,6 @@ class Handshake:
             f"set device_id={self.their_device}",
             step="establish",
         )
-
-
-def _raise_if_fatal(transaction: Transaction) -> None:
-    if transaction.error and (
-        is_wrong_device(transaction.error) or isinstance(transaction.error, LinkLostError)
-    ):
-        raise transaction.error
 
 
 class _Asking:
@@ -184,16 +176,11 @@ class _Asking:
         """A reply to any request so far; None when this one has failed, or stayed silent."""
         talk = self._talk
         await trio.lowlevel.checkpoint_if_cancelled()
-        self._sent.append(latest := talk.begin(connect_request(function)))
-        while True:
-            for each in self._sent:
-                _raise_if_fatal(each)
-                if each.reply is not None:
-                    talk.note_answer(trio.current_time())
-                    return await talk.decoded(each.reply)
-            waiting = [each for each in self._sent if not each.done]
-            if latest.done or await talk.link.first_done(waiting, patience) is None:
-                return None
+        self._sent.append(talk.begin(connect_request(function)))
+        if (reply := await talk.reply_to_any(self._sent, patience)) is None:
+            return None
+        talk.note_answer(trio.current_time())
+        return await talk.decoded(reply)
 
 
 async def go_online(talk: Conversation) -> None:

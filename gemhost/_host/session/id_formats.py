@@ -132,8 +132,10 @@ class Trial:
         usual = next(iter(shown.values()), U4)
         choices: list[list[type[Item]]] = [[U4, usual, shown.get(kind, U4)] for kind in derived]
         for kind in counts:
-            own = U4 if kind == "count" and usual is A else usual
-            choices.append([U4, own] if kind == "count" else [own, U4, shown.get(kind, U4)])
+            if kind == "count":
+                choices.append([U4] if usual is A else [U4, usual])
+            else:
+                choices.append([usual, U4, shown.get(kind, U4)])
         ids = {kind: shown.get(kind, usual) for kind in theirs}
         options = [
             ids | dict(zip(derived + counts, forms, strict=True)) for forms in itertools.product(*choices)
@@ -226,12 +228,14 @@ async def announced(talk: Conversation, build: Callable[[Item], Message]) -> Mes
     return message
 
 
-async def ask_announced(talk: Conversation, function: int, entries: Callable[[], L]) -> Message:
-    """S2F33, S2F35 or S2F45."""
+async def with_dataid(talk: Conversation, function: int, entries: Callable[[], L]) -> Message:
+    """S2F33, S2F35 or S2F45, announced."""
+    return await announced(talk, lambda dataid: primary(2, function, L(dataid, entries())))
 
+
+async def ask_announced(talk: Conversation, function: int, entries: Callable[[], L]) -> Message:
     async def attempt() -> Message:
-        message = await announced(talk, lambda dataid: primary(2, function, L(dataid, entries())))
-        return await talk.ask(2, function, message.body)
+        return await talk.ask(2, function, (await with_dataid(talk, function, entries)).body)
 
     return await insist(talk, f"S2F{function}", attempt)
 

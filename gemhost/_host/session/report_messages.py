@@ -58,16 +58,14 @@ def name_of(change: steps.Change) -> str:
 async def message_for(talk: Conversation, change: steps.Change) -> Message:
     """Ready to be sent: a multiblock one has been announced."""
     ids = talk.context.ids
-
-    async def announced(function: int, entries: Callable[[], L]) -> Message:
-        return await id_formats.announced(talk, lambda dataid: primary(2, function, L(dataid, entries())))
-
     match change:
         case steps.Define(rptid, vids):
-            return await announced(33, lambda: _entries({rptid: vids}, ids.rptid.item, ids.vid.item))
+            return await id_formats.with_dataid(
+                talk, 33, lambda: _entries({rptid: vids}, ids.rptid.item, ids.vid.item)
+            )
         case steps.Link(ceid, rptids):
-            return await announced(
-                35, lambda: _entries({ceid: rptids}, ids.ceid.item, partial(_shown, ids.rptid))
+            return await id_formats.with_dataid(
+                talk, 35, lambda: _entries({ceid: rptids}, ids.ceid.item, partial(_shown, ids.rptid))
             )
         case steps.Switch(ceids, on):
             return primary(2, 37, _switch_body(talk, on, ceids))

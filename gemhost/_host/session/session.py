@@ -63,11 +63,6 @@ class Session:
         self._link: Link | None = None
         self._scope = trio.CancelScope()
 
-    @property
-    def _label(self) -> str:
-        name, url = self._context.name, self._context.url
-        return url if name == url else f"{name} ({url})"
-
     async def close(self) -> None:
         """Clean up after the subscriptions, and take leave of the equipment."""
         line = self._line
@@ -176,7 +171,7 @@ class Session:
             return LinkLostError(link.lost), True
         if error is None or isinstance(error, LinkLostError):
             lost = error or LinkLostError(link.lost)
-            error = connect_error(self._label, lost)
+            error = connect_error(self._endpoint.label, lost)
             error.__cause__ = lost
         return error, False
 
@@ -189,7 +184,7 @@ class Session:
         except LinkLostError:
             raise
         except GemError as error:
-            raise connect_error(self._label, error) from None
+            raise connect_error(self._endpoint.label, error) from None
         line.identity = line.handshake.identity or line.identity
         while link.lost is None:
             line.current = talk
@@ -291,7 +286,7 @@ class Session:
                 await self._plan.reconcile(talk)
             except GemError as error:
                 if is_wrong_device(error):
-                    raise connect_error(self._label, error) from None
+                    raise connect_error(self._endpoint.label, error) from None
                 if isinstance(error, LinkLostError) or (
                     self._first_try_counts and not self._was_ready and line.wants_online
                 ):

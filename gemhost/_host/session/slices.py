@@ -28,14 +28,6 @@ async def in_turns(work: Sliced[T]) -> T:
         await trio.lowlevel.checkpoint()
 
 
-def at_once(work: Sliced[T]) -> T:
-    while True:
-        try:
-            next(work)
-        except StopIteration as done:
-            return done.value  # type: ignore[no-any-return]
-
-
 def sliced_message(frame: Frame, codec: TextCodec) -> Sliced[Message]:
     """What `frame.message` gives or raises."""
     try:

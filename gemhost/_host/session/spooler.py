@@ -222,7 +222,7 @@ class Spooler:
         if self.drainer.agrees_always and before != self.drainer.arrivals:
             return
         is_active = await self.drainer.is_active(talk)
-        is_used = self.is_on or self.drainer.has_agreed or any(self._readers.values())
+        is_used = self.is_on or self.drainer.agreements or any(self._readers.values())
         if is_active or (is_active is None and is_used and "no spool" not in talk.cache):
             self.note_outage()
         elif is_active is False:
@@ -275,7 +275,7 @@ class Spooler:
     def _is_worth_another_try(self, talk: Conversation, error: GemError) -> bool:
         if isinstance(error, EquipmentOfflineError):
             return True
-        if not (self.is_on or self.drainer.has_agreed or isinstance(error, RefusedError)):
+        if not (self.is_on or self.drainer.agreements or isinstance(error, RefusedError)):
             talk.context.log.info("%s seems to have no spool: %s", talk.context.name, error)
             talk.cache["no spool"] = True
             return False
