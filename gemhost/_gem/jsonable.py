@@ -21,12 +21,17 @@ def record_fields(record: Any) -> dict[str, Any] | None:
     """The public fields of a record, one level deep; None for what is no record.
 
     The `data` of an event or sample that does not fit its report is None, and `error` says why.
-    `machine` is there if `connect` was given a name, and an alarm's `name` if it has one.
+    `machine` is there if `connect` was given a name, an alarm's `name` if it has one, and `seq` and
+    `maybe_repeat` if the record is in a journal.
     """
     fields = _all_fields(record)
     if fields is None or not isinstance(record, RECORDS):
         return fields
-    fields.pop("machine", None)
+    for name in ("machine", "seq", "maybe_repeat"):
+        fields.pop(name, None)
+    if record.seq is not None:
+        flag = {} if isinstance(record, LinkChange) else {"maybe_repeat": record.maybe_repeat}
+        fields = {"seq": record.seq, **flag, **fields}
     if isinstance(record, Alarm) and record.name is None:
         del fields["name"]
     return {"machine": record.machine, **fields} if record.machine and "://" not in record.machine else fields

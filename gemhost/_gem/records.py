@@ -22,6 +22,7 @@ T = TypeVar("T", covariant=True)
 
 _UNSET: Any = ...  # stays itself when a record is pickled
 _REPR_WIDTH = 200
+_ADDED = {"machine": "", "name": None, "seq": None, "maybe_repeat": False}
 _MANY = 1000  # reports in one event; then it is quicker to look for the known ones
 
 
@@ -33,9 +34,9 @@ class _Record:
     __slots__ = ()
 
     def __setstate__(self, state: Any) -> None:
-        """A pickle from 0.1.0 has no `machine`, and no `name` for an alarm."""
-        fields = {"machine": "", **(state[1] if isinstance(state, tuple) else state)}
-        for name, value in ({"name": None, **fields} if isinstance(self, Alarm) else fields).items():
+        """An older pickle lacks the fields that have come since."""
+        added = {name: value for name, value in _ADDED.items() if name in type(self).__slots__}
+        for name, value in (added | (state[1] if isinstance(state, tuple) else state)).items():
             object.__setattr__(self, name, value)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -59,6 +60,8 @@ class Event(_Record, Generic[T]):
     reports: the plain values of each report in the message, by RPTID.
     machine: the `name` that `connect` was given, or else the URL.
     received_at: when the host received it, in UTC.
+    seq: its number in the journal, which no other record has; None without a journal.
+    maybe_repeat: the journal has one just like it, whose acknowledgement may not have reached the equipment.
     """
 
     __slots__ = (
@@ -69,9 +72,11 @@ class Event(_Record, Generic[T]):
         "_source",
         "ceid",
         "machine",
+        "maybe_repeat",
         "name",
         "received_at",
         "reports",
+        "seq",
     )
 
     def __init__(
@@ -85,8 +90,12 @@ class Event(_Record, Generic[T]):
         source: Source,
         codec: TextCodec,
         machine: str = "",
+        seq: int | None = None,
+        maybe_repeat: bool = False,
     ) -> None:
         self.machine = machine
+        self.seq = seq
+        self.maybe_repeat = maybe_repeat
         self.ceid = ceid
         self.name = name
         self.reports = reports
@@ -173,6 +182,8 @@ def with_reports(event: Event[T], reports: Reports, layouts: Layouts) -> Event[T
         event._source,
         event._codec,
         event.machine,
+        event.seq,
+        event.maybe_repeat,
     )
 
 
@@ -180,7 +191,7 @@ class Sample(_Record, Generic[T]):
     """One sample of a trace.
 
     number: counts from 1. time: by the equipment's clock; None if its stamp cannot be read.
-    values: plain values by VID. machine, received_at: as for an `Event`.
+    values: plain values by VID. machine, received_at, seq, maybe_repeat: as for an `Event`.
     """
 
     __slots__ = (
@@ -190,8 +201,10 @@ class Sample(_Record, Generic[T]):
         "_reader",
         "_source",
         "machine",
+        "maybe_repeat",
         "number",
         "received_at",
+        "seq",
         "time",
         "values",
     )
@@ -207,8 +220,12 @@ class Sample(_Record, Generic[T]):
         source: Source,
         codec: TextCodec,
         machine: str = "",
+        seq: int | None = None,
+        maybe_repeat: bool = False,
     ) -> None:
         self.machine = machine
+        self.seq = seq
+        self.maybe_repeat = maybe_repeat
         self.number = number
         self.time = time
         self.values = values
@@ -252,7 +269,7 @@ class Alarm(_Record):
 
     `category` (the low seven bits of ALCD) and `text` come from the message or else the equipment's
     alarm list. `time` is by the equipment's clock. What the equipment does not give is None.
-    `name` is the profile's for this ALID, if it has one. `machine` is as for an `Event`.
+    `name` is the profile's for this ALID, if it has one. The rest is as for an `Event`.
     """
 
     alid: Id
@@ -265,6 +282,8 @@ class Alarm(_Record):
     message: Message
     name: str | None = attrs.field(default=None, kw_only=True, eq=False, repr=False)
     machine: str = attrs.field(default="", kw_only=True, eq=False, repr=False)
+    seq: int | None = attrs.field(default=None, kw_only=True, eq=False, repr=False)
+    maybe_repeat: bool = attrs.field(default=False, kw_only=True, eq=False, repr=False)
 
     def __repr__(self) -> str:
         text = "" if self.text is None else f" {self.text!r:.120}"
@@ -280,6 +299,8 @@ class TerminalMessage(_Record):
     text: str
     received_at: datetime = attrs.field(repr=False)
     machine: str = attrs.field(default="", kw_only=True, eq=False, repr=False)
+    seq: int | None = attrs.field(default=None, kw_only=True, eq=False, repr=False)
+    maybe_repeat: bool = attrs.field(default=False, kw_only=True, eq=False, repr=False)
 
 
 class LinkState(enum.StrEnum):
@@ -288,18 +309,20 @@ class LinkState(enum.StrEnum):
     CONNECTING = "connecting"  # not ready yet, for the first time
     READY = "ready"  # communicating, with every subscription in place unless off-line was asked for
     OFFLINE = "offline"  # communicating, but waiting for the equipment to be on-line
+    BLOCKED = "blocked"  # it would be ready, but the journal cannot be written, so nothing is acknowledged
     DOWN = "down"  # the link was lost
     CLOSED = "closed"  # the `connect` block has ended
 
 
 @attrs.frozen(repr=False, getstate_setstate=False)
 class LinkChange(_Record):
-    """The host's `state` changed, `at` this time in UTC."""
+    """The host's `state` changed, `at` this time in UTC. It has a `seq` when it is read from a journal."""
 
     state: LinkState
     reason: str
     at: datetime
     machine: str = attrs.field(default="", kw_only=True, eq=False, repr=False)
+    seq: int | None = attrs.field(default=None, kw_only=True, eq=False, repr=False)
 
     def __repr__(self) -> str:
         return f"<LinkChange {self.state} at {self.at:%H:%M:%S} UTC: {self.reason}>"
