@@ -29,6 +29,7 @@ from .errors import (
     ConnectError,
     DataError,
     GemError,
+    JournalError,
     LinkLostError,
     RecipeFault,
     RefusalDetail,
@@ -59,6 +60,10 @@ __all__ = [
     "GemError",
     "Host",
     "Identity",
+    "Journal",
+    "JournalEntry",
+    "JournalError",
+    "JournalReader",
     "Limit",
     "LinkChange",
     "LinkLostError",
@@ -101,9 +106,17 @@ __all__ = [
 
 if TYPE_CHECKING:
     from . import aio, blocking, sim, siplace
+    from ._journal.entry import JournalEntry
+    from ._journal.journal import Journal
+    from ._journal.reader import JournalReader
 else:
 
     def __getattr__(name):
         if name in ("aio", "blocking", "sim", "siplace"):  # loaded on first use, to keep the import quick
             return _importlib.import_module(f".{name}", __name__)
+        if name in ("Journal", "JournalEntry", "JournalReader"):
+            return getattr(_importlib.import_module("._journal.journal", __name__), name)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__():
+        return sorted({*globals(), *__all__})

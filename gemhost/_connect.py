@@ -1,6 +1,7 @@
 """`connect`: puts a link and a host together."""
 
 import contextlib
+import os
 from collections.abc import AsyncIterator
 from datetime import tzinfo
 from typing import Literal
@@ -33,6 +34,7 @@ async def connect(
     wait: bool = True,
     reconnect: bool = True,
     spool: bool = False,
+    journal: str | os.PathLike[str] | None = None,
     clock: Literal["local"] | tzinfo | None = "local",
     timers: Timers = _USUAL_TIMERS,
     encoding: str | None = None,
@@ -49,12 +51,14 @@ async def connect(
     reconnect: after a link is lost, connect again, restore the subscriptions and drain the spool.
     spool: True has the equipment spool events and alarms while no host answers (S2F43), and drains its
         spool whenever this host has subscriptions, on the first link too.
+    journal: a file, or a `Journal`, in which to store every message. A record is then on the disk before
+        it is acknowledged. The hosts of one process may share a file, each under its own `name`.
     clock: the time to give when the equipment asks for it (S2F17), and may set its clock by: "local" for
         this computer's zone, a `tzinfo`, or None to decline.
     encoding: of the equipment's text. None reads UTF-8, or else Latin-1.
     max_message_size: the longest body to take, in bytes.
 
-    Raises `ConnectError`, or `RefusedError` if the equipment will not go on-line.
+    Raises `ConnectError`, `JournalError`, or `RefusedError` if the equipment will not go on-line.
     """
     try:
         trio.lowlevel.current_task()
@@ -71,16 +75,24 @@ async def connect(
     async with _reachable(address, device_id) as target:
         endpoint = Endpoint(target, settings, name or (str(address) if address.scheme == "sim" else None))
         parts = Parts(
-            context, endpoint, establish=establish, online=online, wait=wait, reconnect=reconnect, spool=spool
+            context,
+            endpoint,
+            establish=establish,
+            online=online,
+            wait=wait,
+            reconnect=reconnect,
+            spool=spool,
+            journal=journal,
         )
-        async with endpoint.opened(), background(parts.session.run):
+        async with endpoint.opened():
             context.locate(str(address) if address.scheme == "sim" else endpoint.url)
-            try:
-                if wait:
-                    await parts.line.wait_ready()
-                yield Host(parts)
-            finally:
-                await parts.session.close()
+            async with parts.recording(), background(parts.session.run):
+                try:
+                    if wait:
+                        await parts.line.wait_ready(even_blocked=True)
+                    yield Host(parts)
+                finally:
+                    await parts.session.close()
 
 
 @contextlib.asynccontextmanager

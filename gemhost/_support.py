@@ -17,6 +17,11 @@ def printable(text: str) -> str:
     return "".join(char if char.isprintable() else char.encode("unicode_escape").decode() for char in text)
 
 
+def is_clean(raised: tuple[object, ...]) -> bool:
+    """Whether these arguments of `__exit__` say that the block ended without an exception."""
+    return all(each is None for each in raised)
+
+
 def machine_log(logger: str, machine: str | None) -> logging.LoggerAdapter[logging.Logger]:
     """A logger whose records have the attribute `machine`."""
     return logging.LoggerAdapter(logging.getLogger(logger), {"machine": machine})

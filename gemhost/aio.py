@@ -29,6 +29,7 @@ from ._host import host
 from ._host.delivery import primaries, subscription
 from ._host.delivery.buffer import EMPTY, Buffer, EndedError
 from ._host.delivery.merger import Merger
+from ._support import is_clean
 from .errors import LinkLostError
 
 __all__ = ["Host", "Merged", "Primary", "Subscription", "connect", "merge"]
@@ -72,8 +73,10 @@ class Subscription(SubscriptionMirror, Generic[T]):
         self._block = block
         return self
 
-    async def __aexit__(self, *_: object) -> None:
+    async def __aexit__(self, *raised: object) -> None:
         if self._block is not None:
+            if is_clean(raised) and not self._connection.inherited:
+                self._buffer.confirm()
             self._hurry_to_finish()
             await self._block.__aexit__(None, None, None)
 
@@ -95,6 +98,8 @@ class Subscription(SubscriptionMirror, Generic[T]):
             await asyncio.sleep(0)
             self._slice_ends = time.perf_counter() + subscription.TIME_SLICE
         self._connection.check_process()
+        if self._buffer.confirms:
+            self._buffer.confirm()
         try:
             while (
                 record := await self._next_large() if self._buffer.has_packed else self._buffer.pop()
@@ -124,8 +129,8 @@ class Merged(MergedMirror, Generic[T]):
             self._block = block.pop_all()
         return self
 
-    async def __aexit__(self, *_: object) -> None:
-        await self._block.aclose()
+    async def __aexit__(self, *raised: Any) -> None:
+        await self._block.__aexit__(*raised or (None, None, None))
 
     def __aiter__(self) -> Self:
         self._check_opened()
@@ -136,6 +141,7 @@ class Merged(MergedMirror, Generic[T]):
             await asyncio.sleep(0)
             self._slice_ends = time.perf_counter() + subscription.TIME_SLICE
         self._check_opened()
+        self._merger.confirm()
         try:
             while True:
                 with contextlib.suppress(LinkLostError):

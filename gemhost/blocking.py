@@ -28,6 +28,7 @@ from ._faces.mirror import (
     records_first,
 )
 from ._faces.waiting import Progress, wait
+from ._gem.expected import no_records
 from ._host import host
 from ._host.delivery import primaries, subscription
 from ._host.delivery.buffer import EMPTY, Buffer, EndedError
@@ -36,6 +37,7 @@ from ._host.delivery.record_feed import finish_durable
 from ._host.delivery.traces import TraceFeed
 from ._link.address import parse_url
 from ._link.settings import Traffic
+from ._support import is_clean
 from .errors import DataError, RefusedError
 
 __all__ = ["Host", "Merged", "Primary", "Subscription", "connect", "merge"]
@@ -85,6 +87,7 @@ class Subscription(SubscriptionMirror, Generic[T]):
         """
         if not isinstance(n, int) or n < 0:
             raise DataError(f"n is a number of records, not {n!r}")
+        self._confirm()
         while True:
             _wait_for(
                 self._connection,
@@ -100,16 +103,23 @@ class Subscription(SubscriptionMirror, Generic[T]):
 
     def drain(self) -> list[T]:
         """What is buffered now, without waiting. Otherwise as `take`."""
+        self._confirm()
         if self._feed.has_stopped:  # the last ones may still be waiting for their reports to be verified
             _wait_for(self._connection, self._buffer, sys.maxsize)
         return self._take(sys.maxsize)
+
+    def _confirm(self) -> None:
+        self._connection.check_process()
+        self._buffer.confirm()
 
     def _take(self, count: int) -> list[T]:
         self._connection.check_process()
         try:
             records = self._buffer.take(count)
         except EndedError:
-            return []
+            records = []
+        if not records:
+            return no_records(self._feed.expected)
         return [*map(self._wrapped, records)] if self._yields_primaries else records
 
     def __iter__(self) -> Self:
@@ -117,6 +127,8 @@ class Subscription(SubscriptionMirror, Generic[T]):
 
     def __next__(self) -> T:
         self._connection.check_process()
+        if self._buffer.confirms:
+            self._buffer.confirm()
         try:
             while (record := self._buffer.pop()) is EMPTY:
                 _wait_for(self._connection, self._buffer, 1)
@@ -125,7 +137,12 @@ class Subscription(SubscriptionMirror, Generic[T]):
         return self._wrapped(record) if self._yields_primaries else record  # type: ignore[no-any-return]
 
     def close(self) -> None:
-        """Undo the set-up on the equipment. What is buffered can still be read."""
+        """Undo the set-up on the equipment. What is buffered can still be read.
+
+        With `resume`, it confirms the last record if this thread took it and is handling no exception.
+        """
+        if sys.exception() is None and not self._connection.inherited:
+            self._buffer.confirm_if_taken_here()
         self._hurry_to_finish()
         _release(self._lease)
 
@@ -133,8 +150,14 @@ class Subscription(SubscriptionMirror, Generic[T]):
         self._connection.check_process()
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self.close()
+    def __exit__(self, *raised: object) -> None:
+        self._leave(confirm=is_clean(raised))
+
+    def _leave(self, *, confirm: bool) -> None:
+        if confirm and not self._connection.inherited:
+            self._buffer.confirm()
+        self._hurry_to_finish()
+        _release(self._lease)
 
 
 class Merged(MergedMirror, Generic[T]):
@@ -152,6 +175,7 @@ class Merged(MergedMirror, Generic[T]):
             raise DataError(f"n is a number of records, not {n!r}")
         seconds = timeout.total_seconds() if isinstance(timeout, timedelta) else timeout
         deadline = time.monotonic() + (math.inf if seconds is None else seconds)
+        self._confirm()
         while n:
             _wait_for(self._connection, self._merger, n, deadline - time.monotonic())
             if (records := self._take(n)) or self._merger.ended or time.monotonic() >= deadline:
@@ -160,6 +184,7 @@ class Merged(MergedMirror, Generic[T]):
 
     def drain(self) -> list[T]:
         """What is buffered now, without waiting. Otherwise as `take`."""
+        self._confirm()
         if all(feed.has_stopped for feed in self._feeds):  # as for one subscription
             _wait_for(self._connection, self._merger, sys.maxsize)
         return self._take(sys.maxsize)
@@ -168,6 +193,7 @@ class Merged(MergedMirror, Generic[T]):
         return self
 
     def __next__(self) -> T:
+        self._confirm()
         try:
             while (record := self._pop()) is EMPTY:
                 _wait_for(self._connection, self._merger, 1)
@@ -186,8 +212,11 @@ class Merged(MergedMirror, Generic[T]):
         self._connection.check_process()
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self.close()
+    def __exit__(self, *raised: object) -> None:
+        self._hurry_to_finish(self._parts)
+        with contextlib.ExitStack() as block:
+            for part in self._parts:
+                block.callback(part._leave, confirm=is_clean(raised))
 
 
 def merge(*subscriptions: Any) -> Merged[Any]:
@@ -290,14 +319,18 @@ def _blocking(
         Equipment takes one host at a time, so an earlier connection to the same address is closed first.
         """
         address = parse_url(url)
-        if (earlier := _connections.get(str(address))) is not None and not earlier.inherited:
+        place = str(address)
+        if not (is_taken := address.scheme != "sim" and address.port != 0) and options.get("journal"):
+            # Each such URL is another machine, but a journal takes one host of each name.
+            place, is_taken = f"{place} {options.get('name')} {options['journal']}", address.scheme == "sim"
+        if (earlier := _connections.get(place)) is not None and not earlier.inherited:
             with contextlib.suppress(Exception):  # its failure has been raised to its own caller
                 if earlier.lease.opened.done() and not earlier.lease.closed.done():
                     host.parts_of(earlier.lease.opened.result()).line.was_replaced = True
                 _release(earlier.lease)
         connection = Connection(options.get("name") or url, _connect.connect(url, **options))
-        if address.scheme != "sim" and address.port != 0:
-            _connections[str(address)] = connection
+        if is_taken:
+            _connections[place] = connection
         return Host(wait(connection.lease.opened, connection.lease.release), connection)
 
     return connect_like(open_block, connect)  # type: ignore[no-any-return]

@@ -1,5 +1,6 @@
 # Written by `python -m tests.faces.stubs`, from this module and from `gemhost.Host`.
 import builtins
+import os
 from collections.abc import Iterable, Mapping
 from datetime import datetime, timedelta, tzinfo
 from typing import Any, Generic, Literal, Self, TypeVar, overload
@@ -165,9 +166,12 @@ class Subscription(SubscriptionMirror, Generic[_T]):
     def __iter__(self) -> Self: ...
     def __next__(self) -> _T: ...
     def close(self) -> None:
-        """Undo the set-up on the equipment. What is buffered can still be read."""
+        """Undo the set-up on the equipment. What is buffered can still be read.
+
+        With `resume`, it confirms the last record if this thread took it and is handling no exception.
+        """
     def __enter__(self) -> Self: ...
-    def __exit__(self, *_: object) -> None: ...
+    def __exit__(self, *raised: object) -> None: ...
 
 class Merged(MergedMirror, Generic[_T]):
     """What `merge` gives. It is read as a `Subscription` is, and `close` closes those that it has merged."""
@@ -183,7 +187,7 @@ class Merged(MergedMirror, Generic[_T]):
     def close(self) -> None:
         """Close each subscription. What is buffered can still be read."""
     def __enter__(self) -> Self: ...
-    def __exit__(self, *_: object) -> None: ...
+    def __exit__(self, *raised: object) -> None: ...
 
 class Primary(PrimaryMirror):
     """A `message` from the equipment, for user code to answer."""
@@ -223,7 +227,13 @@ class Host(HostMirror):
         """Counts of messages, records and losses."""
     @overload
     def events(
-        self, *ceids: Id, report: type[_T], durable: bool = ..., buffer: int = ..., overflow: Overflow = ...
+        self,
+        *ceids: Id,
+        report: type[_T],
+        durable: bool = ...,
+        resume: str | None = ...,
+        buffer: int = ...,
+        overflow: Overflow = ...,
     ) -> Subscription[Event[_T]]:
         """Subscribe to collection events: define `report`, link it and enable them (S2F33, S2F35, S2F37).
 
@@ -232,6 +242,10 @@ class Host(HostMirror):
         exit, and begins with the events that came since `connect`. When `buffer` records are waiting,
         the next are lost and the iterator raises `BufferOverflowError` at that point, unless
         `overflow` is "drop_oldest". Entering raises `RefusedError` or `UnknownIdError`.
+
+        `resume` is a name for this reader, and needs a journal. It is durable, begins after the last
+        record that the name has confirmed, and reads from the journal when it is behind. Asking for
+        the next record confirms the last, as does leaving the block without an exception.
         """
     @overload
     def events(
@@ -239,6 +253,7 @@ class Host(HostMirror):
         *ceids: Id,
         report: Iterable[Id],
         durable: bool = ...,
+        resume: str | None = ...,
         buffer: int = ...,
         overflow: Overflow = ...,
     ) -> Subscription[Event[dict[Any, Any]]]: ...
@@ -248,15 +263,21 @@ class Host(HostMirror):
         *ceids: Id,
         report: None = None,
         durable: bool = ...,
+        resume: str | None = ...,
         buffer: int = ...,
         overflow: Overflow = ...,
     ) -> Subscription[Event[None]]: ...
     def alarms(
-        self, *alids: Id, durable: bool = False, buffer: int = ..., overflow: Overflow = "raise"
+        self,
+        *alids: Id,
+        durable: bool = False,
+        resume: str | None = None,
+        buffer: int = ...,
+        overflow: Overflow = "raise",
     ) -> Subscription[Alarm]:
         """Subscribe to these alarms, or to all (S5F5, S5F3). They stay enabled on exit.
 
-        `durable`, `buffer` and `overflow` are as for `events`.
+        `durable`, `resume`, `buffer` and `overflow` are as for `events`.
         """
     @overload
     def trace(
@@ -439,6 +460,7 @@ def connect(
     wait: bool = True,
     reconnect: bool = True,
     spool: bool = False,
+    journal: str | os.PathLike[str] | None = None,
     clock: Literal["local"] | tzinfo | None = "local",
     timers: Timers = ...,
     encoding: str | None = None,
@@ -459,12 +481,14 @@ def connect(
     reconnect: after a link is lost, connect again, restore the subscriptions and drain the spool.
     spool: True has the equipment spool events and alarms while no host answers (S2F43), and drains its
         spool whenever this host has subscriptions, on the first link too.
+    journal: a file, or a `Journal`, in which to store every message. A record is then on the disk before
+        it is acknowledged. The hosts of one process may share a file, each under its own `name`.
     clock: the time to give when the equipment asks for it (S2F17), and may set its clock by: "local" for
         this computer's zone, a `tzinfo`, or None to decline.
     encoding: of the equipment's text. None reads UTF-8, or else Latin-1.
     max_message_size: the longest body to take, in bytes.
 
-    Raises `ConnectError`, or `RefusedError` if the equipment will not go on-line.
+    Raises `ConnectError`, `JournalError`, or `RefusedError` if the equipment will not go on-line.
     """
 
 @overload

@@ -10,6 +10,7 @@ __all__ = [
     "ConnectError",
     "DataError",
     "GemError",
+    "JournalError",
     "LinkLostError",
     "RecipeFault",
     "RefusalDetail",
@@ -128,8 +129,12 @@ class SmlError(GemError, ValueError):
         self.column = column
 
 
+class JournalError(GemError):
+    """A journal cannot be used: it is missing, foreign, damaged or too new, or it has another writer."""
+
+
 class BufferOverflowError(GemError):
-    """`lost` records did not fit a subscription's buffer at this point. Iteration can go on."""
+    """`lost` records did not fit a buffer, or a journal, at this point. Iteration can go on."""
 
     def __init__(self, message: str, *, lost: int = 0) -> None:
         super().__init__(message)

@@ -50,6 +50,10 @@ class MergedMirror(Several[Any]):
             else record
         )
 
+    def _confirm(self) -> None:
+        self._connection.check_process()
+        self._merger.confirm()
+
     def _pop(self) -> Any:
         self._connection.check_process()
         return self._wrapped(*self._merger.pop())

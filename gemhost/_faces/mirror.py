@@ -136,6 +136,7 @@ class SubscriptionMirror(Mirror[Subscription[Any]]):
         """Take no more: the iterator ends after what it holds. It may be called from a signal handler.
 
         For a durable subscription, what comes later is left unanswered, so that the equipment spools it.
+        With `resume`, the rest waits in the journal.
         """
         self._own().finish()
         # So that `buffered` is final. A signal handler must take no lock, which rules out a proper wait.

@@ -14,3 +14,19 @@ class Expected:
     shows_machine: bool = False
     has_seq: bool = False
     is_endless: bool = False
+
+
+class _NoRecords(list[Any]):
+    _expected: Expected
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return list, ([*self],)
+
+
+def no_records(expected: Expected | None) -> list[Any]:
+    """An empty list that `to_frame` can give columns."""
+    if expected is None:
+        return []
+    records = _NoRecords()
+    records._expected = attrs.evolve(expected, is_endless=False)
+    return records

@@ -251,7 +251,7 @@ class Sample(_Record, Generic[T]):
     def _items(self) -> dict[Id, Item]:
         body: Any = self.message.body
         items = body[3][self._offset :] if isinstance(body[3], L) else ()
-        return dict(zip(self._reader.vids, items, strict=False))
+        return dict(zip(self.values, items, strict=False))
 
     def __repr__(self) -> str:
         return f"<Sample {self.number} at {self.time} {_shown(self, lambda: self.values)}>"

@@ -70,6 +70,11 @@ class ReportSpec(Generic[T]):
                 f"or a list of IDs{example}, not {report!r:.80}"
             )
 
+    @property
+    def given(self) -> object:
+        """The class, or the list of IDs."""
+        return self._report
+
     def __reduce__(self) -> tuple[Any, ...]:
         return ReportSpec, (self._report,)
 

@@ -103,7 +103,7 @@ class Host:
     @property
     def state(self) -> LinkState:
         """Where the host stands with the equipment now."""
-        return self._line.state
+        return self._line.shown_state
 
     @property
     def stats(self) -> Stats:
@@ -146,7 +146,13 @@ class Host:
 
     @overload
     def events(
-        self, *ceids: Id, report: type[T], durable: bool = ..., buffer: int = ..., overflow: Overflow = ...
+        self,
+        *ceids: Id,
+        report: type[T],
+        durable: bool = ...,
+        resume: str | None = ...,
+        buffer: int = ...,
+        overflow: Overflow = ...,
     ) -> Subscription[Event[T]]: ...
     @overload
     def events(
@@ -154,6 +160,7 @@ class Host:
         *ceids: Id,
         report: Iterable[Id],
         durable: bool = ...,
+        resume: str | None = ...,
         buffer: int = ...,
         overflow: Overflow = ...,
     ) -> Subscription[Event[dict[Any, Any]]]: ...
@@ -163,6 +170,7 @@ class Host:
         *ceids: Id,
         report: None = None,
         durable: bool = ...,
+        resume: str | None = ...,
         buffer: int = ...,
         overflow: Overflow = ...,
     ) -> Subscription[Event[None]]: ...
@@ -171,6 +179,7 @@ class Host:
         *ceids: Id,
         report: Any = None,
         durable: bool = False,
+        resume: str | None = None,
         buffer: int = DEFAULT_CAPACITY,
         overflow: Overflow = "raise",
     ) -> Subscription[Event[Any]]:
@@ -181,16 +190,29 @@ class Host:
         exit, and begins with the events that came since `connect`. When `buffer` records are waiting,
         the next are lost and the iterator raises `BufferOverflowError` at that point, unless
         `overflow` is "drop_oldest". Entering raises `RefusedError` or `UnknownIdError`.
+
+        `resume` is a name for this reader, and needs a journal. It is durable, begins after the last
+        record that the name has confirmed, and reads from the journal when it is behind. Asking for
+        the next record confirms the last, as does leaving the block without an exception.
         """
+        if resume is not None:
+            return Subscription(self._parts.resumer().events(resume, ceids, report, buffer, overflow))
         return Subscription(EventFeed(self._parts.events, ceids, report, durable, buffer, overflow))
 
     def alarms(
-        self, *alids: Id, durable: bool = False, buffer: int = DEFAULT_CAPACITY, overflow: Overflow = "raise"
+        self,
+        *alids: Id,
+        durable: bool = False,
+        resume: str | None = None,
+        buffer: int = DEFAULT_CAPACITY,
+        overflow: Overflow = "raise",
     ) -> Subscription[Alarm]:
         """Subscribe to these alarms, or to all (S5F5, S5F3). They stay enabled on exit.
 
-        `durable`, `buffer` and `overflow` are as for `events`.
+        `durable`, `resume`, `buffer` and `overflow` are as for `events`.
         """
+        if resume is not None:
+            return Subscription(self._parts.resumer().alarms(resume, alids, buffer, overflow))
         return Subscription(AlarmFeed(self._parts.alarms, alids, durable, buffer, overflow))
 
     @overload

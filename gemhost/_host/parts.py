@@ -1,6 +1,11 @@
 """What stands behind a `Host`, put together."""
 
+import contextlib
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
 from .._link.endpoint import Endpoint
+from ..errors import DataError
 from .delivery.alarms import Alarms
 from .delivery.custody import Custody
 from .delivery.events import Events
@@ -15,6 +20,9 @@ from .session.names import Names
 from .session.session import Session
 from .session.spooler import Spooler
 
+if TYPE_CHECKING:
+    from .journaling.resuming import Resumer
+
 
 class Parts:
     def __init__(
@@ -27,6 +35,7 @@ class Parts:
         wait: bool,
         reconnect: bool,
         spool: bool,
+        journal: object,
     ) -> None:
         self.line = line = Line(context, online=online)
         self.variables = Names(line, "variables", context.ids.vid)
@@ -37,7 +46,24 @@ class Parts:
         self.alarms = Alarms(line, self.custody)
         self.traces = Traces(line, self.variables, self.spooler, unclaimed)
         self.operator = Operator(line)
-        self.inbound = Inbound(line, self.events, self.alarms, self.traces, self.operator, self.custody)
+        handlers = self.events, self.alarms, self.traces, self.operator, self.custody
+        self.recording: Callable[[], contextlib.AbstractAsyncContextManager[None]] = contextlib.nullcontext
+        self._resumer: Resumer | None = None
+        if journal is None:
+            self.inbound = Inbound(line, *handlers)
+        else:  # only those who have a journal pay for importing it
+            from .journaling import inbound, recorder, resuming
+
+            context.has_journal = True
+            recording = recorder.Recorder(line, self.events, self.alarms, journal)
+            self.inbound = inbound.JournaledInbound(line, *handlers, recording)
+            self.recording = recording.opened
+            self._resumer = resuming.Resumer(self.events, self.alarms, recording)
         self.session = Session(
             line, endpoint, self.inbound, self.spooler, establish=establish, wait=wait, reconnect=reconnect
         )
+
+    def resumer(self) -> "Resumer":
+        if self._resumer is None:
+            raise DataError('resume needs a journal: connect with journal="factory.db"')
+        return self._resumer

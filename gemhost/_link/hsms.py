@@ -7,8 +7,9 @@ Equipment that speaks the withdrawn HSMS-GS (E37.2) has several entities on a co
 of one in Select and Separate. It shows itself by Select.rsp status 4, and the device ID is then that ID.
 """
 
+import contextlib
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from datetime import UTC, datetime
 
 import attrs
@@ -269,6 +270,15 @@ class HsmsLink(Link):
     async def _write(self) -> None:
         if await self._writer.run():
             self.close(f"the peer has read nothing for T3 ({self._timers.t3:g} s)")
+
+    @contextlib.contextmanager
+    def together(self) -> Iterator[None]:
+        self._corked = True
+        try:
+            yield
+        finally:
+            self._corked = False
+            self._writer.flush()
 
     def _queue(self, frame: Frame, transaction: Transaction | None) -> None:
         if transaction is not None:

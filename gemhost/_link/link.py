@@ -5,11 +5,13 @@ caller cannot leave half of one on the wire. Primaries are handed to `on_primary
 """
 
 import abc
+import contextlib
 import itertools
 import math
 import random
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import UTC, datetime, timedelta
+from typing import Protocol
 
 import trio
 
@@ -78,6 +80,16 @@ class Transaction:
             self.changed.notify()
 
 
+class Tap(Protocol):
+    """Sees each data message: a primary once it has left, and a reply once it is on its way."""
+
+    def received(self, frame: Frame, /) -> None: ...
+
+    def skipped(self, frame: Frame, /) -> None: ...
+
+    def sent(self, frame: Frame, /) -> None: ...
+
+
 class Link(abc.ABC):
     def __init__(
         self, pipe: Pipe, settings: Settings, name: str, on_primary: Callable[["Link", Frame], None]
@@ -85,6 +97,7 @@ class Link(abc.ABC):
         self.settings = settings
         self.name = name
         self.lost: str | None = None  # why, once the link is down
+        self.tap: Tap | None = None
         self.heard_at = trio.current_time()
         self._pipe = pipe
         self._timers = settings.timers
@@ -140,6 +153,11 @@ class Link(abc.ABC):
 
     def resume_reading(self) -> None:  # noqa: B027
         """Undo `pause_reading`."""
+
+    @contextlib.contextmanager
+    def together(self) -> Iterator[None]:
+        """The replies that are given in this block may leave as one."""
+        yield
 
     # Life
 
@@ -272,8 +290,12 @@ class Link(abc.ABC):
     def _send(self, frame: Frame, transaction: Transaction | None) -> None:
         self._queue(frame, transaction)
         self._traffic.sent += 1
+        if self.tap is not None and transaction is None:
+            self.tap.sent(frame)
 
     def _sent(self, transaction: Transaction) -> None:
+        if self.tap is not None:
+            self.tap.sent(transaction.primary)
         transaction.sent_at, transaction.moved_at = trio.current_time(), self._clock.now()
         if transaction.primary.wait:
             transaction.notify()
@@ -290,6 +312,8 @@ class Link(abc.ABC):
         self._traffic.received += 1
         if self._wire_log.is_on():
             self._wire_log.message("received", frame)
+        if self.tap is not None:
+            self.tap.received(frame)
         if frame.function & 1:
             if frame.stream != 9 or not self._rejected(frame):
                 self._on_primary(self, frame)
@@ -339,6 +363,8 @@ class Link(abc.ABC):
     def _skipped(self, oversize: Oversize) -> None:
         frame, limit = oversize.frame, self.settings.max_message_size
         self._traffic.oversize += frame.function & 1
+        if self.tap is not None:
+            self.tap.skipped(frame)
         self.malformed(
             frame, f"{frame.name} has {oversize.size:,} bytes, more than max_message_size={limit:,}"
         )

@@ -16,7 +16,7 @@ goes from a message into that code.
 
 import functools
 import struct
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from typing import Any
 
 from ._items import A, L, Numbers
@@ -39,10 +39,10 @@ class LayoutDecoder:
     def __init__(self, codec: TextCodec) -> None:
         self._codec = codec
         self._encoding = codec.name if codec.is_plain else codec.read
-        self._compiled: dict[bytes, Compiled] = {}
-        self._misses: dict[bytes, tuple[int, int]] = {}  # so far, and at the next try
+        self._compiled: dict[Hashable, Compiled] = {}
+        self._misses: dict[Hashable, tuple[int, int]] = {}  # so far, and at the next try
 
-    def decode(self, data: bytes, hint: bytes) -> Any:
+    def decode(self, data: bytes, hint: Hashable) -> Any:
         if compiled := self._compiled.get(hint):
             try:
                 if (values := compiled(data, self._encoding)) is not None:

@@ -18,6 +18,7 @@ FACES = blocking, aio
 HEADER = """\
 # Written by `python -m tests.faces.stubs`, from this module and from `gemhost.Host`.
 import builtins
+import os
 from collections.abc import Iterable, Mapping
 from contextlib import AbstractAsyncContextManager
 from datetime import datetime, timedelta, tzinfo

@@ -30,6 +30,8 @@ from .topic import Entry, Topic, matches
 
 _MOST_HELD = 10_000
 
+Arrival = tuple[list[shapes.AlarmChange], Message]
+
 
 def _is_of_the_link(error: GemError) -> bool:
     return isinstance(error, StalledError) or is_wrong_device(error)
@@ -46,31 +48,37 @@ class Alarms:
         self._listed: dict[Id, AlarmInfo] | None = None
         self._listed_in = line.era, line.identity
 
-    def received(self, frame: Frame, body: Any) -> None:
+    def arrived(self, frame: Frame, body: Any) -> Arrival:
         changes = list(shapes.alarm_changes(self._context.ids, frame.function, body))
         message = frame.message(self._context.codec)
         if frame.function == 1:
             self._context.specimens[5] = message
-        for change in changes:
-            self.changed(frame, self._alarm(change, frame, message), len(frame.body) // len(changes))
+        return changes, message
 
-    def received_large(self, frame: Frame) -> Sliced[None]:
+    def arrived_large(self, frame: Frame) -> Sliced[Arrival]:
         ids, message = self._context.ids, (yield from sliced_message(frame, self._context.codec))
         assert message.body is not None
         body = yield from sliced_plain(message.body)
-        if frame.function == 71:
-            rows = shapes.fields(body, 2)[1]
-            changes = yield from by_rows(lambda some: [*shapes.alarm_changes(ids, 71, [0, some])], rows)
-        else:
-            changes = [*shapes.alarm_changes(ids, frame.function, body)]
-        for number, change in enumerate(changes):
+        if frame.function != 71:
+            return [*shapes.alarm_changes(ids, frame.function, body)], message
+        rows = shapes.fields(body, 2)[1]
+        return (yield from by_rows(lambda some: [*shapes.alarm_changes(ids, 71, [0, some])], rows)), message
+
+    def hand_on(self, frame: Frame, arrival: Arrival) -> Sliced[None]:
+        changes, message = arrival
+        for number, change in enumerate(changes, 1):
             if not number % ROWS:
                 yield
-            self.changed(frame, self._alarm(change, frame, message), len(frame.body) // len(changes))
-
-    def _alarm(self, change: shapes.AlarmChange, frame: Frame, message: Message) -> Alarm:
-        name = self.names.in_profile(change.alid)
-        return Alarm(*change, frame.received_at, message, name=name, machine=self._context.name)
+            alarm = Alarm(
+                *change,
+                frame.received_at,
+                message,
+                name=self.names.in_profile(change.alid),
+                machine=self._context.name,
+                seq=frame.seq and frame.seq - len(changes) + number,
+                maybe_repeat=frame.maybe_repeat,
+            )
+            self.changed(frame, alarm, len(frame.body) // len(changes))
 
     def changed(self, frame: Frame, alarm: Alarm, size: int) -> None:
         self.custody.catch_up()
@@ -82,6 +90,9 @@ class Alarms:
 
     def listed(self, alid: Id) -> AlarmInfo | None:
         return self._listed.get(alid) if self._listed and self._listed_in[1] == self.line.identity else None
+
+    def whole_list_if_known(self) -> list[AlarmInfo]:
+        return [*self._listed.values()] if self._listed and self._listed_in[1] == self.line.identity else []
 
     def filled(self, alarm: Alarm) -> Alarm:
         if (alarm.text and alarm.category is not None) or (listed := self.listed(alarm.alid)) is None:
@@ -158,6 +169,8 @@ class Alarms:
 
 
 class AlarmFeed(RecordFeed[Alarm, Alarm]):
+    gives = Alarm
+
     def __init__(
         self, alarms: Alarms, alids: Iterable[object], durable: bool, buffer: int, overflow: Overflow
     ):

@@ -23,12 +23,13 @@ class AwaitedFeed(EventFeed[Any]):
         super().__init__(events, ceids, report, False, 1, "raise")
         self.title = self.title.replace("events", "until", 1)
         self._command: Transaction | None = None
+        self._came_before = 0
         self.may_be_spooled = False  # the event that it took
         self._inbound = inbound
         self._has_taken = self.was_in_place = False
 
     def follow(self, command: Transaction) -> None:
-        self._command = command
+        self._command, self._came_before = command, self._inbound.last_seq
 
     def listen(self) -> None:
         """It is no reader of the spool: that would start a drain of what others are to collect."""
@@ -44,7 +45,8 @@ class AwaitedFeed(EventFeed[Any]):
 
     def take(self, entry: Entry[Frame], reports: Reports, layouts: Layouts | None) -> bool:
         has_left = self._command is not None and (self._command.sent_at < math.inf or self._command.done)
-        if has_left and not self._has_taken and not self.buffer.ended:
+        is_earlier = entry.record.seq is not None and entry.record.seq <= self._came_before
+        if has_left and not is_earlier and not self._has_taken and not self.buffer.ended:
             self._has_taken = super().take(entry, reports, layouts)
             self.may_be_spooled = not self._custody.spooler.is_empty or self._inbound.is_behind
             self._custody.glimpsed[id(entry)] = entry

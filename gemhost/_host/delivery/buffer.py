@@ -30,7 +30,7 @@ _MAX_BYTES = 64 * 1024 * 1024  # of message bodies
 _UNPACKED_BYTES = 4 * 1024 * 1024  # beyond which all but small records are packed
 _SMALL = 128
 _TIGHT, _ROOMY = 0.75, 0.5
-_GAP = -1  # in place of a size: the entry is the number of records lost at this point
+GAP = -1  # in place of a size: the entry is the number of records lost at this point
 
 EMPTY: Any = object()
 
@@ -40,6 +40,8 @@ class EndedError(Exception):
 
 
 class Buffer(Generic[T]):
+    confirms = False  # whether it cares to hear of `confirm`
+
     def __init__(self, context: Context, capacity: int, overflow: Overflow) -> None:
         if not isinstance(capacity, int) or capacity < 1:
             raise DataError(f"buffer is a number of records, at least 1, not {capacity!r}")
@@ -131,11 +133,11 @@ class Buffer(Generic[T]):
         self._context.lost += count
         if self.drops_oldest:
             return
-        if self.entries and self.entries[-1][1] == _GAP:
+        if self.entries and self.entries[-1][1] == GAP:
             count += self.entries.pop()[0]
         else:
             self._gaps += 1
-        self.entries.append((count, _GAP))
+        self.entries.append((count, GAP))
 
     def end(self, error: GemError | None) -> None:
         """Nothing more will come. After what is held, the subscriber gets `error` or a plain end."""
@@ -183,18 +185,27 @@ class Buffer(Generic[T]):
             ended = self.ended
             if self.entries:
                 record, size = self.entries.popleft()
-                if size != _GAP:
+                if size != GAP:
                     self._bytes_out += size
                     return opened(record) if self.has_packed else record  # type: ignore[no-any-return]
                 self._gaps -= 1
-                raise BufferOverflowError(
-                    f"{record:,} records from {self._context.name} were lost here because a buffer was full: "
-                    "read faster, or raise buffer=. Iteration can go on",
-                    lost=record,
-                )
+                raise self._loss(record)
         if ended:
             raise copy.copy(self.error) if self.error else EndedError
         return EMPTY  # type: ignore[no-any-return]
+
+    def _loss(self, count: int) -> BufferOverflowError:
+        return BufferOverflowError(
+            f"{count:,} records from {self._context.name} were lost here because a buffer was full: "
+            "read faster, or raise buffer=. Iteration can go on",
+            lost=count,
+        )
+
+    def confirm(self) -> None:
+        """The reader is done with what it has taken. From any thread."""
+
+    def confirm_if_taken_here(self) -> None:
+        """As `confirm`, unless it is another thread that has taken them."""
 
     def take(self, count: int) -> list[T]:
         """Up to `count` records that are there now, as far as the next gap. With none, raises as `pop`."""
@@ -226,15 +237,15 @@ class Buffer(Generic[T]):
     def _run_length(self, count: int) -> int:
         count = min(count, len(self.entries))
         sizes = (size for _, size in self.entries.copy()) if self._gaps else ()
-        return min(next((at for at, size in enumerate(sizes) if size == _GAP), count), count)
+        return min(next((at for at, size in enumerate(sizes) if size == GAP), count), count)
 
     def take_out(self, is_wanted: Callable[[T], bool]) -> list[T]:
         """Only once it has ended. The records may come without their values."""
         with self._lock:
-            entries = [(*entry, entry[1] != _GAP and is_wanted(shell_of(entry[0]))) for entry in self.entries]
+            entries = [(*entry, entry[1] != GAP and is_wanted(shell_of(entry[0]))) for entry in self.entries]
             self.entries.clear()
             self.entries.extend((record, size) for record, size, is_taken in entries if not is_taken)
         return [shell_of(record) for record, _, is_taken in entries if is_taken]
 
     def held(self) -> list[T]:
-        return [record for record, size in self.entries.copy() if size != _GAP]
+        return [record for record, size in self.entries.copy() if size != GAP]

@@ -35,6 +35,7 @@ class Taker(Protocol):
     buffer: Buffer[Any]
     keys: Collection[Id]
     durable: bool
+    relies_on_equipment: bool
     has_stopped: bool
 
     def __len__(self) -> int: ...
@@ -136,7 +137,7 @@ class Custody:
     def _condition(self, feed: Taker) -> Callable[[bool], bool] | None:
         """A durable subscription that is falling behind slows the equipment down, rather than overflow."""
         buffer, patience = feed.buffer, self._line.context.timers.t3 / 3
-        if not feed.durable:
+        if not feed.relies_on_equipment:
             return None
         if self._receipts:
             return self._receipts.condition(feed)

@@ -38,6 +38,8 @@ class _Held(NamedTuple):
 
 
 class EventFeed(RecordFeed[Event[T], Frame], Generic[T]):
+    gives = Event
+
     def __init__(
         self,
         events: Events,
@@ -62,6 +64,7 @@ class EventFeed(RecordFeed[Event[T], Frame], Generic[T]):
         self._spec = None if report is None else ReportSpec(report)
         if self._spec and not self._spec.ids:
             raise DataError("the report has no variables: for events without data, pass report=None")
+        self.report = self._spec and self._spec.given
         self.needs_equipment = bool(self._given or self._spec)
         self.reader: Reader[T] | None = None
         self.waits_until = math.inf
@@ -258,6 +261,16 @@ class EventFeed(RecordFeed[Event[T], Frame], Generic[T]):
             layouts = self._layouts_since(reading)
         name, codec = self._events.names.name_of(ceid), self.context.codec
         event = Event(
-            ceid, name, reports, frame.received_at, layouts, self.reader, frame, codec, self.context.name
+            ceid,
+            name,
+            reports,
+            frame.received_at,
+            layouts,
+            self.reader,
+            frame,
+            codec,
+            self.context.name,
+            frame.seq,
+            frame.maybe_repeat,
         )
         self.buffer.put(self._pack(event) if size > LARGE else event, size)

@@ -42,7 +42,7 @@ class _Feed(Taker, Protocol):
 
 
 @attrs.frozen
-class _Route:
+class Route:
     """What is the same for each event with one CEID and these reports, until something is learned."""
 
     version: int
@@ -50,6 +50,10 @@ class _Route:
     name: str | None
     reading: Reading
     feeds: list[_Feed] | None  # if all can take it as it is
+
+
+# Of an event that has come and is yet to be handed on: CEID, reports, the layouts that it brings, and route.
+Arrival = tuple[Id, shapes.Reports, shapes.Layouts | None, Route]
 
 
 class Events:
@@ -65,7 +69,7 @@ class Events:
         self.names = Names(line, "events", context.ids.ceid)
         self.topic = Topic[_Feed, Frame]("event", Frame.packed, Frame.unpacked)
         self.waiting: dict[_Feed, None] = {}  # those that hold events back
-        self._routes: dict[Id, _Route] = {}
+        self._routes: dict[Id, Route] = {}
 
     def parse(self, function: int, body: Any) -> tuple[Id, shapes.Reports, shapes.Layouts | None]:
         """The layouts are those that an annotated event brings along."""
@@ -83,9 +87,9 @@ class Events:
     def reroute(self) -> None:
         self._routes.clear()
 
-    def received(self, frame: Frame, body: Any) -> None:
-        """The usual case is kept short, since it sets the speed of the whole."""
-        context, custody, size = self._context, self.custody, len(frame.body)
+    def arrived(self, frame: Frame, body: Any) -> Arrival:
+        """The usual case is kept short, here and in `hand_on`, since it sets the speed of the whole."""
+        context = self._context
         ceid, reports, layouts = shapes.event(context.ids, body, annotated=frame.function in ANNOTATED)
         context.events += 1
         route = self._routes.get(ceid)
@@ -97,6 +101,19 @@ class Events:
             context.specimens[6] = frame
             route = self._route(ceid, tuple(reports), layouts, has_one_twice=len(body[-1]) > len(reports))
             self._look_for_hollow(ceid, reports, layouts or route.reading.layouts)
+        return ceid, reports, layouts, route
+
+    def hand_on_later(self, frame: Frame, arrival: Arrival) -> None:
+        """Subscriptions may have come or gone since it arrived. It is read as it was to be then."""
+        ceid, reports, layouts, route = arrival
+        if self._routes.get(ceid) is route and route.version == self._known.version + self.names.version:
+            self.hand_on(frame, arrival)
+        else:
+            self._offer(Entry(ceid, frame, len(frame.body), route.reading), reports, layouts)
+
+    def hand_on(self, frame: Frame, arrival: Arrival) -> None:
+        context, custody, size = self._context, self.custody, len(frame.body)
+        ceid, reports, layouts, route = arrival
         name, reading, feeds = route.name, route.reading, route.feeds
         if feeds and custody.is_idle and not self._spooler.is_recovering:
             if layouts is None:
@@ -112,6 +129,8 @@ class Events:
                     frame,
                     context.codec,
                     context.name,
+                    frame.seq,
+                    frame.maybe_repeat,
                 )
                 feed.buffer.put(event, size)
             self.topic.remember(ceid, frame, size, reading, claimed=True)
@@ -126,7 +145,7 @@ class Events:
                     pairs = (pair for pair in zip(vids, values, strict=True) if pair[0] in wanted)
                     self.hollow.look_at(pairs, feed.title)
 
-    def received_earlier(self, frame: Frame, then: Reading) -> Sliced[None]:
+    def arrived_earlier(self, frame: Frame, then: Reading) -> Sliced[Arrival]:
         """A large event, or one that has waited behind a large message. `then` is from its arrival."""
         context = self._context
         layouts: shapes.Layouts | None = {} if frame.function in ANNOTATED else None
@@ -139,8 +158,9 @@ class Events:
             yield from sliced_check(frame.body)
             ceid = yield from outline(frame, context.ids, context.codec, reports)
         context.events += 1
-        barred = self._route(ceid, tuple(reports), layouts).reading.barred
-        self._offer(Entry(ceid, frame, len(frame.body), then._replace(barred=barred)), reports, layouts)
+        route = self._route(ceid, tuple(reports), layouts)
+        reading = then._replace(barred=route.reading.barred)
+        return ceid, reports, layouts, attrs.evolve(route, reading=reading, feeds=None)
 
     def _offer(self, entry: Entry[Frame], reports: shapes.Reports, layouts: shapes.Layouts | None) -> None:
         self.custody.catch_up()
@@ -149,7 +169,7 @@ class Events:
 
     def _route(
         self, ceid: Id, rptids: tuple[Id, ...], layouts: shapes.Layouts | None, *, has_one_twice: bool = False
-    ) -> _Route:
+    ) -> Route:
         knowledge, feeds = self._known, self.topic.subscribers(ceid)
         knowledge.hear(ceid, rptids, has_one_twice=has_one_twice)
         reading, is_old = knowledge.reading, self._spooler.may_bring_the_past()
@@ -160,7 +180,7 @@ class Events:
             layouts is None and knowledge.unjudged(rptids, known_only=True)
         )
         version = knowledge.version + self.names.version
-        route = _Route(version, rptids, self.names.name_of(ceid), reading, feeds if is_plain else None)
+        route = Route(version, rptids, self.names.name_of(ceid), reading, feeds if is_plain else None)
         if len(self._routes) < _MOST_ROUTES and not reading.barred:
             self._routes[ceid] = route
         return route

@@ -1,10 +1,11 @@
 """The inside of a subscription: a wish for the plan, and the buffer that its records go to."""
 
 import contextlib
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import trio
 
+from ..._gem.expected import Expected
 from ..._gem.records import LinkChange
 from ...errors import GemError
 from ..session.line import Line
@@ -15,13 +16,17 @@ T = TypeVar("T")
 
 
 class Feed(Wish, Generic[T]):
+    buffer_class: type[Buffer[Any]] = Buffer
+    gives: type | None = None  # its kind of record, and their report
+    report: Any = None
+
     def __init__(
         self, line: Line, title: str, buffer: int = DEFAULT_CAPACITY, overflow: Overflow = "raise"
     ) -> None:
         self.line = line
         self.context = line.context
         self.title = title
-        self.buffer = Buffer[T](line.context, buffer, overflow)
+        self.buffer: Buffer[T] = self.buffer_class(line.context, buffer, overflow)
         self.was_opened = False
         self.is_finishing = False  # may be set from any thread
         self.has_stopped = False
@@ -32,6 +37,15 @@ class Feed(Wish, Generic[T]):
 
     def __bool__(self) -> bool:
         return True
+
+    @property
+    def expected(self) -> Expected | None:
+        if self.gives is None:
+            return None
+        has_seq = self.context.has_journal and self.gives is not LinkChange
+        return Expected(
+            kind=self.gives, report=self.report, shows_machine="://" not in self.context.name, has_seq=has_seq
+        )
 
     def listen(self) -> None:
         """Start receiving, if that is possible before the equipment has been asked anything."""
@@ -104,6 +118,7 @@ class Feed(Wish, Generic[T]):
 
 class LinkChangeFeed(Feed[LinkChange]):
     needs_equipment = False
+    gives = LinkChange
 
     def __init__(self, line: Line) -> None:
         super().__init__(line, "link_changes()")

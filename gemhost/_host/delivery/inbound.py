@@ -30,12 +30,16 @@ from .record_feed import warn_of_unread
 from .traces import Traces
 from .verdicts import VERDICT_MESSAGES, Verdicts
 
-_ACCEPTED = encode(B(0))
+ACCEPTED = encode(B(0))
 _EMPTY_LIST = encode(L())
 _COMMUNICATING = encode(L(B(0), L()))
 _NOT_INTERESTED = encode(B(2))  # GRANT6
 _NOT_AVAILABLE = encode(B(2))  # ACKC10
 _LATER = b"the time"  # in place of a reply that the timekeeper gives
+
+
+def acknowledgement(record: Frame) -> bytes:
+    return _EMPTY_LIST if record.function == 71 else ACCEPTED
 
 
 class Inbound:
@@ -87,11 +91,7 @@ class Inbound:
         takers = self.listeners and self._takers(frame, handled=handler is not None)
         self._custody.unclaimed.is_watched = bool(takers)
         try:
-            if kind in ((6, 11), (6, 13), (6, 3)) and len(data) > 4:
-                ceid_at = 4 + data[3]  # past the list's header and DATAID
-                body = self._layouts.decode(data, data[ceid_at : ceid_at + 6])
-            else:
-                body = decode_values(data, self._context.codec) if data else None
+            body = self._decoded(kind, data)
             if handler is not None:
                 if (reply := handler(frame, body)) is _LATER:
                     self._line.timekeeper.answer(link, frame)
@@ -105,6 +105,12 @@ class Inbound:
         if handler is None:
             self._not_handled(link, frame, is_taken=bool(takers))
 
+    def _decoded(self, kind: tuple[int, int], data: bytes) -> Any:
+        if kind in ((6, 11), (6, 13), (6, 3)) and len(data) > 4:
+            ceid_at = 4 + data[3]  # past the list's header and DATAID
+            return self._layouts.decode(data, data[ceid_at : ceid_at + 6])
+        return decode_values(data, self._context.codec) if data else None
+
     def _in_slices(self, link: Link, frame: Frame, then: Reading) -> Sliced[None]:
         """The same in the slow lane. What nobody wants is not decoded."""
         handler = self._handlers.get((frame.stream, frame.function))
@@ -117,8 +123,7 @@ class Inbound:
                 else:
                     self._custody.answer(link, frame, reply)
             if takers:
-                body = (yield from sliced_items(frame.body, self._context.codec)) if frame.body else None
-                self._pass_on(link, frame, Message(frame.stream, frame.function, body, frame.wait), takers)
+                yield from self._pass_on_in_slices(link, frame, takers)
         except DataError as error:
             link.malformed(frame, str(frame.malformed(error)))
             return
@@ -129,16 +134,20 @@ class Inbound:
         self, frame: Frame, handler: Callable[[Frame, Any], bytes], then: Reading
     ) -> Sliced[bytes]:
         if handler == self._event:
-            yield from self._events.received_earlier(frame, then)
+            self._events.hand_on(frame, (yield from self._events.arrived_earlier(frame, then)))
         elif len(frame.body) > LARGE and handler == self._sample:
-            yield from self._traces.received_large(frame)
+            yield from self._traces.hand_on(frame, (yield from self._traces.arrived_large(frame)))
         elif len(frame.body) > LARGE and handler == self._alarm:
-            yield from self._alarms.received_large(frame)
+            yield from self._alarms.hand_on(frame, (yield from self._alarms.arrived_large(frame)))
         else:
             return handler(
                 frame, (yield from sliced_values(frame.body, self._context.codec)) if frame.body else None
             )
-        return _EMPTY_LIST if frame.function == 71 else _ACCEPTED
+        return acknowledgement(frame)
+
+    def _pass_on_in_slices(self, link: Link, frame: Frame, takers: list[PrimaryFeed]) -> Sliced[None]:
+        body = (yield from sliced_items(frame.body, self._context.codec)) if frame.body else None
+        self._pass_on(link, frame, Message(frame.stream, frame.function, body, frame.wait), takers)
 
     def _pass_on(self, link: Link, frame: Frame, message: Message, takers: list[PrimaryFeed]) -> None:
         question = Question(link, frame, answered=(frame.stream, frame.function) in self._handlers)
@@ -168,6 +177,17 @@ class Inbound:
 
     async def catch_up(self) -> None:
         await self._lane.catch_up()
+
+    @property
+    def last_seq(self) -> int:
+        """Of the latest record, which may still be waiting for the journal."""
+        return 0
+
+    def link_began(self, link: Link) -> None:
+        pass
+
+    async def wind_up(self) -> None:
+        pass
 
     def link_ended(self) -> None:
         self._custody.link_ended()
@@ -200,7 +220,7 @@ class Inbound:
     def _connect_request(self, frame: Frame, body: Any) -> bytes:
         self._line.handshake.their_device = frame.device
         self._line.connect_request_accepted(body)
-        return _ACCEPTED if frame.function == 65 and body is None else _COMMUNICATING
+        return ACCEPTED if frame.function == 65 and body is None else _COMMUNICATING
 
     def _time_request(self, frame: Frame, body: Any) -> bytes:
         return _LATER
@@ -210,9 +230,9 @@ class Inbound:
         try:
             length = shapes.number(shapes.fields(body, 2)[1])
         except DataError:
-            return _ACCEPTED
+            return ACCEPTED
         if length <= self._context.settings.max_message_size:
-            return _ACCEPTED
+            return ACCEPTED
         self._context.lost += 1
         self._context.log.error(
             "%s: an event of %d bytes is lost: raise max_message_size=", self._context.name, length
@@ -220,16 +240,16 @@ class Inbound:
         return _NOT_INTERESTED
 
     def _event(self, frame: Frame, body: Any) -> bytes:
-        self._events.received(frame, body)
-        return _ACCEPTED
+        self._events.hand_on(frame, self._events.arrived(frame, body))
+        return ACCEPTED
 
     def _sample(self, frame: Frame, body: Any) -> bytes:
-        at_once(self._traces.received(frame, body))
-        return _ACCEPTED
+        at_once(self._traces.hand_on(frame, self._traces.arrived(frame, body)))
+        return ACCEPTED
 
     def _alarm(self, frame: Frame, body: Any) -> bytes:
-        self._alarms.received(frame, body)
-        return _EMPTY_LIST if frame.function == 71 else _ACCEPTED
+        at_once(self._alarms.hand_on(frame, self._alarms.arrived(frame, body)))
+        return acknowledgement(frame)
 
     def _operator_text(self, frame: Frame, body: Any) -> bytes:
-        return _ACCEPTED if self._operator.received(frame, body) else _NOT_AVAILABLE
+        return ACCEPTED if self._operator.received(frame, body) else _NOT_AVAILABLE

@@ -95,8 +95,8 @@ class Merged(Several[Subscription[Any]], Generic[T]):
             self._block = block.pop_all()
         return self
 
-    async def __aexit__(self, *_: object) -> None:
-        await self._block.aclose()
+    async def __aexit__(self, *raised: Any) -> None:
+        await self._block.__aexit__(*raised or (None, None, None))
 
     def __aiter__(self) -> Self:
         self._check_opened()
@@ -105,6 +105,7 @@ class Merged(Several[Subscription[Any]], Generic[T]):
     async def __anext__(self) -> T:
         self._check_opened()
         merger = self._merger
+        merger.confirm()
         while True:
             if not merger.has(1) or time.perf_counter() > self._slice_ends:
                 await (trio.lowlevel.checkpoint() if merger.has(1) else merger.wait())

@@ -50,6 +50,7 @@ class Merger:
         self._stirred = set(self._live)  # those that may have something, and no place in the heap
         self._heap: list[tuple[datetime, int]] = []
         self._queued: set[int] = set()
+        self._to_confirm: set[int] = set()
         self._failed_at: dict[int, datetime] = {}
         for index, buffer in enumerate(buffers):
             relay = buffer.changed if isinstance(buffer.changed, _Relay) else _Relay(buffer.changed)
@@ -105,12 +106,21 @@ class Merger:
     def ended(self) -> bool:
         return all(buffer.ended for buffer in self._buffers)
 
+    def confirm(self) -> None:
+        """The reader is done with what it has taken."""
+        if self._to_confirm:
+            with self._lock:
+                while self._to_confirm:
+                    self._buffers[self._to_confirm.pop()].confirm()
+
     def pop(self) -> tuple[int, Any]:
         """The next record, or `EMPTY`, with the index of its buffer. A buffer's error is raised once."""
         with self._lock:
             while (index := self._next()) is not None:
                 buffer = self._buffers[index]
                 is_over = buffer.ended and not buffer.entries
+                if buffer.confirms:
+                    self._to_confirm.add(index)
                 try:
                     if (record := buffer.pop()) is not EMPTY:
                         return index, record

@@ -14,11 +14,19 @@ class Operator:
         self.line = line
         self.feeds: list[OperatorFeed] = []
 
+    @staticmethod
+    def parse(body: Any) -> tuple[int, str]:
+        terminal, text = shapes.fields(body, 2)
+        return shapes.number(terminal), shapes.text(text)
+
     def received(self, frame: Frame, body: Any) -> bool:
         """Say whether somebody took it."""
-        terminal, text = shapes.fields(body, 2)
         message = TerminalMessage(
-            shapes.number(terminal), shapes.text(text), frame.received_at, machine=self.line.context.name
+            *self.parse(body),
+            frame.received_at,
+            machine=self.line.context.name,
+            seq=frame.seq,
+            maybe_repeat=frame.maybe_repeat,
         )
         taken = [feed.buffer.put(message, len(message.text)) for feed in self.feeds]
         if not any(taken):
@@ -30,6 +38,7 @@ class Operator:
 
 class OperatorFeed(Feed[TerminalMessage]):
     needs_equipment = False
+    gives = TerminalMessage
 
     def __init__(self, operator: Operator) -> None:
         super().__init__(operator.line, "terminal.messages()")

@@ -33,10 +33,11 @@ class RecordFeed(Feed[T], Generic[T, P], abc.ABC):
         super().__init__(line, title, buffer, overflow)
         self.topic = topic
         self.durable = durable
+        self.relies_on_equipment = durable and not self.buffer.confirms  # to keep what it cannot take
         self.keys: Collection[Id] = ()
         self.has_started = False
         self._custody = custody
-        if durable:
+        if self.relies_on_equipment:
             self.buffer.on_tight = custody.is_tight
 
     @abc.abstractmethod
@@ -62,7 +63,7 @@ class RecordFeed(Feed[T], Generic[T, P], abc.ABC):
         new = [key for key in keys if key not in self.keys]
         was_started, self.keys, self.has_started = self.has_started, keys, True
         self.topic.join(self, keys)
-        if self.durable and (new or not was_started):
+        if self.relies_on_equipment and (new or not was_started):
             self._catch_up(new)
 
     def _catch_up(self, keys: Collection[Id]) -> None:
@@ -99,7 +100,7 @@ class RecordFeed(Feed[T], Generic[T, P], abc.ABC):
     def stop_listening(self) -> None:
         self.topic.leave(self)
         self._custody.spooler.finish_reader(self)
-        if self.durable:  # before its names are known, that holds back every record of its kind
+        if self.relies_on_equipment:  # before its names are known, that holds back every record of its kind
             if self.has_started:
                 self.topic.discard(self.keys)
             self._custody.stopped(self, has_left=False)
@@ -114,7 +115,7 @@ class RecordFeed(Feed[T], Generic[T, P], abc.ABC):
         self._custody.answer_what_is_due()
         self.stop()
         self._custody.spooler.remove_reader(self)
-        if self.durable:
+        if self.relies_on_equipment:
             self._custody.stopped(self, has_left=True)
             self.topic.closed = [each for each in (*self.topic.closed, self) if len(each)]
         return False

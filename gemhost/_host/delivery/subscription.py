@@ -5,6 +5,7 @@ from typing import Generic, Self, TypeVar
 
 import trio
 
+from ..._support import is_clean
 from .buffer import EMPTY, EndedError
 from .feed import Feed
 
@@ -40,6 +41,7 @@ class Subscription(Generic[T]):
         """Take no more: the iterator ends after what it holds. It may be called from a signal handler.
 
         For a durable subscription, what comes later is left unanswered, so that the equipment spools it.
+        With `resume`, the rest waits in the journal.
         """
         self._feed.finish()
 
@@ -47,7 +49,9 @@ class Subscription(Generic[T]):
         await self._feed.open()
         return self
 
-    async def __aexit__(self, *_: object) -> None:
+    async def __aexit__(self, *raised: object) -> None:
+        if is_clean(raised):
+            self._buffer.confirm()
         await self._feed.close()
 
     def __aiter__(self) -> Self:
@@ -56,6 +60,8 @@ class Subscription(Generic[T]):
 
     async def __anext__(self) -> T:
         buffer = self._buffer
+        if buffer.confirms:
+            buffer.confirm()
         while True:
             if not buffer.entries and not buffer.ended:
                 self._feed.check_opened()

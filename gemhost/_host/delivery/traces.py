@@ -3,15 +3,17 @@
 import contextlib
 import math
 from collections.abc import Iterable
-from datetime import datetime, timedelta
-from typing import Any, Generic, TypeVar
+from datetime import timedelta
+from typing import Any, Generic, NamedTuple, TypeVar
 
+import attrs
 import trio
 
 from ..._gem import shapes, times
 from ..._gem.profile import Id
 from ..._gem.records import Sample
 from ..._gem.report import Reader, ReportSpec
+from ..._gem.samples import Group, Run
 from ..._link.frame import Frame
 from ...errors import DataError, RefusedError, RejectedError
 from ...secs2 import A, Item, L, Message
@@ -34,6 +36,13 @@ _WIDE = 4096  # bytes of a sample
 _EXPANSION = 4
 
 
+class Arrival(NamedTuple):
+    trace: "TraceFeed[Any]"
+    reader: Reader[Any]
+    group: Group
+    is_last: bool
+
+
 class Traces:
     def __init__(self, line: Line, variables: Names, spooler: Spooler, unclaimed: Unclaimed) -> None:
         self.spooler = spooler
@@ -44,18 +53,20 @@ class Traces:
         self.running: dict[Id, TraceFeed[Any]] = {}
         self.last_ended: Id | None = None
 
-    def received(self, frame: Frame, body: Any) -> Sliced[None]:
-        trid, number, stamp, values = shapes.fields(body, 4)
-        if (trace := self._running(self.line.context.ids.trid.read(trid))) is not None:
-            yield from trace.received(
-                frame, shapes.number(number), times.time_or_none(stamp), shapes.listed(values)
-            )
+    def arrived(self, frame: Frame, body: Any) -> "Arrival | None":
+        """None if no subscription wants it."""
+        trace = self._running(self.line.context.ids.trid.read(shapes.fields(body, 4)[0]))
+        return trace.arrived(body) if trace is not None else None
 
-    def received_large(self, frame: Frame) -> Sliced[None]:
+    def arrived_large(self, frame: Frame) -> "Sliced[Arrival | None]":
         context = self.line.context
-        if self._running((yield from trid_of(frame, context.ids, context.codec))) is not None:
-            body = yield from sliced_values(frame.body, context.codec)
-            yield from self.received(frame, body)
+        if self._running((yield from trid_of(frame, context.ids, context.codec))) is None:
+            return None
+        return self.arrived(frame, (yield from sliced_values(frame.body, context.codec)))
+
+    def hand_on(self, frame: Frame, arrival: "Arrival | None") -> Sliced[None]:
+        if arrival is not None:
+            yield from arrival.trace.hand_on(frame, arrival)
 
     def _running(self, trid: Id) -> "TraceFeed[Any] | None":
         if (trace := self.running.get(trid)) is None:
@@ -69,6 +80,7 @@ class TraceFeed(Feed[Sample[T]], Generic[T]):
     # A SIPLACE may never answer a trace too many, and that must not hold up events and alarms.
     order = 2
     tries_on_timeout = 1
+    gives = Sample
 
     def __init__(
         self,
@@ -89,12 +101,14 @@ class TraceFeed(Feed[Sample[T]], Generic[T]):
         self._hundredths = times.period_hundredths(period)
         title = f"trace({self.spec.ids}, period={self._hundredths / 100:g})"
         super().__init__(traces.line, title, buffer, overflow)
+        self.report = self.spec.given
         self._traces = traces
         self._samples = samples
         self._group = group
         self._target: tuple[Id, Reader[T]] | None = None
         self._trid_form: type[Item] | None = None  # that its TRID was made for
         self._may_be_running = False
+        self._is_complete = False
         self._run_length = 0
         self._new_run = False  # asked for, but no sample of it has come
         self._before_run = 0  # the user's number of the last sample before this run
@@ -135,7 +149,7 @@ class TraceFeed(Feed[Sample[T]], Generic[T]):
         self._target, self._trid_form, running[trid] = (trid, reader), form.form, self
 
     async def activate(self, talk: Conversation) -> None:
-        if self._target is None or self.buffer.ended:
+        if self._target is None or self._is_complete or self.buffer.ended:
             return
         if code := await id_formats.insist(talk, "S2F23", lambda: self._start(talk)):
             vids = [*self._target[1].vids]
@@ -173,8 +187,9 @@ class TraceFeed(Feed[Sample[T]], Generic[T]):
     def _expect_more(self) -> None:
         """A run can end unseen, as while the equipment is off-line."""
         interval = self._group * self._hundredths / 100
+        has_ended = self._is_complete or self.buffer.ended
         self.doubtful_at = (
-            math.inf if self.buffer.ended else trio.current_time() + 2 * interval + self.context.timers.t3
+            math.inf if has_ended else trio.current_time() + 2 * interval + self.context.timers.t3
         )
 
     def _request(self, samples: int, group: int) -> Message:
@@ -185,53 +200,66 @@ class TraceFeed(Feed[Sample[T]], Generic[T]):
             2, 23, L(ids.trid.item(trid), period, ids.count.item(samples), ids.count.item(group), vids)
         )
 
-    def received(self, frame: Frame, number: int, stamp: datetime | None, values: list[Any]) -> Sliced[None]:
+    def arrived(self, body: Any) -> Arrival | None:
         assert self._target is not None
+        reader = self._target[1]
+        group = Group.of(Run(reader.vids, self._hundredths, self._before_run, self._samples), body)
+        number, has_ended = group.number, self._is_complete or self.buffer.ended
         may_be_old = not self._last and (self.pending or self._traces.spooler.draining.locked())
-        if self.buffer.ended or (may_be_old and number > self._group):
+        if has_ended or (may_be_old and number > self._group):
             # Such as from a trace that an earlier process left running.
-            self._traces.unclaimed.add("a sample of trace", self._target[0], is_expected=self.buffer.ended)
-            return
+            self._traces.unclaimed.add("a sample of trace", self._target[0], is_expected=has_ended)
+            return None
         if number < self._last or (self._new_run and number == self._last <= self._group):
             self._before_run += self._last
+            group = attrs.evolve(group, run=group.run._replace(before=self._before_run))
         if number <= self._group:
             self._new_run = False
         self._last = number
+        if group.fits and number <= self._group:
+            self._traces.hollow.look_at(zip(reader.vids, group.values, strict=False), self.title)
 
-        reader, now = self._target[1], frame.received_at
-        width = len(reader.vids)
-        count, odd = divmod(len(values), width)
-        fits = count > 0 and not odd
-        if fits and number <= self._group:
-            self._traces.hollow.look_at(zip(reader.vids, values, strict=False), self.title)
-        count = count if fits else 1  # a sample whose `data` raises
-        self._alone_in = frame if count == 1 else None
-        size, slice_length = len(frame.body) // count, max(ROWS // width, 1)
-        slice_length = min(slice_length, max(LARGE // max(size, 1), 1))
-        if count > 1 and size > _WIDE and any(type(value) is list for value in values[:width]):
-            size *= _EXPANSION  # one of a group cannot be packed, so it counts for what it may hold
-        for index in range(count):
-            if index % slice_length == slice_length - 1:
-                yield
-            behind, start = count - 1 - index, index * width  # SMPLN and STIME are the last sample's
-            by_vid = dict(zip(reader.vids, values[start : start + width], strict=True)) if fits else {}
-            time = _earlier(stamp, behind * self._hundredths)
-            own = self._before_run + number - behind
-            if self._samples is None or own <= self._samples:
-                sample = Sample(
-                    own, time, by_vid, now, reader, start, frame, self.context.codec, self.context.name
-                )
-                self.buffer.put(sample, size)
-                self.context.samples += 1
-
-        self._alone_in = None
         run_is_over = number >= self._run_length and not self._new_run
         if self._samples is not None and self._before_run + number >= self._samples:
-            self._may_be_running = not run_is_over
-            self.buffer.end(None)
+            self._may_be_running, self._is_complete = not run_is_over, True
         elif run_is_over:  # TOTSMP's format could not say more
             self.line.plan.apply_again(self)
         self._expect_more()
+        return Arrival(self, reader, group, self._is_complete)
+
+    def hand_on(self, frame: Frame, arrival: Arrival) -> Sliced[None]:
+        _, reader, group, is_last = arrival
+        context, count, width = self.context, group.size, len(reader.vids)
+        self._alone_in = frame if count == 1 else None
+        size, slice_length = len(frame.body) // count, max(ROWS // width, 1)
+        slice_length = min(slice_length, max(LARGE // max(size, 1), 1))
+        if count > 1 and size > _WIDE and any(type(value) is list for value in group.values[:width]):
+            size *= _EXPANSION  # one of a group cannot be packed, so it counts for what it may hold
+        for index, (number, time, values, start) in enumerate(group, 1):
+            if not index % slice_length:
+                yield
+            seq = frame.seq and frame.seq - len(group) + index
+            at, is_repeat = frame.received_at, frame.maybe_repeat
+            self.buffer.put(
+                Sample(
+                    number,
+                    time,
+                    values,
+                    at,
+                    reader,
+                    start,
+                    frame,
+                    context.codec,
+                    context.name,
+                    seq,
+                    is_repeat,
+                ),
+                size,
+            )
+            context.samples += 1
+        self._alone_in = None
+        if is_last:
+            self.buffer.end(None)
 
     def forget(self) -> bool:
         self.stop()
@@ -250,10 +278,3 @@ class TraceFeed(Feed[Sample[T]], Generic[T]):
             await talk.code(2, 23, request.body)
         self._traces.last_ended = self._target[0]
         del self._traces.running[self._target[0]]
-
-
-def _earlier(stamp: datetime | None, hundredths: int) -> datetime | None:
-    try:
-        return stamp and stamp - timedelta(milliseconds=10 * hundredths)
-    except OverflowError:
-        return None

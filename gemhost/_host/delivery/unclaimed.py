@@ -1,4 +1,7 @@
-"""Records that were acknowledged and reached nobody: each is counted, and warnings name them."""
+"""Records that were acknowledged and reached nobody: each is counted, and warnings name them.
+
+With a journal there is no warning, since they are not lost.
+"""
 
 import collections
 import math
@@ -31,7 +34,7 @@ class Unclaimed:
     def add(self, noun: str, key: Id, *, is_expected: bool = False) -> None:
         """`is_expected` is for the last records of a subscription that its user has left."""
         self._context.unclaimed += 1
-        if is_expected or self.is_watched:
+        if is_expected or self.is_watched or self._context.has_journal:
             return
         kind = noun, key
         if kind not in self._untold and len(self._untold) >= _MOST_KINDS:

@@ -38,6 +38,7 @@ class Context:
         self.profile = profile
         self.codec = EquipmentCodec(encoding, self._warn_of_latin_1, strips=profile.strip_text)
         self.ids = IdFormats(profile, self.codec)
+        self.has_journal = False
         self.tells_time = clock is not None
         self.zone = clock if isinstance(clock, tzinfo) else None
         self.errands = Errands()

@@ -91,6 +91,12 @@ class Knowledge:
             key: each for key, each in layouts.items() if key not in seen.ambiguous and key not in then.barred
         }
 
+    def is_in_doubt(self, rptid: Id, then: Reading) -> bool:
+        """Whether even an RPTID that would vouch for itself must not be believed."""
+        return (
+            rptid in self.seen.ambiguous or rptid in then.barred or self._by_hand.get(rptid, 0) > then.edition
+        )
+
     def without_new_reports(self, reading: Reading) -> Reading:
         """For a spool older than this host: of 128 RPTIDs, one that was free may have been another's."""
         if self.seen.rptids.highest > 255 or not self.made_anew:

@@ -33,6 +33,7 @@ class Line:
         self.changed = self.plan.changed
         self.state = LinkState.CONNECTING
         self.reason = "it has not been up yet"
+        self.hindrance: str | None = None  # why no record can be acknowledged
         self.identity = Identity()
         self.wants_online = online
         self.is_offline_as_asked = False
@@ -62,9 +63,16 @@ class Line:
     def is_ready(self) -> bool:
         return self.state is LinkState.READY and self.current is not None and self.current.link.lost is None
 
-    async def wait_ready(self) -> None:
+    @property
+    def shown_state(self) -> LinkState:
+        """To users. The session goes on with its work while it is blocked."""
+        return LinkState.BLOCKED if self.hindrance and self.state is LinkState.READY else self.state
+
+    async def wait_ready(self, *, even_blocked: bool = False) -> None:
         await trio.lowlevel.checkpoint()
-        await self.changed.until(lambda: self.is_ready or self.failure)
+        await self.changed.until(
+            lambda: (self.is_ready and (even_blocked or not self.hindrance)) or self.failure
+        )
         if self.failure:
             raise self.failure
 
@@ -134,10 +142,21 @@ class Line:
         if self.state not in (state, LinkState.CLOSED):
             self.state, self.reason = state, reason
             self.context.log.log(level, "%s is %s: %s", self.context.name, state, reason)
-            change = LinkChange(state, reason, datetime.now(UTC), machine=self.context.name)
-            for listener in self.listeners:
-                listener.state_changed(change)
-            self.changed.notify()
+            self._announce(reason)
+
+    def hinder(self, reason: str | None) -> None:
+        before, self.hindrance = self.shown_state, reason
+        if self.shown_state is not before:
+            self._announce("the journal can be written again")
+        self.changed.notify()
+
+    def _announce(self, reason: str) -> None:
+        if (state := self.shown_state) is LinkState.BLOCKED:
+            reason = self.hindrance or reason
+        change = LinkChange(state, reason, datetime.now(UTC), machine=self.context.name)
+        for listener in self.listeners:
+            listener.state_changed(change)
+        self.changed.notify()
 
     def end(self, failure: GemError, for_iterators: GemError | None) -> None:
         self.failure, self.current = self.failure or failure, None

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 
 import trio
 
+from ..._gem.name_table import NameTable
 from ..._gem.profile import Id, IdFormat, Profile, checked_id
 from ..._gem.report import Reader, ReportSpec, T
 from ...errors import UnknownIdError
@@ -16,31 +17,11 @@ from .line import Line
 from .slices import ROWS
 
 
-class _Table:
-    def __init__(self, pairs: Iterable[tuple[str, Id]] = ()) -> None:
-        self.by_name: dict[str, dict[Id, str]] = {}
-        self.by_id: dict[Id, str] = {}
-        self.learn(pairs)
-
-    def learn(self, pairs: Iterable[tuple[str, Id]]) -> None:
-        for name, identifier in pairs:
-            if name:
-                self.by_name.setdefault(name.strip().casefold(), {})[identifier] = name.strip()
-                self.by_id.setdefault(identifier, name)
-
-    def find(self, name: str) -> Id | None:
-        matches = self.by_name.get(name.casefold(), {})
-        found = [identifier for identifier, spelling in matches.items() if spelling == name] or [*matches]
-        if len(found) > 1:
-            raise UnknownIdError(f"the name {name!r} stands for several IDs, {found}: give the number")
-        return found[0] if found else None
-
-
 @functools.lru_cache(maxsize=64)
-def _profile_table(profile: Profile, field: str) -> _Table:
+def _profile_table(profile: Profile, field: str) -> NameTable:
     """Shared, because a factory has many hosts and few profiles."""
     names: Mapping[str, Id] = getattr(profile, field)
-    return _Table(names.items())
+    return NameTable(names.items())
 
 
 class Names:
@@ -52,23 +33,27 @@ class Names:
         self._line = line
         self._field = field
         self._profile = _profile_table(line.context.profile, field)
-        self._fresh, self._older = _Table(), _Table()
+        self._fresh, self._older = NameTable(), NameTable()
         self._era, self._identity = line.era, line.identity
 
     @property
-    def _learned(self) -> _Table:
+    def _learned(self) -> NameTable:
         """Since the equipment last may have changed."""
         if self._era != self._line.era:
             self._era = self._line.era
             self._older.by_name.update(self._fresh.by_name)
             self._older.by_id.update(self._fresh.by_id)
-            self._fresh = _Table()
+            self._fresh = NameTable()
         return self._fresh
 
     @property
-    def _earlier(self) -> _Table:
+    def _earlier(self) -> NameTable:
         """For showing, and for when the same software will not list its names again."""
-        return self._older if self._identity == self._line.identity else _Table()
+        return self._older if self._identity == self._line.identity else NameTable()
+
+    def learned(self) -> list[tuple[str, Id]]:
+        """What the equipment has listed since it last may have changed."""
+        return self._learned.pairs()
 
     def in_profile(self, identifier: Id) -> str | None:
         return self._profile.by_id.get(identifier)
@@ -85,7 +70,8 @@ class Names:
                 await trio.lowlevel.checkpoint()
         self.version += 1
         if self._identity != self._line.identity:
-            self._identity, self._older = self._line.identity, _Table()
+            self._identity, self._older = self._line.identity, NameTable()
+        self._line.changed.notify()
 
     def checked(self, given: Iterable[object]) -> list[Id]:
         return [checked_id(each, self.format.kind) for each in given]
@@ -144,11 +130,7 @@ class Names:
         return entries is not None
 
     def _unknown(self, name: str, unanswered: list[str]) -> UnknownIdError:
-        spellings = {
-            folded: next(iter(matches.values()))
-            for table in (self._learned, self._profile)
-            for folded, matches in table.by_name.items()
-        }
+        spellings = self._learned.spellings() | self._profile.spellings()
         text = f"there is no {self._field[:-1]} named {name!r}"
         near = difflib.get_close_matches(name.casefold(), spellings)
         near = near or [folded for folded in spellings if name.casefold() in folded][:3]

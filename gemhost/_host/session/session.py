@@ -33,7 +33,12 @@ class Receiver(Protocol):
     async def catch_up(self) -> None:
         """Wait until all that has come is dealt with."""
 
+    def link_began(self, link: Link, /) -> None: ...
+
     def link_ended(self) -> None: ...
+
+    async def wind_up(self) -> None:
+        """The host is closing, and the link is about to end."""
 
     def host_ended(self) -> None: ...
 
@@ -77,6 +82,7 @@ class Session:
             self._context.log.warning(
                 "%s: closing before the set-up of %.300s could be undone", self._context.name, left
             )
+        await self._receiver.wind_up()
         link = self._link
         line.enter(LinkState.CLOSED, reason)
         line.end(closed, line.closing_error)
@@ -142,6 +148,7 @@ class Session:
         except ConnectError as refusal:
             return refusal, False
         self._link = link = self._endpoint.link(pipe, self._receiver)
+        self._receiver.link_began(link)
         self._line.handshake = Handshake()
         error: GemError | None = None
         try:

@@ -186,7 +186,7 @@ class Spooler:
         self._line.changed.notify()
 
     def _may_drain(self) -> bool:
-        if self._finished or self._line.is_closing:
+        if self._finished or self._line.is_closing or self._line.hindrance:
             return False
         if self.is_eager or any(self._readers.values()):
             return self.has_readers

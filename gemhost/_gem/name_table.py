@@ -1,0 +1,36 @@
+"""Names and the IDs that they stand for."""
+
+from collections.abc import Iterable
+
+from ..errors import UnknownIdError
+from .profile import Id
+
+
+class NameTable:
+    def __init__(self, pairs: Iterable[tuple[str, Id]] = ()) -> None:
+        self.by_name: dict[str, dict[Id, str]] = {}
+        self.by_id: dict[Id, str] = {}
+        self.learn(pairs)
+
+    def learn(self, pairs: Iterable[tuple[str, Id]]) -> None:
+        for name, identifier in pairs:
+            if name:
+                self.by_name.setdefault(name.strip().casefold(), {})[identifier] = name.strip()
+                self.by_id.setdefault(identifier, name)
+
+    def find(self, name: str) -> Id | None:
+        matches = self.by_name.get(name.casefold(), {})
+        found = [identifier for identifier, spelling in matches.items() if spelling == name] or [*matches]
+        if len(found) > 1:
+            raise UnknownIdError(f"the name {name!r} stands for several IDs, {found}: give the number")
+        return found[0] if found else None
+
+    def spellings(self) -> dict[str, str]:
+        """Each name as it is written, by its folded form."""
+        return {folded: next(iter(matches.values())) for folded, matches in self.by_name.items()}
+
+    def pairs(self) -> list[tuple[str, Id]]:
+        """From which an equal table can be made."""
+        first = [(name, identifier) for identifier, name in self.by_id.items()]
+        named = ((name, each) for matches in self.by_name.values() for each, name in matches.items())
+        return first + [(name, each) for name, each in named if name != self.by_id[each].strip()]

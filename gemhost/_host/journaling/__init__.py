@@ -1,0 +1,1 @@
+"""A host with a journal. None of this is imported without one."""

@@ -1,0 +1,82 @@
+"""Keeping the machine's names in the journal, so that a reader needs no profile."""
+
+import functools
+from typing import Any
+
+import attrs
+
+from ..._gem.profile import Id, Profile
+from ..._journal.format import sealed
+from ..._journal.notes import FIELDS, Catalog, NameLists, Names
+from ..._journal.writer import Writer
+from ..delivery.alarms import Alarms
+from ..delivery.events import Events
+from .past import Past
+
+
+@functools.lru_cache(maxsize=64)
+def _names_in(profile: Profile) -> Names:
+    return Names.of({field: [[*pair] for pair in getattr(profile, field).items()] for field in FIELDS})
+
+
+def _merged(old: list[list[Any]], fresh: list[tuple[str, Id]]) -> list[list[Any]]:
+    """An earlier name stays, unless it or its ID has been listed anew."""
+    if {*fresh} <= {(name, identifier) for name, identifier in old} and len({*fresh}) == len(old):
+        return old
+    names, identifiers = {name.strip().casefold() for name, _ in fresh}, {each for _, each in fresh}
+    kept = [pair for pair in old if pair[0].strip().casefold() not in names and pair[1] not in identifiers]
+    return sorted([*map(list, fresh), *kept], key=lambda pair: str(pair[1]))
+
+
+class Cataloguer:
+    def __init__(self, writer: Writer, machine: int, past: Past, events: Events, alarms: Alarms) -> None:
+        self._writer, self._machine = writer, machine
+        self._line, self._alarms = events.line, alarms
+        self._names = dict(zip(FIELDS, (events.names, events.variables, alarms.names), strict=True))
+        self._number = past.catalog[0] if past.catalog else 0
+        self._catalog = past.catalog[1] if past.catalog else None
+        self._learned: NameLists = past.learned
+        self._made_for: object = None
+
+    def current(self) -> int:
+        """The ID of the catalog for what is known now."""
+        state = self._line.identity, *(names.version for names in self._names.values())
+        if state != self._made_for:
+            self._made_for = state
+            self._renew()
+        return self._number
+
+    def _renew(self) -> None:
+        context, identity, before = self._line.context, self._line.identity, self._catalog
+        software = identity.model, identity.revision
+        if before and not any(software):  # it has not named itself yet
+            software = before.model, before.revision
+        if before and software != (before.model, before.revision) and (before.model or before.revision):
+            self._learned = {}
+        learned = {
+            field: _merged(self._learned.get(field, []), names.learned())
+            for field, names in self._names.items()
+        }
+        listed = [[each.alid, each.category, each.text] for each in self._alarms.whole_list_if_known()]
+        self._learned = learned | {"alarm_list": listed or self._learned.get("alarm_list", [])}
+        forms = context.ids.ceid, context.ids.vid, context.ids.rptid, context.ids.alid
+        text_ids = tuple(form.kind for form in forms if form.is_text)
+        self._catalog = Catalog(
+            model=software[0],
+            revision=software[1],
+            encoding=context.codec.name,
+            strip_text=context.codec.strips,
+            text_ids=text_ids,
+            profile=self._stored(_names_in(context.profile)),
+            learned=self._stored(Names.of(self._learned)),
+        )
+        if self._catalog != before:
+            self._number = self._writer.note_new(
+                "catalogs", self._machine, *sealed(attrs.asdict(self._catalog))
+            )
+
+    def _stored(self, names: Names) -> str:
+        if names.digest not in self._writer.digests:
+            self._writer.note(("INSERT OR IGNORE INTO names VALUES (?, ?)", (names.digest, names.text)))
+            self._writer.digests.add(names.digest)
+        return names.digest

@@ -1,0 +1,263 @@
+"""Primaries from the equipment, where there is a journal.
+
+A record is taken apart when it comes, so that it is read by the definitions of that moment. Then it waits
+for its commit. Only after that does it go to the subscriptions, and on to its acknowledgement.
+"""
+
+import collections
+import contextlib
+import time
+from typing import Any
+
+import trio
+
+from ..._journal.format import ALARM, EVENT, MESSAGE, SAMPLE
+from ..._link.frame import Frame
+from ..._link.link import Link
+from ..._support import spawn
+from ...errors import DataError, GemError
+from ...secs2._aging import aged
+from ...secs2._sliced import Sliced, at_once, sliced_values
+from ..delivery.alarms import Alarms
+from ..delivery.custody import Custody
+from ..delivery.events import Events
+from ..delivery.inbound import ACCEPTED, Inbound, acknowledgement
+from ..delivery.operator import Operator
+from ..delivery.traces import Traces
+from ..session.conversation import primary
+from ..session.knowledge import Reading
+from ..session.line import Line
+from ..session.slices import LARGE, in_turns
+from .recorder import RECORDS, Recorder
+
+_MANY, _MANY_BYTES = 5000, 32 * 1024 * 1024  # waiting, before the link stops reading
+_TURN = 0.005  # seconds
+_LAST_QUESTION = 1.0
+
+
+class JournaledInbound(Inbound):
+    def __init__(
+        self,
+        line: Line,
+        events: Events,
+        alarms: Alarms,
+        traces: Traces,
+        operator: Operator,
+        custody: Custody,
+        recorder: Recorder,
+    ) -> None:
+        super().__init__(line, events, alarms, traces, operator, custody)
+        self._recorder = recorder
+        self._waiting: collections.deque[tuple[int, int, Link, Frame, Any]] = collections.deque()  # seq, kind
+        self._bytes = self._turned_away = 0
+        self._paused: Link | None = None
+        self._is_winding_up = False
+
+    # Before the commit
+
+    def __call__(self, link: Link, frame: Frame) -> None:
+        if (kind := (frame.stream, frame.function)) not in RECORDS:
+            super().__call__(link, frame)
+            return
+        self._drainer.note_arrival()
+        if self._is_winding_up and frame.wait and frame.stream != 10 and self._custody.spooler.is_on:
+            return  # it stays on the equipment
+        if (len(self._waiting) >= _MANY or self._bytes > _MANY_BYTES) and not self._make_way(link):
+            return
+        if len(frame.body) > LARGE or self._lane.waiting:
+            self._lane.add(
+                link, len(frame.body), self._admit_in_slices(link, frame, self._events.setup.known.reading)
+            )
+            return
+        try:
+            self._admit(link, frame, self._decoded(kind, frame.body))
+        except DataError as error:
+            self._refuse(link, frame, error)
+
+    def _make_way(self, link: Link) -> bool:
+        """Say whether one more can wait. A link that is not read cannot be checked, so it is not left so."""
+        if not self._line.hindrance:
+            self._paused = link
+            link.pause_reading()
+            return True
+        if len(self._waiting) < 2 * _MANY and self._bytes < 2 * _MANY_BYTES:
+            return True
+        if not self._turned_away:
+            self._context.log.error(
+                "%s: too many records wait for the journal; the next are left unanswered, and lost unless "
+                "the equipment spools them",
+                self._context.name,
+            )
+        self._turned_away += 1
+        self._context.lost += 1
+        return False
+
+    def _admit(self, link: Link, frame: Frame, body: Any) -> None:
+        if frame.stream == 5:
+            self._store(link, frame, ALARM, self._alarms.arrived(frame, body))
+        elif frame.function != 1:
+            self._store(link, frame, EVENT, self._events.arrived(frame, body))
+        elif frame.stream == 6:
+            self._store(link, frame, SAMPLE, self._traces.arrived(frame, body))
+        else:
+            self._operator.parse(body)
+            self._store(link, frame, MESSAGE, body)
+
+    def _admit_in_slices(self, link: Link, frame: Frame, then: Reading) -> Sliced[None]:
+        try:
+            if frame.stream == 6 and frame.function != 1:
+                self._store(link, frame, EVENT, (yield from self._events.arrived_earlier(frame, then)))
+            elif len(frame.body) > LARGE and frame.stream == 5:
+                self._store(link, frame, ALARM, (yield from self._alarms.arrived_large(frame)))
+            elif len(frame.body) > LARGE and frame.stream == 6:
+                self._store(link, frame, SAMPLE, (yield from self._traces.arrived_large(frame)))
+            else:
+                self._admit(
+                    link,
+                    frame,
+                    (yield from sliced_values(frame.body, self._context.codec)) if frame.body else None,
+                )
+        except DataError as error:
+            self._refuse(link, frame, error)
+
+    def _refuse(self, link: Link, frame: Frame, error: DataError) -> None:
+        self._recorder.store_unread(frame)
+        link.malformed(frame, str(frame.malformed(error)))
+
+    def _store(self, link: Link, frame: Frame, kind: int, arrival: Any) -> None:
+        recorder = self._recorder
+        if kind == EVENT:
+            recorder.store(frame, EVENT, recorder.annotator.event(arrival), 1)
+        elif kind == ALARM and arrival[0]:
+            recorder.store(frame, ALARM, recorder.annotator.alarms(), len(arrival[0]))
+        elif kind == SAMPLE and arrival is not None and len(arrival.group):
+            recorder.store(frame, SAMPLE, recorder.annotator.samples(arrival.group.run), len(arrival.group))
+        else:
+            recorder.store(frame, MESSAGE, recorder.annotator.plain(), 1)
+        self._waiting.append((recorder.last_seq, kind, link, frame, arrival))
+        self._bytes += len(frame.body)
+
+    # After the commit
+
+    async def _hand_on_what_is_stored(self) -> None:
+        recorder, waiting = self._recorder, self._waiting
+        writer = recorder.writer
+        while True:
+            if writer.failure != self._line.hindrance:
+                self._note_hindrance(writer.failure)
+            if not waiting or waiting[0][0] > writer.stored:
+                await recorder.written.wait()
+                continue
+            if len(waiting[0][3].body) > LARGE:
+                recorder.handed_to = waiting[0][
+                    0
+                ]  # a subscription that catches up meanwhile must not skip it
+                await in_turns(aged(self._hand_on(*waiting[0][1:])))
+                self._done()
+            else:
+                self._hand_on_some(writer.stored)
+            recorder.handed_on.notify()
+            if self._paused and len(waiting) < _MANY // 2 and self._bytes < _MANY_BYTES // 2:
+                self._resume()
+            if waiting and waiting[0][0] <= writer.stored:
+                await trio.lowlevel.checkpoint()
+
+    def _hand_on_some(self, stored: int) -> None:
+        waiting, turn_ends, first_link = self._waiting, time.perf_counter() + _TURN, self._waiting[0][2]
+        self._custody.unclaimed.is_watched = False
+        with first_link.together() if len(waiting) > 1 else contextlib.nullcontext():
+            while waiting and time.perf_counter() < turn_ends:
+                seq, kind, link, frame, arrival = waiting[0]
+                if seq > stored or len(frame.body) > LARGE:
+                    return
+                if kind == EVENT and not self.listeners:
+                    self._events.hand_on_later(frame, arrival)
+                    self._custody.answer(link, frame, ACCEPTED)
+                else:
+                    at_once(self._hand_on(kind, link, frame, arrival))
+                self._done()
+
+    def _done(self) -> None:
+        self._recorder.handed_to, _, _, frame, _ = self._waiting.popleft()
+        self._bytes -= len(frame.body)
+
+    def _hand_on(self, kind: int, link: Link, frame: Frame, arrival: Any) -> Sliced[None]:
+        takers, reply = self._takers(frame, handled=True), acknowledgement(frame)
+        if kind == EVENT:
+            self._events.hand_on_later(frame, arrival)
+        elif kind == ALARM:
+            yield from self._alarms.hand_on(frame, arrival)
+        elif kind == SAMPLE:
+            yield from self._traces.hand_on(frame, arrival)
+        else:
+            reply = self._operator_text(frame, arrival)
+        self._custody.answer(link, frame, reply)
+        if takers:
+            yield from self._pass_on_in_slices(link, frame, takers)
+
+    def _resume(self) -> None:
+        if self._paused:
+            self._paused.resume_reading()
+            self._paused = None
+
+    def _note_hindrance(self, reason: str | None) -> None:
+        context = self._context
+        if reason:
+            context.log.error("%s: nothing is acknowledged, because %s", context.name, reason)
+            self._resume()
+        else:
+            context.log.warning("%s: the journal can be written again", context.name)
+            self._turned_away = 0
+            self._custody.spooler.note_outage()
+        self._line.hinder(reason)
+        self._recorder.handed_on.notify()
+
+    # The host's life
+
+    async def run(self) -> None:
+        async with trio.open_nursery() as nursery:
+            for work in (super().run, self._hand_on_what_is_stored, self._recorder.annotator.run):
+                spawn(nursery, work)
+
+    @property
+    def last_seq(self) -> int:
+        return self._recorder.last_seq
+
+    async def catch_up(self) -> None:
+        await super().catch_up()
+        recorder, seq = self._recorder, self.last_seq
+        await recorder.handed_on.until(
+            lambda: not self._waiting or self._waiting[0][0] > seq or self._line.hindrance,
+            trio.current_time() + self._context.timers.t3,
+        )
+
+    def link_began(self, link: Link) -> None:
+        link.tap = self._recorder
+
+    def link_ended(self) -> None:
+        super().link_ended()
+        self._recorder.repeats.link_ended()
+
+    async def wind_up(self) -> None:
+        """Acknowledge what is stored. An answer to S1F1 then shows that none of it will come again."""
+        self._is_winding_up, repeats = True, self._recorder.repeats
+        if self._line.failure:
+            return
+        with trio.CancelScope(shield=True), contextlib.suppress(GemError):
+            await self.catch_up()
+            if repeats.is_any_open and not repeats.is_any_unanswered:
+                with trio.move_on_after(min(self._context.timers.probe, _LAST_QUESTION)):
+                    await self._line.talk().link.request(primary(1, 1))
+                await self.catch_up()
+
+    def host_ended(self) -> None:
+        super().host_ended()
+        if self._waiting and self._line.hindrance:
+            count = sum(not (frame.wait and self._custody.spooler.is_on) for *_, frame, _ in self._waiting)
+            self._context.lost += count
+            self._context.log.error(
+                "%s: closed with %d messages neither stored nor acknowledged, of which %d may not be spooled",
+                self._context.name,
+                len(self._waiting),
+                count,
+            )

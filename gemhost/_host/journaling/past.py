@@ -1,0 +1,69 @@
+"""What a host that is starting takes over from its machine's earlier hosts."""
+
+import contextlib
+import sqlite3
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from ..._gem.shapes import Layouts
+from ..._journal.database import Access
+from ..._journal.format import ALARM, EVENT, SAMPLE, unsealed
+from ..._journal.notes import Catalog, EventReading, NameLists
+from ..._journal.shelf import stored_names
+from .repeats import MOST_OPEN, fingerprint
+
+_MOST_READINGS = 10_000
+
+
+@attrs.define
+class Past:
+    settled_to: int = 0
+    suspects: list[int] = attrs.Factory(list)
+    catalog: tuple[int, Catalog] | None = None
+    learned: NameLists = attrs.Factory(dict)
+    readings: dict[str, int] = attrs.Factory(dict)  # of that catalog, by content
+    meanings: Layouts = attrs.Factory(dict)  # what each RPTID last stood for
+    left_open: list[tuple[int, int, EventReading]] = attrs.Factory(list)  # with its ID and catalog
+
+
+def read_past(path: Path, machine: int) -> Past:
+    past = Past()
+    with contextlib.closing(Access(path)) as access, access.reading() as db:
+        (past.settled_to,) = db.execute(
+            "SELECT settled_to FROM machines WHERE id = ?", (machine,)
+        ).fetchone() or (0,)
+        for kind in (EVENT, ALARM, SAMPLE):
+            rows = db.execute(
+                "SELECT stream, function, body FROM messages WHERE machine = ? AND kind = ? AND seq > ? "
+                "ORDER BY seq DESC LIMIT ?",
+                (machine, kind, past.settled_to, MOST_OPEN // (1 if kind == EVENT else 2)),
+            )
+            past.suspects += reversed([fingerprint(*row) for row in rows])
+        _read_notes(db, machine, past)
+    return past
+
+
+def _read_notes(db: sqlite3.Connection, machine: int, past: Past) -> None:
+    latest = db.execute(
+        "SELECT id, crc, content FROM catalogs WHERE machine = ? ORDER BY id DESC", (machine,)
+    ).fetchone()
+    if latest is None:
+        return
+    past.catalog = latest[0], Catalog.from_content(unsealed(*latest[1:]))
+    past.learned = stored_names(db, past.catalog[1].learned)
+    rows = db.execute(
+        "SELECT id, catalog, open_until, crc, content FROM readings "
+        "WHERE catalog IN (SELECT id FROM catalogs WHERE machine = ?) ORDER BY id DESC LIMIT ?",
+        (machine, _MOST_READINGS),
+    )
+    for number, catalog, open_until, crc, text in reversed(rows.fetchall()):
+        content: Any = unsealed(crc, text)
+        if open_until is not None:
+            past.left_open.append((number, catalog, EventReading.from_content(content)))
+            continue
+        if catalog == latest[0]:
+            past.readings[text] = number
+        if "ceid" in content:
+            past.meanings |= EventReading.from_content(content).layouts

@@ -1,0 +1,195 @@
+"""One host's side of the journal: it has each message stored, and knows which of them are on the disk."""
+
+import contextlib
+import functools
+import json
+import time
+from collections.abc import AsyncIterator, Callable
+
+import trio
+
+from ..._gem import shapes
+from ..._gem.records import LinkChange
+from ..._journal import writer as writers
+from ..._journal.format import CUT, LINK_CHANGE, MAYBE_REPEAT, MESSAGE, SENT, WAIT, microseconds
+from ..._journal.journal import settings_of
+from ..._link.frame import Frame
+from ..._support import Signal
+from ...errors import DataError, GemError, JournalError
+from ...secs2._sliced import header
+from ...secs2._values import decode_values
+from ..delivery.alarms import Alarms
+from ..delivery.events import Events
+from ..session.line import Line
+from .annotator import Annotator
+from .cataloguer import Cataloguer
+from .past import read_past
+from .repeats import Repeats, fingerprint
+
+RECORDS = frozenset({(5, 1), (5, 71), (5, 73), (6, 1), (6, 3), (6, 9), (6, 11), (6, 13), (10, 1)})
+_RECIPES = frozenset({(7, 3), (7, 6), (7, 23), (7, 26), (7, 31), (7, 36), (13, 6)})
+_LONGEST_PPID = 1024
+
+
+def _only_the_ppid(body: bytes) -> bytes:
+    with contextlib.suppress(DataError, IndexError):
+        code, count, at = header(body, 0)
+        first, size, start = header(body, at)
+        if code == 0 and count and first != 0 and size <= _LONGEST_PPID:
+            return b"\x01\x01" + body[at : start + size]
+    return b""
+
+
+class Recorder:
+    """It is of use only inside `opened`."""
+
+    def __init__(self, line: Line, events: Events, alarms: Alarms, journal: object) -> None:
+        self.path, self._limits, self._has_recipes = settings_of(journal)
+        self.line = line
+        self.repeats = Repeats(line.context.timers.t3)
+        self.written = Signal()  # the writer has made an attempt that somebody waits for
+        self.handed_on = Signal()
+        self.handed_to = 0  # the host's records up to this seq are stored, and have gone to its subscriptions
+        self.last_seq = 0  # of its latest record
+        self._events, self._alarms = events, alarms
+        self._spooler = events.custody.spooler
+        self._settled_to = self._left_out = 0
+
+    @contextlib.asynccontextmanager
+    async def opened(self) -> AsyncIterator[None]:
+        self._token = trio.lowlevel.current_trio_token()
+        self._poke = functools.partial(self._call_soon, self.written.notify)
+        self.writer = writer = await trio.to_thread.run_sync(writers.acquire, self.path, self._limits)
+        name = self.line.context.name
+        try:
+            if (machine := writer.enter_machine(name)) is None:
+                raise JournalError(
+                    f"another host is recording {name} in the journal {self.path}: give each its own name="
+                )
+            try:
+                await self._begin(machine)
+                writer.listen(self._poke)
+                yield
+            finally:
+                writer.listen(self._poke, stop=True)
+                await self._end(name)
+        finally:
+            await self._wait_for(writer.release)
+
+    async def _begin(self, machine: int) -> None:
+        self._machine, self.handed_to = machine, self.writer.stored
+        past = await trio.to_thread.run_sync(read_past, self.path, machine)
+        self._settled_to = self.repeats.settled_to = past.settled_to
+        for mark in past.suspects:
+            self.repeats.suspect(mark)
+        cataloguer = Cataloguer(self.writer, machine, past, self._events, self._alarms)
+        self.annotator = Annotator(self.writer, cataloguer, past, self._events)
+        self.line.listeners[self] = None
+
+    async def _end(self, name: str) -> None:
+        """The name is free only when the next host would find all that this one has stored."""
+        try:
+            if self in self.line.listeners:
+                self.annotator.host_ended()
+                await self.flush()
+        finally:
+            self.writer.leave_machine(name)
+
+    def _call_soon(self, function: Callable[[], object]) -> None:
+        with contextlib.suppress(trio.RunFinishedError, OSError):
+            self._token.run_sync_soon(function)
+
+    async def _wait_for(self, start: Callable[[writers.Callback], None]) -> None:
+        """Even in a cancelled block, but not for ever: a disk may hang."""
+        done = trio.Event()
+        start(functools.partial(self._call_soon, done.set))
+        with trio.CancelScope(
+            deadline=trio.current_time() + max(self.line.context.timers.t3, 10), shield=True
+        ):
+            await done.wait()
+
+    async def flush(self) -> None:
+        """Wait until all that has been given to the writer is stored, or cannot be."""
+        await self._wait_for(self.writer.flush)
+
+    # Records
+
+    def store(self, frame: Frame, kind: int, reading: int, count: int) -> None:
+        """Gives the frame its `seq`. `written` tells when to see whether that is stored."""
+        mark, now = fingerprint(frame.stream, frame.function, frame.body), trio.current_time()
+        frame.maybe_repeat = is_repeat = self.repeats.is_repeat(mark, now)
+        flags = frame.wait * WAIT | is_repeat * MAYBE_REPEAT
+        at = round(frame.received_at.timestamp() * 1e6)
+        self.last_seq = frame.seq = seq = self.writer.add(
+            self._machine, kind, at, flags, frame, reading, count, self._poke
+        )
+        self.repeats.came(frame, seq, mark, now)
+
+    # Everything else is stored within moments, and nothing waits for that.
+
+    def _add(self, frame: Frame, kind: int, at: int, flags: int) -> None:
+        writer = self.writer
+        if writer.failure is not None and writer.is_swamped:
+            self._left_out += 1
+            return
+        if self._left_out:
+            self.line.context.log.error(
+                "%s: the journal lacks %d messages from while it could not be written",
+                self.line.context.name,
+                self._left_out,
+            )
+            self._left_out = 0
+        if (frame.stream, frame.function) in _RECIPES and not self._has_recipes:
+            rest = _only_the_ppid(frame.body)
+            if rest != frame.body and len(frame.body) > 2:
+                frame, flags = (
+                    Frame(frame.device, frame.stream, frame.function, frame.wait, frame.system, rest),
+                    flags | CUT,
+                )
+        writer.add(self._machine, kind, at, flags | frame.wait * WAIT, frame, self.annotator.plain(), 1, None)
+
+    def store_unread(self, frame: Frame) -> None:
+        self._add(frame, MESSAGE, microseconds(frame.received_at), 0)
+
+    def received(self, frame: Frame) -> None:
+        if (kind := (frame.stream, frame.function)) in RECORDS:
+            return
+        self.store_unread(frame)
+        if kind == (9, 9) or (kind == (6, 24) and self._has_a_spool(frame)):
+            self.repeats.was_given_up()
+        elif not frame.function & 1:
+            self._was_told(frame.system)
+
+    def _has_a_spool(self, reply: Frame) -> bool:
+        try:
+            return (
+                not self._spooler.drainer.agrees_always
+                and shapes.number(decode_values(reply.body[:32], self.line.context.codec)) == 0
+            )
+        except DataError:
+            return False
+
+    def _was_told(self, system: int) -> None:
+        self.repeats.was_told(system, trio.current_time(), is_spool_empty=self._spooler.is_empty)
+        if self.repeats.settled_to > self._settled_to:
+            self._settled_to = self.repeats.settled_to
+            self.writer.note(
+                ("UPDATE machines SET settled_to = ? WHERE id = ?", (self._settled_to, self._machine))
+            )
+
+    def skipped(self, frame: Frame) -> None:
+        self._add(frame, MESSAGE, time.time_ns() // 1000, CUT)
+
+    def sent(self, frame: Frame) -> None:
+        self._add(frame, MESSAGE, time.time_ns() // 1000, SENT)
+        if frame.function & 1:
+            self.repeats.asked(frame.system)
+        elif frame.stream in (5, 6, 10):
+            self.repeats.answered(frame.system, trio.current_time())
+
+    def state_changed(self, change: LinkChange) -> None:
+        body = json.dumps({"state": change.state, "reason": change.reason}).encode()
+        self._add(Frame(0, 0, 0, False, 0, body), LINK_CHANGE, microseconds(change.at), 0)
+
+    def host_ended(self, error: GemError | None) -> None:
+        pass

@@ -1,0 +1,119 @@
+"""Which records the equipment may send again, because it may not have had their acknowledgement.
+
+A record is open until the equipment answers a question that was sent after its acknowledgement. When
+something goes wrong, the open ones become suspects, and each suspect flags one record just like it.
+"""
+
+import collections
+import math
+
+from ..._link.frame import Frame
+
+MOST_OPEN = 20_000  # more than can be waiting for their acknowledgement
+_RECENT = 256
+_AFTER_DATAID = {3: 1, 9: 2, 11: 1, 13: 1}  # by function of stream 6: how many items to pass over
+
+
+def fingerprint(stream: int, function: int, body: bytes) -> int:
+    """Equipment may give a message from its spool a new DATAID."""
+    at = 0
+    if stream == 6 and function in _AFTER_DATAID and len(body) > 8:
+        at = 1 + (body[0] & 3)
+        for _ in range(_AFTER_DATAID[function]):
+            if at + 4 < len(body):
+                start = at + 1 + (body[at] & 3)
+                at = start + int.from_bytes(body[at + 1 : start])
+    return hash(body[at:] or body)
+
+
+class Repeats:
+    def __init__(self, t3: float) -> None:
+        self.settled_to = 0  # nothing up to this seq can come again
+        self._t3 = t3
+        self._open: collections.deque[tuple[int, int]] = collections.deque(maxlen=MOST_OPEN)
+        self._recent: collections.deque[int] = collections.deque(maxlen=_RECENT)  # no longer open
+        self._suspects: dict[int, int] = {}
+        self._suspected_until = math.inf
+        self._unanswered: dict[int, tuple[int, float]] = {}  # by system bytes: seq, and when it came
+        self._questions: dict[int, int] = {}  # by system bytes: the seq that its answer vouches for
+        self._last = self._vouched_to = 0
+        self._late_at = math.inf
+
+    @property
+    def is_any_open(self) -> bool:
+        return bool(self._open)
+
+    @property
+    def is_any_unanswered(self) -> bool:
+        return bool(self._unanswered)
+
+    def suspect(self, mark: int) -> None:
+        if len(self._suspects) >= 2 * MOST_OPEN:
+            self._suspects = dict([*self._suspects.items()][MOST_OPEN // 2 :])
+        self._suspects[mark] = self._suspects.pop(mark, 0) + 1
+        self._suspected_until = math.inf
+
+    def is_repeat(self, mark: int, now: float) -> bool:
+        if now > self._late_at:
+            self._look_for_late(now)
+        if mark not in self._suspects:
+            return False
+        if left := self._suspects.pop(mark) - 1:
+            self._suspects[mark] = left
+        return True
+
+    def _look_for_late(self, now: float) -> None:
+        """The equipment's T3 starts a little before ours would."""
+        _, came_at = next(iter(self._unanswered.values()), (0, math.inf))
+        self._late_at = came_at + 0.9 * self._t3
+        if now > self._late_at:
+            self._suspect_the_open()
+
+    def came(self, frame: Frame, seq: int, mark: int, now: float) -> None:
+        self._open.append((seq, mark))
+        self._last = seq
+        if frame.wait:
+            self._unanswered[frame.system] = seq, now
+            if self._late_at == math.inf:
+                self._late_at = now + 0.9 * self._t3
+
+    def answered(self, system: int, now: float) -> None:
+        if now > self._late_at:
+            self._look_for_late(now)
+        self._unanswered.pop(system, None)
+
+    def asked(self, system: int) -> None:
+        if len(self._questions) > 100:  # it ignores some
+            del self._questions[next(iter(self._questions))]
+        self._questions[system] = next((seq - 1 for seq, _ in self._unanswered.values()), self._last)
+
+    def was_told(self, system: int, now: float, *, is_spool_empty: bool) -> None:
+        """The equipment has answered a question."""
+        self._vouched_to = max(self._vouched_to, self._questions.pop(system, 0))
+        while self._open and self._open[0][0] <= self._vouched_to:
+            self._recent.append(self._open.popleft()[1])
+        if is_spool_empty and self._suspects:  # some equipment repeats by itself, and not at once
+            self._suspected_until = min(self._suspected_until, now + self._t3)
+            if now > self._suspected_until:
+                self._suspects.clear()
+        if not self._suspects:
+            self.settled_to = max(self.settled_to, self._vouched_to)
+
+    def _suspect_the_open(self) -> None:
+        for _, mark in self._open:
+            self.suspect(mark)
+        self._open.clear()
+        self._unanswered.clear()
+        self._late_at = math.inf
+
+    def was_given_up(self) -> None:
+        """The equipment has timed out, or has a spool. What reached us late was answered in vain."""
+        while self._recent:
+            self.suspect(self._recent.popleft())
+        self._suspect_the_open()
+
+    def link_ended(self) -> None:
+        self._suspect_the_open()
+        self._recent.clear()
+        self._questions.clear()
+        self._suspected_until = math.inf

@@ -1,0 +1,196 @@
+"""Going through the journal a page at a time, each in a short transaction of its own."""
+
+import collections
+import contextlib
+import sqlite3
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ..errors import BufferOverflowError, UnknownIdError
+from .database import Access
+from .decoding import Decoder, NotYetError
+from .format import COLUMNS, LAST_SEQ, ROW_KINDS, DamageError, Row, check_row
+from .progress import Progress, Statement
+from .selection import Position, Selection, positions
+from .shelf import Shelf
+
+END = 2**62
+_ROWS, _BYTES = 500, 512 * 1024  # to a page
+_SCANNED, _INDEXED = 50_000, 2_000_000  # how many seqs a page may span
+_MOST_REMEMBERED = 200_000
+
+
+class Gap(NamedTuple):
+    """Records up to `seq` were deleted before the reader came to them."""
+
+    seq: int
+    lost: int
+    text: str
+
+    def error(self) -> BufferOverflowError:
+        return BufferOverflowError(f"{self.text}. Iteration can go on", lost=self.lost)
+
+
+class Page(NamedTuple):
+    records: list[Any]  # and gaps
+    size: int
+    position: int  # all that is wanted up to this seq has now been given
+    last: int  # of the journal
+    is_held_up: bool
+
+
+class Cursor:
+    """For one thread at a time. It keeps no position, so a page that is not used can be asked for again."""
+
+    def __init__(self, path: Path, selection: Selection) -> None:
+        self.access = Access(path)
+        self.progress = Progress(selection) if selection.resume is not None else None
+        self.unknown: UnknownIdError | None = None
+        self.is_empty = True
+        self.start = 0
+        self.end = END  # beyond which nothing that is there now is early enough
+        self._selection = selection
+        self._shelf = Shelf()
+        self.decoder = Decoder(self._shelf, selection)
+        self._machine: int | None = None
+        self._expects_all = False  # a gap just after `start` is a loss
+        self._judged_in = -1, -1
+        self._given: collections.deque[int] = collections.deque(maxlen=_MOST_REMEMBERED)  # and not confirmed
+        self._told: dict[tuple[str, int], int] = {}  # of each loss
+
+    def begin(self) -> list[Statement]:
+        """Find the start. Gives what it takes to enter the `resume` name."""
+        selection, own = self._selection, list[Position]()
+        with self.access.reading() as db:
+            self._look_around(db)
+            if self.progress:
+                self.decoder.positions = positions(db, selection)
+                own = self.progress.own(self.decoder.positions)
+            early, self.end = self._range(db)
+        known = max(selection.after or 0, min((each.seq for each in own), default=0))
+        self.start, self._expects_all = max(known, early), known > 0 and known >= early
+        return Progress.to_add(own)
+
+    def _look_around(self, db: sqlite3.Connection) -> None:
+        shelf = self._shelf
+        shelf.refresh(db)
+        if self._judged_in != (state := (shelf.version, len(shelf.machines))):
+            self._machine = shelf.machine_named(self._selection.machine)
+            if self.unknown or self.is_empty:
+                self.unknown, self.is_empty = self._selection.unknown(shelf), not shelf.editions
+            self._judged_in = state
+
+    def _range(self, db: sqlite3.Connection) -> tuple[int, int]:
+        """The seqs between which the times may lie. A clock that was set back only widens that."""
+        since, until = self._selection.since, self._selection.until
+        start, (last,) = 0, db.execute(LAST_SEQ).fetchone()
+        if since is not None:
+            (start,) = db.execute(
+                "SELECT coalesce(max(last_seq), 0) FROM spans WHERE last_seq < "
+                "coalesce((SELECT min(last_seq) FROM spans WHERE latest >= ?), ?)",
+                (since, END),
+            ).fetchone()
+        if until is None:
+            return start, last
+        (end,) = db.execute(
+            "SELECT coalesce((SELECT max(seq) FROM messages NOT INDEXED WHERE at < ?1 AND seq > "
+            "(SELECT coalesce(max(last_seq), 0) FROM spans)), "
+            "(SELECT max(last_seq) FROM spans WHERE earliest < ?1), 0)",
+            (until,),
+        ).fetchone()
+        return start, end
+
+    def page(self, position: int, upto: int = END) -> Page:
+        """What follows `position`. It may be empty though more follows."""
+        with self.access.reading() as db:
+            self._look_around(db)
+            self.decoder.begin_page()
+            (last,), (trimmed_to,) = (
+                db.execute(LAST_SEQ).fetchone(),
+                db.execute("SELECT trimmed_to FROM journal").fetchone(),
+            )
+            if position < min(trimmed_to, upto):
+                gap = self._gap(db, position, trimmed_to)
+                return Page([gap] if gap else [], 0, trimmed_to, last, False)
+            stop = min(last, upto, position + (_SCANNED if not self._selection.machine else _INDEXED))
+            if stop <= position or (self._selection.machine and self._machine is None):
+                return Page([], 0, max(position, min(last, upto)), last, False)
+            with contextlib.closing(self._rows(db, position, stop)) as rows:
+                return self._decoded(rows, position, stop, last)
+
+    def _rows(self, db: sqlite3.Connection, position: int, stop: int) -> sqlite3.Cursor:
+        selection, kinds = self._selection, ROW_KINDS[self._selection.kind]
+        where = "seq > :after AND seq <= :stop"
+        where += " AND at >= :since" * (selection.since is not None)
+        where += " AND at < :until" * (selection.until is not None)
+        if selection.machine:
+            sources = [
+                f"INDEXED BY messages_by_machine WHERE machine = :machine AND kind = {kind}" for kind in kinds
+            ]
+        else:
+            sources = [f"NOT INDEXED WHERE kind IN ({', '.join(map(str, kinds))})"]
+        query = " UNION ALL ".join(f"SELECT {COLUMNS} FROM messages {each} AND {where}" for each in sources)
+        times = {"since": selection.since, "until": selection.until}
+        return db.execute(
+            f"{query} ORDER BY 1", {"after": position, "stop": stop, "machine": self._machine, **times}
+        )
+
+    def _decoded(self, rows: sqlite3.Cursor, position: int, stop: int, last: int) -> Page:
+        records: list[Any] = []
+        decode, size, done, is_held_up = self.decoder.decode, 0, position, False
+        row: Row
+        try:
+            for count, row in enumerate(rows, 1):
+                check_row(row)
+                decode(row, records)
+                size, done = size + len(row[12]), row[0]
+                if count == _ROWS or size >= _BYTES:
+                    break
+            else:
+                done = stop
+        except NotYetError:
+            is_held_up = True
+        except (DamageError, sqlite3.DatabaseError):
+            if done == position:  # else what came before it is given first
+                raise
+        if records and records[0].seq <= position:  # it began within a message
+            records = [record for record in records if record.seq > position]
+        if self.progress:
+            self.note_given([record.seq for record in records])
+        return Page(records, size, done, last, is_held_up)
+
+    # Losses
+
+    def note_given(self, seqs: list[int]) -> None:
+        assert self.progress
+        self._given.extend(seqs)
+        # The last stored position is what retention goes by; it may be a little older than `stored`.
+        while len(self._given) > 10 * _ROWS and self._given[10 * _ROWS] <= self.progress.stored:
+            self._given.popleft()
+
+    def _gap(self, db: sqlite3.Connection, position: int, trimmed_to: int) -> Gap | None:
+        path = self.access.path
+        if self.progress is None:
+            if position == self.start and not self._expects_all:
+                return None
+            trimmed = db.execute("SELECT id FROM readings WHERE trimmed_to > ?", (position,)).fetchall()
+            if not any(self.decoder.wants_reading(number) for (number,) in trimmed):
+                return None
+            count = trimmed_to - position
+            return Gap(
+                trimmed_to,
+                count,
+                f"up to {count:,} records were deleted from {path} before this reader came to them",
+            )
+        own = [each for each in positions(db, self._selection) if each[:4] in self.progress.places]
+        losses = [each for each in own if each.lost and each.lost_to > position]
+        if not losses:
+            return None
+        first = min(each.lost_from for each in losses)
+        count = sum(each.lost - self._told.get((each.key, each.lost_from), 0) for each in losses)
+        count = max(count - len({seq for seq in self._given if seq >= first}), 1)
+        self._told = {(each.key, each.lost_from): each.lost for each in losses}
+        self._given.clear()
+        name = self._selection.resume
+        text = f"{count:,} records were deleted from {path} before {name!r} read them: raise max_bytes="
+        return Gap(trimmed_to, count, text)

@@ -1,0 +1,220 @@
+"""Opening the file, and refusing one that is not ours to open. Only SQLite ever opens it.
+
+Closing any other descriptor of the file would cancel the locks that SQLite holds in this process.
+"""
+
+import contextlib
+import os
+import sqlite3
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+
+from ..errors import DataError, JournalError
+from .format import APPLICATION_ID, LAST_SEQ, SCHEMA, VERSION, DamageError
+
+_PATIENCE = 5.0  # seconds, for a lock
+_WHOLLY_CHECKED = 64 * 1024 * 1024  # bytes; checking a larger file would delay each start by seconds
+_SMALL_TABLES = ("journal", "machines", "spans", "readings", "catalogs", "names", "positions")
+
+
+def checked_path(given: object) -> Path:
+    text = os.fspath(given) if isinstance(given, str | os.PathLike) else ""
+    if not isinstance(text, str) or not text or text == ":memory:" or "\0" in text:
+        raise DataError(f'a journal is the path of a file, such as "factory.db", not {given!r:.60}')
+    return Path(os.path.realpath(os.path.expanduser(text)))
+
+
+def is_busy(error: sqlite3.Error) -> bool:
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED)
+
+
+@contextlib.contextmanager
+def explained(path: Path, doing: str) -> Iterator[None]:
+    """Whatever goes wrong with the file comes out as a `JournalError`."""
+    try:
+        yield
+    except (sqlite3.Error, DamageError, OSError) as error:
+        code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+        if code == sqlite3.SQLITE_NOTADB:
+            text = f"{path} is not a gemhost journal, or its start is damaged: it is no SQLite database"
+        elif code == sqlite3.SQLITE_CORRUPT or isinstance(error, DamageError) or "decode" in str(error):
+            text = f"the journal {path} is damaged: {error!s:.200}. Restore a backup, or move it aside"
+        else:
+            text = f"cannot {doing} the journal {path}: {getattr(error, 'strerror', None) or error}"
+        raise JournalError(text) from None
+
+
+def _connect(path: Path, options: str) -> sqlite3.Connection:
+    return sqlite3.connect(
+        f"{path.as_uri()}?{options}",
+        _PATIENCE,
+        isolation_level=None,
+        check_same_thread=False,
+        cached_statements=256,
+        uri=True,
+    )
+
+
+def _is_at_rest(path: Path) -> bool:
+    """Nobody has it open, and all of it is in the one file."""
+    return not os.path.exists(f"{path}-wal")
+
+
+def identity_of_file(path: Path) -> tuple[int, int] | None:
+    try:
+        found = os.stat(path)
+    except OSError:
+        return None
+    return found.st_dev, found.st_ino
+
+
+def is_journal(path: Path, *, thoroughly: bool = False) -> bool:
+    """False for a missing or empty file; any other that is no sound journal raises. Changes nothing."""
+    if path.is_dir():
+        raise JournalError(f"{path} is a folder: a journal is a file, such as {path / 'factory.db'}")
+    if not path.exists():
+        return False
+    with explained(path, "open"):
+        if _is_at_rest(path):
+            before = path.stat().st_mtime_ns
+            try:
+                # An ordinary connection would leave files of its own beside it.
+                return _is_sound(path, "immutable=1", thoroughly)
+            except (sqlite3.Error, DamageError):
+                if _is_at_rest(path) and path.stat().st_mtime_ns == before:  # else a writer has come
+                    raise
+        return _is_sound(path, "mode=ro", thoroughly)
+
+
+def _is_sound(path: Path, options: str, thoroughly: bool) -> bool:
+    with contextlib.closing(_connect(path, options)) as db:
+        db.execute("BEGIN")
+        (owner,), (version,) = (
+            db.execute(f"PRAGMA {each}").fetchone() for each in ("application_id", "user_version")
+        )
+        tables = {name for (name,) in db.execute("SELECT name FROM sqlite_master")}
+        if not (owner or version or tables):
+            if 0 < path.stat().st_size < 512:  # SQLite takes any file of one byte for an empty one
+                raise JournalError(f"{path} is not a gemhost journal: it is no SQLite database")
+            return False
+        if owner != APPLICATION_ID:
+            raise JournalError(f"{path} is not a gemhost journal, but the database of another program")
+        if version > VERSION:
+            raise JournalError(
+                f"the journal {path} has format version {version}, and this gemhost reads up to "
+                f"version {VERSION}: upgrade gemhost"
+            )
+        if version < 1 or (missing := {"messages", "messages_by_machine", *_SMALL_TABLES} - tables):
+            raise DamageError(
+                "it has no version" if version < 1 else f"it lacks {', '.join(sorted(missing))}"
+            )
+        if len(db.execute(LAST_SEQ).fetchall()) != 1:
+            raise DamageError("it has lost its identity")
+        if thoroughly:
+            is_small = path.stat().st_size <= _WHOLLY_CHECKED
+            for part in (
+                ["1"] if is_small else _SMALL_TABLES if sqlite3.sqlite_version_info >= (3, 33) else ()
+            ):
+                if (found := db.execute(f"PRAGMA quick_check({part})").fetchone()[0]) != "ok":
+                    raise DamageError(" ".join(found.split()))
+        return True
+
+
+def require_journal(path: Path) -> None:
+    if not is_journal(path):
+        raise JournalError(f"there is no journal at {path}: connect(journal=...) makes one")
+
+
+def open_to_write(path: Path) -> sqlite3.Connection:
+    """The caller has checked the file, and holds the lock. A journal is made if there is none."""
+    db = _connect(path, "mode=rwc")
+    try:
+        is_new = not db.execute("PRAGMA user_version").fetchone()[0]
+        if is_new:
+            db.execute("PRAGMA auto_vacuum = INCREMENTAL")
+        if db.execute("PRAGMA journal_mode = WAL").fetchone()[0] != "wal":
+            raise JournalError(f"cannot write the journal {path}: it belongs on a local disk")
+        db.executescript(
+            "PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA checkpoint_fullfsync = ON;"
+            "PRAGMA journal_size_limit = 8388608; PRAGMA secure_delete = OFF"
+        )
+        if is_new:
+            db.executescript(
+                f"BEGIN; {SCHEMA} INSERT INTO journal VALUES ('{uuid.uuid4()}', 0);"
+                f"PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {VERSION}; COMMIT"
+            )
+    except BaseException:
+        db.close()
+        raise
+    return db
+
+
+@contextlib.contextmanager
+def transaction(db: sqlite3.Connection, mode: str = "IMMEDIATE") -> Iterator[sqlite3.Connection]:
+    try:
+        db.execute(f"BEGIN {mode}")
+        yield db
+        db.execute("COMMIT")
+    finally:
+        if db.in_transaction:
+            db.execute("ROLLBACK")
+
+
+class Access:
+    """A reader's way to the file. Between its short transactions, it holds nothing that keeps the WAL."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._file = identity_of_file(path)
+        self._db: sqlite3.Connection | None = None
+
+    def _connection(self) -> sqlite3.Connection:
+        if identity_of_file(self.path) != self._file:
+            raise JournalError(f"the journal {self.path} was moved, deleted or replaced while it was read")
+        if self._db is None:
+            self._db = _connect(self.path, "mode=rw")
+            self._db.execute("PRAGMA synchronous = NORMAL")  # a lost confirmation costs only a repeat
+        return self._db
+
+    @contextlib.contextmanager
+    def reading(self) -> Iterator[sqlite3.Connection]:
+        with explained(self.path, "read"):
+            # SQLite would make side files that the collector's user cannot write, or could not make them.
+            if self._db is None and _is_at_rest(self.path) and not self._may_write():
+                with contextlib.closing(_connect(self.path, "immutable=1")) as db:
+                    yield db
+            else:
+                with transaction(self._connection(), "DEFERRED") as db:
+                    yield db
+
+    def _may_write(self) -> bool:
+        return os.access(self.path, os.W_OK) and os.access(self.path.parent, os.W_OK)
+
+    @contextlib.contextmanager
+    def writing(self) -> Iterator[sqlite3.Connection]:
+        if self._db is None and not self._may_write():
+            raise JournalError(f"cannot write the journal {self.path}: it or its folder is read-only")
+        with explained(self.path, "write"), transaction(self._connection()) as db:
+            yield db
+
+    def close(self) -> None:
+        if self._db is not None:
+            self._db.close()
+            self._db = None
+
+
+def lock_for_writing(path: Path) -> sqlite3.Connection:
+    """An empty database beside the journal is the lock: SQLite's locks work everywhere, and die with us."""
+    lock = _connect(Path(f"{path}-lock"), "mode=rwc")
+    try:
+        lock.executescript("PRAGMA busy_timeout = 200; PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
+    except sqlite3.Error as error:
+        lock.close()
+        if is_busy(error):
+            raise JournalError(
+                f"another process is writing the journal {path}: give each process a journal of its own, "
+                "or read this one with gemhost.Journal"
+            ) from None
+        raise
+    return lock

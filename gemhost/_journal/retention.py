@@ -1,0 +1,130 @@
+"""Deleting the oldest messages, a few at a time."""
+
+import contextlib
+import itertools
+import math
+import operator
+import sqlite3
+import time
+
+import attrs
+
+from .._support import machine_log
+from .database import Access
+from .format import COLUMNS, Row
+from .selection import Position, Subject, confirmed_to, positions, subjects
+from .shelf import Shelf
+
+_ROWS, _BYTES = 2000, 4 * 1024 * 1024  # in one step
+_SPARE_PAGES = 256
+
+_ADD_LOSS = """UPDATE positions SET lost_from = CASE lost WHEN 0 THEN ?2 ELSE lost_from END,
+lost = lost + ?1, lost_to = ?3 WHERE name = ?4 AND kind = ?5 AND machine = ?6 AND key = ?7"""
+
+
+@attrs.frozen
+class Limits:
+    keep: float | None = None  # seconds
+    max_bytes: int | None = None
+
+    def __bool__(self) -> bool:
+        return self.keep is not None or self.max_bytes is not None
+
+
+def _pragma(db: sqlite3.Connection, name: str) -> int:
+    return db.execute(f"PRAGMA {name}").fetchone()[0]  # type: ignore[no-any-return]
+
+
+class Retention:
+    def __init__(self, limits: Limits) -> None:
+        self.limits = limits
+        self._shelf = Shelf()
+        self._warned: set[str] = set()
+
+    def finish(self, access: Access) -> int:
+        """All the steps that are due, with room between them for a writer in another process."""
+        total, pages = 0, None
+        while True:
+            began = time.monotonic()
+            with access.writing() as db:
+                count = self.step(db)
+                before, pages = pages, _pragma(db, "page_count")
+            if not count and before == pages:
+                return total
+            total += count
+            time.sleep(time.monotonic() - began)
+
+    def step(self, db: sqlite3.Connection) -> int:
+        """Inside a transaction. Gives the number of messages deleted."""
+        keep, max_bytes = self.limits.keep, self.limits.max_bytes or math.inf
+        too_old = -math.inf if keep is None else (time.time() - keep) * 1e6
+        pages, free, page_size = (_pragma(db, name) for name in ("page_count", "freelist_count", "page_size"))
+        excess = (pages - free) * page_size - max_bytes
+        if free > _SPARE_PAGES and pages * page_size > max_bytes:
+            for _ in range(min(free - _SPARE_PAGES, _ROWS)):  # Python runs only one step of this at a time
+                db.execute("PRAGMA incremental_vacuum(1)")
+        (oldest,) = db.execute("SELECT at FROM messages ORDER BY seq LIMIT 1").fetchone() or (math.inf,)
+        if excess <= 0 and oldest >= too_old:
+            return 0
+        self._shelf.refresh(db)
+        waiting = _Waiting(self._shelf, positions(db))
+        losses: dict[Position, list[int]] = {}
+        readings: dict[int, int] = {}
+        count = size = last = 0
+        with contextlib.closing(db.execute(f"SELECT {COLUMNS} FROM messages ORDER BY seq")) as rows:
+            for row in itertools.islice(rows, _ROWS):
+                unconfirmed = waiting.for_row(row)
+                if size >= _BYTES or (size >= excess and (row[3] >= too_old or unconfirmed)):
+                    break
+                for position, seq in unconfirmed:
+                    losses.setdefault(position, []).append(seq)
+                count, size = count + 1, size + len(row[12]) + 48
+                last = readings[row[9]] = row[0]
+        if count:
+            self._delete(db, last, readings, losses)
+        return count
+
+    def _delete(
+        self, db: sqlite3.Connection, last: int, readings: dict[int, int], losses: dict[Position, list[int]]
+    ) -> None:
+        db.execute("DELETE FROM messages WHERE seq <= ?", (last,))
+        db.execute("DELETE FROM spans WHERE last_seq <= ?", (last,))
+        db.execute("UPDATE journal SET trimmed_to = ?", (last,))
+        db.executemany("UPDATE readings SET trimmed_to = ?2 WHERE id = ?1", readings.items())
+        for position, seqs in losses.items():
+            db.execute(_ADD_LOSS, (len(seqs), seqs[0], seqs[-1], *position[:4]))
+            if position.name not in self._warned:
+                self._warned.add(position.name)
+                machine_log("gemhost", position.machine or None).warning(
+                    "the journal has reached max_bytes, and deletes records that %r has not confirmed",
+                    position.name,
+                )
+
+
+class _Waiting:
+    """Which positions have yet to pass a row."""
+
+    def __init__(self, shelf: Shelf, found: list[Position]) -> None:
+        self._shelf = shelf
+        self._by_kind: dict[str, list[Position]] = {}
+        for position in sorted(found):
+            self._by_kind.setdefault(position.kind, []).append(position)
+        self._marks: dict[tuple[str, Subject], list[tuple[Position, int]]] = {}
+
+    def for_row(self, row: Row) -> list[tuple[Position, int]]:
+        return [
+            (position, seq)
+            for kind in self._by_kind
+            for seq, subject in subjects(self._shelf, kind, row)
+            for position, mark in self._covering(kind, subject)
+            if seq > mark
+        ]
+
+    def _covering(self, kind: str, subject: Subject) -> list[tuple[Position, int]]:
+        if (marks := self._marks.get((kind, subject))) is None:
+            marks = self._marks[kind, subject] = []
+            covering = (each for each in self._by_kind[kind] if each.covers(subject))
+            for _, group in itertools.groupby(covering, operator.attrgetter("name")):
+                of_one_name = [*group]
+                marks += [(each, confirmed_to(of_one_name, subject)) for each in of_one_name]
+        return marks
