@@ -46,6 +46,8 @@ def output(arguments):
 
 def rate(name, count, window):
     python = python_for(name)
+    if name == "bare_sqlite":
+        return float(output(command("hosts", name, 0, count)))
     with subprocess.Popen(command("feeder", count, window), stdout=subprocess.PIPE, cwd=ROOT) as feeder:
         try:
             result = float(
@@ -70,6 +72,36 @@ def events():
             )
 
 
+def journal():
+    races = {
+        ("lockstep", 1): {"bare_sqlite": 5_000, "journaled": 5_000},
+        ("burst", 256): {"secsgem_driver": 20_000, "journaled": 100_000, "read_back": 100_000},
+    }
+    for (mode, window), counts in races.items():
+        rounds = [{name: rate(name, count, window) for name, count in counts.items()} for _ in range(ROUNDS)]
+        for name in counts:
+            rates, first = sorted(each[name] for each in rounds), next(iter(counts))
+            ratio = statistics.median(each[name] / each[first] for each in rounds)
+            print(
+                f"{mode:9}{name:17}{statistics.median(rates):>9,.0f} events/s"
+                f" ({rates[0]:,.0f} to {rates[-1]:,.0f}), {ratio:.2f} x {first}"
+            )
+
+
+def journal_factory():
+    for links in (100, 1000):
+        show(links, output(command("factory", links, 60, "journal")))
+
+
+def history():
+    for records in (1_000_000, 10_000_000):
+        show(records, output(command("history", records)))
+
+
+def show(title, figures):
+    print(title, ", ".join(f"{name}: {round(value, 2):,}" for name, value in json.loads(figures).items()))
+
+
 def codec():
     names = "gemhost", "secsgem_driver", "secsgem"
     rounds = [
@@ -83,8 +115,7 @@ def codec():
 
 def factory():
     for arguments in ((10, 60), (100, 60), (1000, 60), (1000, 60, "freeze"), (100, 5, "flood")):
-        figures = json.loads(output(command("factory", *arguments)))
-        print(arguments, ", ".join(f"{name}: {round(value, 2):,}" for name, value in figures.items()))
+        show(arguments, output(command("factory", *arguments)))
 
 
 def imports():
@@ -122,7 +153,7 @@ def soak():
 
 
 PARTS = {
-    part.__name__: part for part in (events, codec, imports, factory, scaling, limits, large, logs, soak)
+    part.__name__: part for part in (events, codec, imports, factory, scaling, limits, large, logs, soak, journal, journal_factory, history)
 }
 
 if unknown := set(sys.argv[1:]) - PARTS.keys():

@@ -1,9 +1,11 @@
-"""Many links in one process: `python -m tests.benchmarks.factory LINKS SECONDS [flood|freeze]` prints JSON.
+"""Many links in one process: `python -m tests.benchmarks.factory LINKS SECONDS [MODE]` prints JSON.
 
 A second process plays all the machines, and times each acknowledgement. With `flood`, a third one
 sends events on one more link as fast as the host takes them. With `freeze`, `gc.freeze()` follows the set-up.
+With `journal`, all links share one, and it is read back at the end.
 """
 
+import contextlib
 import gc
 import json
 import resource
@@ -14,7 +16,7 @@ import sys
 import time
 from pathlib import Path
 
-from . import feeder, workload
+from . import feeder, hosts, workload
 
 RATE = 2  # events a second on each link
 IDLE = 35  # seconds, so that a Linktest and a check on every link fall within them
@@ -68,15 +70,18 @@ def start(module, *arguments):
     return process, f"127.0.0.1:{process.stdout.readline().strip()}"
 
 
-async def host(links, seconds, flood, freeze):
+async def host(links, seconds, flood, freeze, journal):
     import trio
 
     import gemhost
 
     report, count, finished, flooded = workload.report_class(), seconds * RATE, trio.Semaphore(0), 0
 
-    async def collect(url, task_status):
-        async with gemhost.connect(url) as host, host.events(workload.CEID, report=report) as events:
+    async def collect(url, name, task_status):
+        async with (
+            gemhost.connect(url, name=name, journal=journal) as host,
+            host.events(workload.CEID, report=report, resume=journal and "benchmark") as events,
+        ):
             task_status.started()
             for number in range(count):
                 assert (await anext(events)).data.v1 == number
@@ -114,8 +119,8 @@ async def host(links, seconds, flood, freeze):
         processes.append(
             started := await trio.to_thread.run_sync(start, "factory", links, seconds, "machines")
         )
-        for _ in range(links):
-            await nursery.start(collect, started[1])
+        for link in range(links):
+            await nursery.start(collect, started[1], journal and f"line{link}")
         if freeze:
             gc.freeze()
         result = {"events": links * count, "CPU %": await cpu_share(all_events)}
@@ -129,6 +134,11 @@ async def host(links, seconds, flood, freeze):
         for process, _ in processes:
             process.kill()
         nursery.cancel_scope.cancel()
+    if journal:
+        stored = {f"line{link}": [] for link in range(links)}
+        for event in gemhost.Journal(journal).events(report=report):
+            stored[event.machine].append(event.data.v1)
+        assert all(numbers == [*range(count)] for numbers in stored.values()), "the journal is not whole"
 
 
 if __name__ == "__main__":
@@ -142,4 +152,5 @@ if __name__ == "__main__":
         import trio
 
         logging.disable(logging.WARNING)  # the machines end by being killed
-        trio.run(host, links, seconds, mode == ["flood"], mode == ["freeze"])
+        with hosts.database() if mode == ["journal"] else contextlib.nullcontext() as path:
+            trio.run(host, links, seconds, mode == ["flood"], mode == ["freeze"], path)

@@ -3,9 +3,11 @@
 Each imports what it needs itself, because secsgem-driver lives in an environment of its own.
 """
 
+import contextlib
 import logging
 import os
 import sys
+import tempfile
 import time
 
 from ..wire import OK, boolean, control, hsms, ls, u4
@@ -31,9 +33,12 @@ class Tally:
         return False
 
 
-async def consume(connect, port, tally):
-    report = workload.report_class()
-    async with connect(f"127.0.0.1:{port}") as host, host.events(workload.CEID, report=report) as events:
+async def consume(connect, port, tally, journal=None):
+    report, resume = workload.report_class(), journal and "benchmark"
+    async with (
+        connect(f"127.0.0.1:{port}", journal=journal) as host,
+        host.events(workload.CEID, report=report, resume=resume) as events,
+    ):
         async for event in events:
             if tally.saw(event.data.v1):
                 break
@@ -48,6 +53,46 @@ def gemhost_trio(port, tally):
     import gemhost
 
     trio.run(consume, gemhost.connect, port, tally)
+
+
+@contextlib.contextmanager
+def database():
+    """In the checkout, since the usual temporary folder may be no disk."""
+    with tempfile.TemporaryDirectory(dir=".") as folder:
+        yield os.path.join(folder, "journal.db")
+
+
+def journaled(port, tally):
+    import trio
+
+    import gemhost
+
+    with database() as path:
+        trio.run(consume, gemhost.connect, port, tally, path)
+
+
+def read_back(port, tally):
+    import trio
+
+    import gemhost
+
+    with database() as path:
+        trio.run(consume, gemhost.connect, port, Tally(tally.count), path)
+        for event in gemhost.Journal(path).events(workload.CEID, report=workload.report_class()):
+            tally.saw(event.data.v1)
+
+
+def bare_sqlite(_, tally):
+    """No link: a loop that commits one such event at a time, as safely as the journal does."""
+    import sqlite3
+
+    body = workload.body(0)
+    with database() as path, contextlib.closing(sqlite3.connect(path, isolation_level=None)) as db:
+        db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON")
+        db.execute("CREATE TABLE events (seq INTEGER PRIMARY KEY, body BLOB)")
+        for number in range(tally.count):
+            db.execute("INSERT INTO events VALUES (?, ?)", (number, body))
+            tally.saw(number)
 
 
 def gemhost_asyncio(port, tally):
