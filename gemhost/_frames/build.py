@@ -22,7 +22,7 @@ def to_frame(
 
     Nested classes give columns such as "gantry.placed"; lists stay whole in their cells. An event
     whose data does not fit its report keeps its row, with the reason under "error". There is a column
-    "machine" if `connect` was given a name, or the records are from several.
+    "machine" if `connect` was given a name, or the records are from several or from a journal.
 
     report: the records' report class or list of IDs, which gives the columns even if there is no record.
     explode: a list, such as "picks", to get a row for each of its elements. The columns are "picks.#" for

@@ -31,6 +31,9 @@ def _joined(pieces: list[Any], dtype: Any) -> Any:
         return None
     if dtype.kind == "f" and any(map(_is_beyond_floats, typed)):
         return column([None if value is pandas.NA else value for piece in pieces for value in piece.tolist()])
+    filled = [piece for piece in pieces if len(piece)] or pieces[:1]
+    if dtype.kind == "f" and len({piece.dtype for piece in filled}) == 1 and filled[0].dtype.kind in "iu":
+        return pandas.concat(filled)  # only empty parts lack the column
     if all(piece.dtype == "category" for piece in typed):
         names = {name for piece in typed for name in piece.cat.categories}
         if any(piece.cat.ordered for piece in typed) or not all(isinstance(name, str) for name in names):
@@ -45,7 +48,6 @@ def _joined(pieces: list[Any], dtype: Any) -> Any:
             better = pandas.Series([], dtype=better).convert_dtypes().dtype
     else:
         return None
-    filled = [piece for piece in pieces if len(piece)] or pieces[:1]
     return pandas.concat([piece.astype(better) for piece in filled])
 
 

@@ -21,8 +21,8 @@ def record_fields(record: Any) -> dict[str, Any] | None:
     """The public fields of a record, one level deep; None for what is no record.
 
     The `data` of an event or sample that does not fit its report is None, and `error` says why.
-    `machine` is there if `connect` was given a name, an alarm's `name` if it has one, and `seq` and
-    `maybe_repeat` if the record is in a journal.
+    `machine` is there if `connect` was given a name, an alarm's `name` if it has one, and `machine`,
+    `seq` and `maybe_repeat` if the record is in a journal.
     """
     fields = _all_fields(record)
     if fields is None or not isinstance(record, RECORDS):
@@ -32,9 +32,10 @@ def record_fields(record: Any) -> dict[str, Any] | None:
     if record.seq is not None:
         flag = {} if isinstance(record, LinkChange) else {"maybe_repeat": record.maybe_repeat}
         fields = {"seq": record.seq, **flag, **fields}
+    is_shown = record.seq is not None or (record.machine and "://" not in record.machine)
     if isinstance(record, Alarm) and record.name is None:
         del fields["name"]
-    return {"machine": record.machine, **fields} if record.machine and "://" not in record.machine else fields
+    return {"machine": record.machine, **fields} if is_shown else fields
 
 
 def _all_fields(record: Any) -> dict[str, Any] | None:

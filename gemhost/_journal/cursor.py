@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from ..errors import BufferOverflowError, UnknownIdError
 from .database import Access
 from .decoding import Decoder, NotYetError
-from .format import COLUMNS, LAST_SEQ, ROW_KINDS, DamageError, Row, check_row
+from .format import COLUMNS, INDEXED_TO, LAST_SEQ, ROW_KINDS, TRIMMED_TO, DamageError, Row, check_row
 from .progress import Progress, Statement
 from .selection import Position, Selection, positions
 from .shelf import Shelf
@@ -39,6 +39,15 @@ class Page(NamedTuple):
     is_held_up: bool
 
 
+def _check_that_none_is_missing(db: sqlite3.Connection, after: int, upto: int) -> None:
+    """Each row begins where the one before it ends."""
+    first, last, count = db.execute(
+        "SELECT min(seq - count), max(seq), sum(count) FROM messages WHERE seq > ? AND seq <= ?", (after, upto)
+    ).fetchone()
+    if count is not None and (first > after or last - first != count):
+        raise DamageError(f"messages are missing between the seqs {after} and {last}")
+
+
 class Cursor:
     """For one thread at a time. It keeps no position, so a page that is not used can be asked for again."""
 
@@ -53,7 +62,6 @@ class Cursor:
         self._shelf = Shelf()
         self.decoder = Decoder(self._shelf, selection)
         self._machine: int | None = None
-        self._expects_all = False  # a gap just after `start` is a loss
         self._judged_in = -1, -1
         self._given: collections.deque[int] = collections.deque(maxlen=_MOST_REMEMBERED)  # and not confirmed
         self._told: dict[tuple[str, int], int] = {}  # of each loss
@@ -67,8 +75,10 @@ class Cursor:
                 self.decoder.positions = positions(db, selection)
                 own = self.progress.own(self.decoder.positions)
             early, self.end = self._range(db)
+            (trimmed_to,) = db.execute(TRIMMED_TO).fetchone()
         known = max(selection.after or 0, min((each.seq for each in own), default=0))
-        self.start, self._expects_all = max(known, early), known > 0 and known >= early
+        # One that has no place of its own to go on from begins with what is left.
+        self.start = max(known, early) if known or own else max(early, trimmed_to)
         return Progress.to_add(own)
 
     def _look_around(self, db: sqlite3.Connection) -> None:
@@ -90,11 +100,12 @@ class Cursor:
                 "coalesce((SELECT min(last_seq) FROM spans WHERE latest >= ?), ?)",
                 (since, END),
             ).fetchone()
+            first = "SELECT seq - 1 FROM messages WHERE seq > ? AND at >= ? ORDER BY seq LIMIT 1"
+            (start,) = db.execute(first, (start, since)).fetchone() or (last,)
         if until is None:
             return start, last
         (end,) = db.execute(
-            "SELECT coalesce((SELECT max(seq) FROM messages NOT INDEXED WHERE at < ?1 AND seq > "
-            "(SELECT coalesce(max(last_seq), 0) FROM spans)), "
+            f"SELECT coalesce((SELECT max(seq) FROM messages WHERE at < ?1 AND seq > ({INDEXED_TO})), "
             "(SELECT max(last_seq) FROM spans WHERE earliest < ?1), 0)",
             (until,),
         ).fetchone()
@@ -107,33 +118,44 @@ class Cursor:
             self.decoder.begin_page()
             (last,), (trimmed_to,) = (
                 db.execute(LAST_SEQ).fetchone(),
-                db.execute("SELECT trimmed_to FROM journal").fetchone(),
+                db.execute(TRIMMED_TO).fetchone(),
             )
             if position < min(trimmed_to, upto):
                 gap = self._gap(db, position, trimmed_to)
                 return Page([gap] if gap else [], 0, trimmed_to, last, False)
-            stop = min(last, upto, position + (_SCANNED if not self._selection.machine else _INDEXED))
+            stop = min(last, upto)
             if stop <= position or (self._selection.machine and self._machine is None):
-                return Page([], 0, max(position, min(last, upto)), last, False)
-            with contextlib.closing(self._rows(db, position, stop)) as rows:
-                return self._decoded(rows, position, stop, last)
+                return Page([], 0, max(position, stop), last, False)
+            indexed_to = db.execute(INDEXED_TO).fetchone()[0] if self._selection.machine else 0
+            is_indexed = position < indexed_to
+            stop = (
+                min(stop, indexed_to, position + _INDEXED) if is_indexed else min(stop, position + _SCANNED)
+            )
+            with contextlib.closing(self._rows(db, position, stop, is_indexed)) as rows:
+                page = self._decoded(rows, position, stop, last)
+            if not is_indexed:
+                _check_that_none_is_missing(db, position, page.position)
+            return page
 
-    def _rows(self, db: sqlite3.Connection, position: int, stop: int) -> sqlite3.Cursor:
+    def _rows(self, db: sqlite3.Connection, position: int, stop: int, is_indexed: bool) -> sqlite3.Cursor:
         selection, kinds = self._selection, ROW_KINDS[self._selection.kind]
-        where = "seq > :after AND seq <= :stop"
-        where += " AND at >= :since" * (selection.since is not None)
-        where += " AND at < :until" * (selection.until is not None)
-        if selection.machine:
-            sources = [
-                f"INDEXED BY messages_by_machine WHERE machine = :machine AND kind = {kind}" for kind in kinds
-            ]
-        else:
-            sources = [f"NOT INDEXED WHERE kind IN ({', '.join(map(str, kinds))})"]
-        query = " UNION ALL ".join(f"SELECT {COLUMNS} FROM messages {each} AND {where}" for each in sources)
-        times = {"since": selection.since, "until": selection.until}
-        return db.execute(
-            f"{query} ORDER BY 1", {"after": position, "stop": stop, "machine": self._machine, **times}
+        times = " AND at >= :since" * (selection.since is not None) + " AND at < :until" * (
+            selection.until is not None
         )
+        if is_indexed:
+            rest = ", ".join(f"m.{column}" for column in COLUMNS.split(", ")[1:])
+            query = " UNION ALL ".join(
+                f"SELECT i.seq, {rest} FROM by_machine i CROSS JOIN messages m ON m.seq = i.seq "
+                f"WHERE i.machine = :machine AND i.kind = {kind} AND i.seq > :after AND i.seq <= :stop{times}"
+                for kind in kinds
+            )
+        else:
+            query = f"SELECT {COLUMNS} FROM messages WHERE seq > :after AND seq <= :stop{times}"
+            query += f" AND kind IN ({', '.join(map(str, kinds))})" + " AND machine = :machine" * bool(
+                selection.machine
+            )
+        values = {"since": selection.since, "until": selection.until, "machine": self._machine}
+        return db.execute(f"{query} ORDER BY 1", {"after": position, "stop": stop, **values})
 
     def _decoded(self, rows: sqlite3.Cursor, position: int, stop: int, last: int) -> Page:
         records: list[Any] = []
@@ -171,8 +193,6 @@ class Cursor:
     def _gap(self, db: sqlite3.Connection, position: int, trimmed_to: int) -> Gap | None:
         path = self.access.path
         if self.progress is None:
-            if position == self.start and not self._expects_all:
-                return None
             trimmed = db.execute("SELECT id FROM readings WHERE trimmed_to > ?", (position,)).fetchall()
             if not any(self.decoder.wants_reading(number) for (number,) in trimmed):
                 return None

@@ -15,6 +15,7 @@ from .format import APPLICATION_ID, LAST_SEQ, SCHEMA, VERSION, DamageError
 
 _PATIENCE = 5.0  # seconds, for a lock
 _WHOLLY_CHECKED = 64 * 1024 * 1024  # bytes; checking a larger file would delay each start by seconds
+_QUICKLY_CHECKED = 4 * 1024 * 1024
 _SMALL_TABLES = ("journal", "machines", "spans", "readings", "catalogs", "names", "positions")
 
 
@@ -105,7 +106,7 @@ def _is_sound(path: Path, options: str, thoroughly: bool) -> bool:
                 f"the journal {path} has format version {version}, and this gemhost reads up to "
                 f"version {VERSION}: upgrade gemhost"
             )
-        if version < 1 or (missing := {"messages", "messages_by_machine", *_SMALL_TABLES} - tables):
+        if version < 1 or (missing := {"messages", "by_machine", *_SMALL_TABLES} - tables):
             raise DamageError(
                 "it has no version" if version < 1 else f"it lacks {', '.join(sorted(missing))}"
             )
@@ -122,7 +123,7 @@ def _is_sound(path: Path, options: str, thoroughly: bool) -> bool:
 
 
 def require_journal(path: Path) -> None:
-    if not is_journal(path):
+    if not is_journal(path, thoroughly=path.is_file() and path.stat().st_size <= _QUICKLY_CHECKED):
         raise JournalError(f"there is no journal at {path}: connect(journal=...) makes one")
 
 

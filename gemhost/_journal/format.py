@@ -8,6 +8,7 @@ from typing import Any
 
 APPLICATION_ID = 0x47454D4A  # "GEMJ"
 VERSION = 1
+PRIME = 2**32 - 5  # the sum of a row's numbers, modulo this, starts its checksum
 
 SCHEMA = """
 CREATE TABLE journal (
@@ -34,7 +35,12 @@ CREATE TABLE messages (
     crc INTEGER NOT NULL,
     body BLOB NOT NULL
 );
-CREATE INDEX messages_by_machine ON messages (machine, kind);
+CREATE TABLE by_machine (
+    machine INTEGER NOT NULL,
+    kind INTEGER NOT NULL,
+    seq INTEGER NOT NULL,
+    PRIMARY KEY (machine, kind, seq)
+) WITHOUT ROWID;
 CREATE TABLE spans (
     last_seq INTEGER PRIMARY KEY,
     earliest INTEGER NOT NULL,
@@ -80,6 +86,8 @@ MESSAGE, EVENT, ALARM, SAMPLE, LINK_CHANGE = range(5)  # a row's `kind`
 SENT, WAIT, MAYBE_REPEAT, CUT = 1, 2, 4, 8  # its `flags`
 
 LAST_SEQ = "SELECT max(trimmed_to, coalesce((SELECT max(seq) FROM messages), 0)) FROM journal"
+TRIMMED_TO = "SELECT trimmed_to FROM journal"
+INDEXED_TO = "SELECT coalesce(max(last_seq), 0) FROM spans"
 
 
 class Wanted(enum.StrEnum):
@@ -118,7 +126,7 @@ def time_of(at: int) -> datetime:
 def check_row(row: Row) -> None:
     """SQLite notices damage to its own structures, but not to the values in them."""
     try:
-        is_whole = zlib.crc32(row[12], sum(row[:11]) & 0xFFFFFFFF) == row[11]
+        is_whole = zlib.crc32(row[12], sum(row[:11]) % PRIME) == row[11]
     except TypeError:
         is_whole = False
     if not is_whole:

@@ -82,6 +82,12 @@ class Journal:
         """Where the file is."""
         return self._path
 
+    @property
+    def machines(self) -> list[str]:
+        """The names of the machines that it has recorded."""
+        with self._access() as access, access.reading() as db:
+            return [name for (name,) in db.execute("SELECT name FROM machines ORDER BY name")]
+
     def __fspath__(self) -> str:
         return str(self._path)
 
@@ -157,10 +163,12 @@ class Journal:
             after=None if after is None else int(after),
             resume=checked_name(filters.get("resume")),
         )
+        if selection.since is not None and selection.until is not None and selection.since > selection.until:
+            raise DataError(f"since is later than until: {filters['since']} and {filters['until']}")
         expected = Expected(
             kind=kind,
             report=report,
-            shows_machine="://" not in (machine or ""),
+            shows_machine=True,
             has_seq=True,
             is_endless=follow and selection.until is None,
         )
@@ -216,7 +224,7 @@ def _moment(name: str, given: object) -> int | None:
         time = datetime.fromisoformat(given) if isinstance(given, str) else given
         if isinstance(time, timedelta) and time >= timedelta():
             time = datetime.now(UTC) - time
-        if isinstance(time, date):
+        if isinstance(time, date) and time == time:  # pandas' NaT is not
             time = time if isinstance(time, datetime) else datetime(time.year, time.month, time.day)
             if not 1971 <= time.year <= 2999:  # such as `datetime.min`, for which there is no local time
                 return 0 if time.year < 1971 else 2**62

@@ -87,6 +87,10 @@ class Retention:
     def _delete(
         self, db: sqlite3.Connection, last: int, readings: dict[int, int], losses: dict[Position, list[int]]
     ) -> None:
+        sources = db.execute(
+            "SELECT DISTINCT machine, kind, ?1 FROM messages WHERE seq <= ?1", (last,)
+        ).fetchall()
+        db.executemany("DELETE FROM by_machine WHERE machine = ? AND kind = ? AND seq <= ?", sources)
         db.execute("DELETE FROM messages WHERE seq <= ?", (last,))
         db.execute("DELETE FROM spans WHERE last_seq <= ?", (last,))
         db.execute("UPDATE journal SET trimmed_to = ?", (last,))

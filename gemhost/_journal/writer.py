@@ -18,7 +18,7 @@ from .._link.frame import Frame
 from .._support import machine_log
 from ..errors import JournalError
 from . import database
-from .format import LAST_SEQ, WIDTH
+from .format import INDEXED_TO, LAST_SEQ, PRIME, WIDTH
 from .progress import Progress, Statement, carry_out
 from .retention import Limits, Retention
 
@@ -31,8 +31,10 @@ _CHUNK = 64  # rows in a statement. Python gives up the GIL for each, and may wa
 _SPAN = 4096
 _MOST_ROWS, _MOST_BYTES = 200_000, 64 * 1024 * 1024  # waiting while nothing can be written
 
-_ADD_SPAN = """INSERT OR REPLACE INTO spans SELECT max(seq), min(at), max(at) FROM messages
-WHERE seq > (SELECT coalesce(max(last_seq), 0) FROM spans) GROUP BY NULL"""
+# An index of SQLite's own would add a page for each machine to every commit.
+_UNINDEXED = f"FROM messages WHERE seq > ({INDEXED_TO})"
+_ADD_TO_INDEX = f"INSERT OR IGNORE INTO by_machine SELECT machine, kind, seq {_UNINDEXED} ORDER BY 1, 2, 3"
+_ADD_SPAN = f"INSERT OR REPLACE INTO spans SELECT max(seq), min(at), max(at) {_UNINDEXED} GROUP BY NULL"
 
 _writers: dict[tuple[int, Path], "Writer"] = {}
 _opening = threading.Lock()
@@ -80,7 +82,7 @@ class Writer:
         self._progress: dict[Progress, None] = {}
         self._is_flush_due = self._is_writing_notes = False
         self._retention: Retention | None = None
-        self._retry_at = self._progress_at = self._trim_at = 0.0
+        self._retry_at = self._look_at = self._progress_at = self._trim_at = 0.0
         self._untrimmed = 0  # bytes
         self._open()
         self._thread = threading.Thread(target=self._run, name="gemhost journal", daemon=True)
@@ -99,7 +101,7 @@ class Writer:
             self._file = database.identity_of_file(path)
             self.last: int = db.execute(LAST_SEQ).fetchone()[0]
             self.stored = self.last  # every row up to this seq is on the disk
-            self._spanned: int = db.execute("SELECT coalesce(max(last_seq), 0) FROM spans").fetchone()[0]
+            self._spanned: int = db.execute(INDEXED_TO).fetchone()[0]
             self._ids = {
                 table: db.execute(f"SELECT coalesce(max(id), 0) FROM {table}").fetchone()[0]
                 for table in ("machines", "catalogs", "readings")
@@ -165,7 +167,7 @@ class Writer:
         rest = machine + kind + at + flags + device + stream + function + system + reading + count
         with self._lock:
             self.last = seq = self.last + count
-            crc = zlib.crc32(body, (seq + rest) & 0xFFFFFFFF)
+            crc = zlib.crc32(body, (seq + rest) % PRIME)
             self._values += (
                 seq,
                 machine,
@@ -294,8 +296,10 @@ class Writer:
 
     def _commit(self, values: list[Any], statements: list[Statement], last: int) -> None:
         db, step, is_span_due = self._db, _CHUNK * WIDTH, last - self._spanned >= _SPAN
-        if database.identity_of_file(self.path) != self._file:
-            raise JournalError("the file was moved or deleted")
+        if (now := time.monotonic()) >= self._look_at:
+            if database.identity_of_file(self.path) != self._file:
+                raise JournalError("the file was moved or deleted")
+            self._look_at = now + _TICK / 10
         if len(values) <= step and not statements and not is_span_due:
             db.execute(_insertion(len(values) // WIDTH), values)
             return
@@ -305,6 +309,7 @@ class Writer:
                 chunk = values[start : start + step]
                 db.execute(_insertion(len(chunk) // WIDTH), chunk)
             if is_span_due:
+                db.execute(_ADD_TO_INDEX)
                 db.execute(_ADD_SPAN)
         if is_span_due:
             self._spanned = last

@@ -153,7 +153,21 @@ def soak():
 
 
 PARTS = {
-    part.__name__: part for part in (events, codec, imports, factory, scaling, limits, large, logs, soak, journal, journal_factory, history)
+    part.__name__: part
+    for part in (
+        events,
+        codec,
+        imports,
+        factory,
+        scaling,
+        limits,
+        large,
+        logs,
+        soak,
+        journal,
+        journal_factory,
+        history,
+    )
 }
 
 if unknown := set(sys.argv[1:]) - PARTS.keys():

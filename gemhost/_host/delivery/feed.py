@@ -44,7 +44,10 @@ class Feed(Wish, Generic[T]):
             return None
         has_seq = self.context.has_journal and self.gives is not LinkChange
         return Expected(
-            kind=self.gives, report=self.report, shows_machine="://" not in self.context.name, has_seq=has_seq
+            kind=self.gives,
+            report=self.report,
+            shows_machine=has_seq or "://" not in self.context.name,
+            has_seq=has_seq,
         )
 
     def listen(self) -> None:

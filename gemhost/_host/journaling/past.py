@@ -9,12 +9,16 @@ import attrs
 
 from ..._gem.shapes import Layouts
 from ..._journal.database import Access
-from ..._journal.format import ALARM, EVENT, SAMPLE, unsealed
+from ..._journal.format import ALARM, EVENT, INDEXED_TO, SAMPLE, unsealed
 from ..._journal.notes import Catalog, EventReading, NameLists
 from ..._journal.shelf import stored_names
 from .repeats import MOST_OPEN, fingerprint
 
 _MOST_READINGS = 10_000
+_UNSETTLED = f"""SELECT stream, function, body FROM messages WHERE seq IN (
+SELECT seq FROM by_machine WHERE machine = ?1 AND kind = ?2 AND seq > ?3 UNION ALL
+SELECT seq FROM messages WHERE machine = ?1 AND kind = ?2 AND seq > max(?3, ({INDEXED_TO}))
+ORDER BY 1 DESC LIMIT ?4) ORDER BY seq"""
 
 
 @attrs.define
@@ -36,11 +40,9 @@ def read_past(path: Path, machine: int) -> Past:
         ).fetchone() or (0,)
         for kind in (EVENT, ALARM, SAMPLE):
             rows = db.execute(
-                "SELECT stream, function, body FROM messages WHERE machine = ? AND kind = ? AND seq > ? "
-                "ORDER BY seq DESC LIMIT ?",
-                (machine, kind, past.settled_to, MOST_OPEN // (1 if kind == EVENT else 2)),
+                _UNSETTLED, (machine, kind, past.settled_to, MOST_OPEN // (1 if kind == EVENT else 2))
             )
-            past.suspects += reversed([fingerprint(*row) for row in rows])
+            past.suspects += [fingerprint(*row) for row in rows]
         _read_notes(db, machine, past)
     return past
 

@@ -155,19 +155,15 @@ class Recorder:
         if (kind := (frame.stream, frame.function)) in RECORDS:
             return
         self.store_unread(frame)
-        if kind == (9, 9) or (kind == (6, 24) and self._has_a_spool(frame)):
+        if kind == (9, 9):
             self.repeats.was_given_up()
-        elif not frame.function & 1:
+        elif kind == (6, 24):
+            with contextlib.suppress(DataError):
+                self.repeats.was_told_of_spool(
+                    shapes.number(decode_values(frame.body[:32], self.line.context.codec))
+                )
+        if not frame.function & 1:
             self._was_told(frame.system)
-
-    def _has_a_spool(self, reply: Frame) -> bool:
-        try:
-            return (
-                not self._spooler.drainer.agrees_always
-                and shapes.number(decode_values(reply.body[:32], self.line.context.codec)) == 0
-            )
-        except DataError:
-            return False
 
     def _was_told(self, system: int) -> None:
         self.repeats.was_told(system, trio.current_time(), is_spool_empty=self._spooler.is_empty)

@@ -11,6 +11,7 @@ from ..._link.frame import Frame
 
 MOST_OPEN = 20_000  # more than can be waiting for their acknowledgement
 _RECENT = 256
+_WILL_SEND, _BUSY = 0, 1  # RSDA
 _AFTER_DATAID = {3: 1, 9: 2, 11: 1, 13: 1}  # by function of stream 6: how many items to pass over
 
 
@@ -38,6 +39,7 @@ class Repeats:
         self._questions: dict[int, int] = {}  # by system bytes: the seq that its answer vouches for
         self._last = self._vouched_to = 0
         self._late_at = math.inf
+        self._is_draining = False
 
     @property
     def is_any_open(self) -> bool:
@@ -106,8 +108,15 @@ class Repeats:
         self._unanswered.clear()
         self._late_at = math.inf
 
+    def was_told_of_spool(self, rsda: int) -> None:
+        """Equipment begins to spool when it gives up on a message, which it need not say."""
+        if rsda == _WILL_SEND and not self._is_draining:
+            self.was_given_up()
+        if rsda != _BUSY:
+            self._is_draining = rsda == _WILL_SEND
+
     def was_given_up(self) -> None:
-        """The equipment has timed out, or has a spool. What reached us late was answered in vain."""
+        """The equipment has timed out. What reached us late was answered in vain."""
         while self._recent:
             self.suspect(self._recent.popleft())
         self._suspect_the_open()
@@ -116,4 +125,5 @@ class Repeats:
         self._suspect_the_open()
         self._recent.clear()
         self._questions.clear()
+        self._is_draining = False
         self._suspected_until = math.inf

@@ -1,0 +1,124 @@
+import contextlib
+import time
+from datetime import UTC, datetime
+
+import pytest
+
+import gemhost
+from gemhost import Journal
+from gemhost._journal import retention, writer
+
+from ..plant import CEID, OTHER, Plant, numbers
+from .kit import REPORT, collecting, filled, fire, sql, take, until
+
+SMALL = 120_000  # bytes
+
+
+def an_hour_later(monkeypatch):
+    class Later:
+        monotonic, sleep = time.monotonic, time.sleep
+
+        def time():
+            return time.time() + 3600
+
+    monkeypatch.setattr(retention, "time", Later)
+
+
+def stored(path):
+    return numbers(Journal(path).events(report=REPORT))
+
+
+async def test_keep_spares_the_young_and_what_a_name_has_not_confirmed(path, monkeypatch):
+    async with collecting(path) as (plant, host, events), host.alarms(resume="quiet"):
+        await fire(plant, 5)
+        await take(events, 2)
+    an_hour_later(monkeypatch)
+    assert Journal(path, keep=4000).trim() == 0
+    journal = Journal(path, keep=3000)
+    assert len([*journal.events()]) == 5  # reading deletes nothing
+    assert journal.trim() > 0 and stored(path) == [3, 4, 5]
+    last = max(each.seq for each in journal.link_changes())
+    journal.forget("mes")
+    assert journal.trim() > 0 and sql(path, "SELECT count(*) FROM messages") == [(0,)]
+    async with collecting(path) as (plant, _, events):
+        await fire(plant, 1)
+        assert (await take(events, 1))[0].seq > last
+
+
+async def test_the_writer_applies_keep_by_itself(path, monkeypatch):
+    await filled(path, 3)
+    an_hour_later(monkeypatch)
+    async with collecting(Journal(path, keep=60), resume=None):
+        await until(lambda: stored(path) == [])
+
+
+async def test_max_bytes_bounds_the_file_and_the_name_that_was_behind_hears_of_its_loss(
+    path, monkeypatch, caplog
+):
+    monkeypatch.setattr(writer, "_SPAN", 200)
+    plant = Plant(window=64)
+    async with collecting(Journal(path, max_bytes=SMALL), plant) as (_, host, events):
+        async with host.events(OTHER, report=REPORT, resume="other"):
+            pass
+        await fire(plant, 2)
+        await take(events, 2)
+        events.finish()
+        assert [event async for event in events] == []
+        await fire(plant, 3000)
+    assert path.stat().st_size < 3 * SMALL and "deletes records that 'mes' has not confirmed" in caplog.text
+    left = stored(path)
+    assert left == [*range(left[0], 3003)] and left[0] > 1000
+    assert sql(path, "SELECT min(seq) > (SELECT trimmed_to FROM journal) FROM by_machine") == [(1,)]
+    assert [*Journal(path).events(OTHER, machine="line1", resume="other")] == []
+    for is_told in (True, False):
+        async with collecting(path) as (_, host, events):
+            if is_told:
+                with pytest.raises(
+                    gemhost.BufferOverflowError, match="before 'mes' read them: raise max_bytes"
+                ) as loss:
+                    await take(events, 1)
+                assert loss.value.lost == events.lost == host.stats.lost == left[0] - 3
+            assert numbers(await take(events, 1)) == [left.pop(0)]
+
+
+@pytest.mark.parametrize("resume", [None, "export"])
+async def test_a_running_reader_that_is_overtaken_hears_of_it(path, resume):
+    journal = await filled(path, 3000)
+    with contextlib.closing(journal.events(CEID, report=REPORT, resume=resume)) as reader:
+        got = [next(reader)]
+        Journal(path, max_bytes=SMALL).trim()
+        with pytest.raises(gemhost.BufferOverflowError) as loss:
+            got.extend(reader)
+        rest = numbers(reader)
+    missing = 3000 - len(got) - len(rest)
+    assert missing > 0 and rest[-1] == 3000
+    assert loss.value.lost == missing if resume else loss.value.lost >= missing
+    with pytest.raises(gemhost.BufferOverflowError, match="up to"):
+        next(journal.events(after=got[0].seq))
+    assert [*journal.alarms(after=got[0].seq)] == []
+
+
+async def test_a_smaller_limit_gives_the_space_back(path):
+    await filled(path, 1)
+    sql(path, "CREATE TABLE filler AS SELECT zeroblob(5000000)")
+    sql(path, "DROP TABLE filler")
+    Journal(path, max_bytes=1_000_000).trim()
+    assert path.stat().st_size < 1_200_000 and stored(path) == [1]
+
+
+@pytest.mark.parametrize(
+    "limits", [{"keep": 0}, {"keep": "30d"}, {"keep": True}, {"max_bytes": 1000}, {"max_bytes": "1GB"}]
+)
+def test_a_bad_limit_is_named(path, limits):
+    with pytest.raises(gemhost.DataError, match=f"^{next(iter(limits))} is"):
+        Journal(path, **limits)
+
+
+async def test_a_follower_that_has_yet_to_read_hears_of_a_loss_too(path):
+    journal = await filled(path, 1)
+    with contextlib.closing(journal.events(follow=True, since=datetime.now(UTC))) as reader:
+        await filled(path, 1500)
+        Journal(path, max_bytes=SMALL).trim()
+        with pytest.raises(gemhost.BufferOverflowError):
+            reader.drain()
+        assert len(reader.drain()) == len(stored(path)) > 0
