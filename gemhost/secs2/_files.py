@@ -51,13 +51,19 @@ def legacy_bytes(text: str) -> bytes:
     return text.encode("cp1252", "surrogateescape")
 
 
+def _without_hole(data: bytes) -> bytes:
+    """A log that was emptied under its writer begins with zeros."""
+    if data.startswith(b"\0\0") and not (data.startswith(codecs.BOM_UTF32_BE) or _unmarked_utf32(data)):
+        return data.lstrip(b"\0")
+    return data
+
+
 def log_text(data: bytes) -> tuple[str, bool]:
     """The text of a log, and whether it is in a legacy code page, which is read a byte to a character.
 
     A log may be damaged anywhere, and may end inside a character.
     """
-    if data.startswith(b"\0\0") and not (data.startswith(codecs.BOM_UTF32_BE) or _unmarked_utf32(data)):
-        data = data.lstrip(b"\0")  # a log that was emptied under its writer
+    data = _without_hole(data)
     if charset := _wide_charset(data):
         return data.decode(charset, "replace"), False
     data = data.removeprefix(codecs.BOM_UTF8)
@@ -65,6 +71,44 @@ def log_text(data: bytes) -> tuple[str, bool]:
         return codecs.getincrementaldecoder("utf-8")().decode(data), False
     except UnicodeError:
         return data.decode("latin-1"), True
+
+
+class LogDecoder:
+    """`log_text` for bytes that come in pieces. `is_legacy` turns true at the first that are not UTF-8."""
+
+    def __init__(self) -> None:
+        self.is_legacy = False
+        self._sample = b""
+        self._decoder: codecs.IncrementalDecoder | None = None
+
+    def decode(self, data: bytes, *, is_urgent: bool = False) -> str:
+        """`is_urgent`: do not wait for more bytes to tell the character set by."""
+        if self._decoder is None:
+            self._sample += data
+            if not any(self._sample):
+                self._sample = self._sample[:_SAMPLE]
+                return ""
+            data = _without_hole(self._sample)
+            has_a_line = len(data) >= 4 and (b"\n" in data or b"\r" in data)
+            if not (is_urgent or has_a_line or len(data) >= _SAMPLE):
+                return ""
+            if charset := _wide_charset(data):
+                self._decoder = codecs.getincrementaldecoder(charset)("replace")
+            else:
+                self._decoder = codecs.getincrementaldecoder("utf-8")()
+                data = data.removeprefix(codecs.BOM_UTF8)
+            self._sample = b""
+        if not self.is_legacy:
+            try:
+                return self._decoder.decode(data)
+            except UnicodeError:
+                self.is_legacy, data = True, self._decoder.getstate()[0] + data
+        return data.decode("latin-1")
+
+    def finish(self) -> str:
+        text = self.decode(b"", is_urgent=True)
+        is_wide = self._decoder is not None and self._decoder.errors == "replace"
+        return text + self._decoder.decode(b"", True) if self._decoder and is_wide else text
 
 
 def without_colours(text: str) -> str:

@@ -63,14 +63,14 @@ def parse_log(data: str | bytes, *, encoding: str | None = None, binary: Binary 
     check_binary(binary)
     text, is_legacy = (data, False) if isinstance(data, str) else _files.log_text(data)
     text = _files.without_colours(text)
-    reader = _Reader(text, is_legacy, TextCodec(encoding), binary)
+    reader = Reader(text, is_legacy, TextCodec(encoding), binary)
     try:
         log = reader.read()
     except HexFound:
-        reader = _Reader(text, is_legacy, TextCodec(encoding), "hex")
+        reader = Reader(text, is_legacy, TextCodec(encoding), "hex")
         log = reader.read()
         if reader.saw_decimal:
-            reader = _Reader(text, is_legacy, TextCodec(encoding), "hex")
+            reader = Reader(text, is_legacy, TextCodec(encoding), "hex")
             reader.is_base_unsure = True
             log = reader.read()
     if reader.doubt:
@@ -83,59 +83,77 @@ def parse_log(data: str | bytes, *, encoding: str | None = None, binary: Binary 
     return log
 
 
-class _Reader:
+class Reader:
     """Lines are indexed from 0, and each `_read_` method gives the index at which to go on."""
 
     def __init__(self, text: str, is_legacy: bool, codec: TextCodec, binary: Binary | None) -> None:
         self.doubt: tuple[int, str] | None = None
         self.saw_decimal = self.is_base_unsure = False  # as for the parser
-        self._text, self._is_legacy, self._codec, self._binary = text, is_legacy, codec, binary
+        self.is_legacy, self._codec, self._binary = is_legacy, codec, binary
+        self._first = 1  # the number of the text's first line
+        self._found: list[LogEntry | LogProblem] = []
+        self._dumps = HexDumps(codec)
+        self._caption = ""  # the line above, unless that was part of a message
+        self._is_in_wreck = False  # among the lines of a message that has been reported
+        self._load(text)
+
+    def _load(self, text: str) -> None:
+        self._text = text
         lines = _LINE.findall(text)
         self._starts = [0, *itertools.accumulate(map(len, lines))]
         # For telling what a line is; values come from the text. Mail and chat make spaces non-breaking.
         self._lines: list[str] = [line.replace("\xa0", " ").rstrip("\r\n\t \x1a\0") for line in lines]
         self._count = len(lines)
         self._last_head: tuple[int, Head | None] = -1, None
-        self._found: list[LogEntry | LogProblem] = []
-        self._is_in_wreck = False  # among the lines of a message that has been reported
+        self._hidden: dict[int, int] = {}  # for the last line of a long text, the column of its quote
+        self._hide_long_texts()
 
     def read(self) -> Log:
-        self._hide_long_texts()
-        dumps = HexDumps(self._codec)
-        index, caption = 0, ""
+        index = 0
         while index < self._count:
-            line = self._line(index)
-            if not line:
-                index += 1
-            elif _is_wire_note(line):
-                index, caption, self._is_in_wreck = index + 1, "", False
-            elif wire := _wire_fields(line):
-                index, caption = self._read_wire(index, line, wire), ""
-            elif secsgem := _secsgem_fields(line):
-                index, caption = self._read_secsgem(index, line, secsgem), ""
-            elif head := self._head(index):
-                before = line[: head.start]
-                context = read_context(index + 1, before, head.after, caption)
-                index, caption = self._read_sml(index, head, context), ""
-            else:
-                is_taken = self._is_stray(index, line) or dumps.add(index + 1, line, caption)
-                index, caption = index + 1, "" if is_taken else line
-            if self._is_in_wreck and _STOP.search(self._line(index - 1)[-2:]):
-                self._is_in_wreck = False
-        found = _without_doubles(self._found, list(dumps.results()))
+            index = self._read_line(index)
+        found = _without_doubles(self._found, list(self._dumps.results()))
         entries = [each for each in found if isinstance(each, LogEntry)]
         return Log(entries, (each for each in found if isinstance(each, LogProblem)))
 
+    def _read_line(self, index: int) -> int:
+        line, caption = self._lines[index], ""
+        if not line:
+            return index + 1
+        if _is_wire_note(line):
+            index, self._is_in_wreck = index + 1, False
+        elif wire := _wire_fields(line):
+            index = self._read_wire(index, line, wire)
+        elif secsgem := _secsgem_fields(line):
+            index = self._read_secsgem(index, line, secsgem)
+        elif head := self._head(index):
+            context = read_context(self._first + index, line[: head.start], head.after, self._caption)
+            index = self._read_sml(index, head, context)
+        else:
+            is_taken = self._read_other(index, line)
+            index, caption = index + 1, "" if is_taken else line
+        self._caption = caption
+        if self._is_in_wreck and _STOP.search(self._line(index - 1)[-2:]):
+            self._is_in_wreck = False
+        return index
+
+    def _read_other(self, index: int, line: str) -> bool:
+        """Whether a line that starts no message is part of one all the same."""
+        return self._is_stray(index, line) or self._dumps.add(self._first + index, line, self._caption)
+
+    @property
+    def _charsets(self) -> tuple[str | None, ...]:
+        return (None,) if self.is_legacy else (self._codec.name, None)
+
     def _hide_long_texts(self) -> None:
         """Blank the lines inside the quoted texts of messages, so that none of them starts a message."""
-        charsets = (None,) if self._is_legacy else (self._codec.name, None)
-        for start, end in long_texts(self._text, charsets):
+        for start, end in long_texts(self._text, self._charsets):
             first, last = self._index_at(start), self._index_at(end)
             inside = self._lines[first + 1 : last + 1]
-            if any(_wire_fields(line) or _secsgem_fields(line) for line in inside):
+            if any(map(is_record, inside)):
                 continue
             if _log_heads.LONE_ITEM.match(self._lines[first]) or self._head(first):
-                column = end - self._starts[last]
+                column = self._hidden[last] = end - self._starts[last]
                 self._lines[first + 1 : last] = [""] * (last - first - 1)
                 self._lines[last] = " " * column + self._lines[last][column:]
         self._last_head = -1, None
@@ -177,10 +195,10 @@ class _Reader:
         """Report what is left of a message whose start is lost, as when a log was rotated."""
         if _log_heads.LONE_ITEM.match(line) or ("<L" in line and _holds_a_list(line)):
             if not self._is_in_wreck:
-                self._report(Context(index + 1), "these items have no message header before them")
+                self._report(Context(self._first + index), "these items have no message header before them")
             return True
         if " device=" in line and _WIRE_CUT.search(line):
-            self._report(Context(index + 1, time_in(line)), "the record is cut short")
+            self._report(Context(self._first + index, time_in(line)), "the record is cut short")
             return True
         if self._is_in_wreck and has_clock(line) and not _PIECE_OF_A_BODY.search(line):
             self._is_in_wreck = False
@@ -192,11 +210,11 @@ class _Reader:
         stamp = _WIRE_TIME.search(line, 0, fields.start())
         origin, start = self._starts[index], stamp.end() if stamp else line.find("[") + 1
         machine = self._text[origin + start : origin + fields.start()]
-        if self._is_legacy:  # some other line of the file is not UTF-8
+        if self.is_legacy:  # some other line of the file is not UTF-8
             with contextlib.suppress(UnicodeError):
                 machine = machine.encode("latin-1").decode()
         context = Context(
-            index + 1,
+            self._first + index,
             time_in(stamp[1]) if stamp else None,
             "sent" if fields[1] == "sent" else "received",
             machine,
@@ -233,7 +251,7 @@ class _Reader:
         if control not in (None, "00"):
             return index + 1
         context = Context(
-            index + 1,
+            self._first + index,
             time_in(line[: fields.start()]),
             "sent" if arrow == ">" else "received",
             None,
@@ -270,7 +288,7 @@ class _Reader:
         """The message that `first` starts, and any that start on the line where the one before ends."""
         origin = self._starts[index]
         text = self._text[origin : self._starts[self._end_of_message(index)]]
-        parser = kind(text, self._is_legacy, self._codec, self._binary)
+        parser = kind(text, self.is_legacy, self._codec, self._binary)
         parser.is_base_unsure = self.is_base_unsure
         line, following = self._line(index), self._following(index)
         head: Head | None = first
@@ -286,14 +304,13 @@ class _Reader:
             at = origin + parser.at - self._starts[index]
             head = _log_heads.later_head(line, at, following, after_damage=not is_read)
             if head:
-                context = read_context(index + 1, line[at : head.start], head.after)
+                context = read_context(self._first + index, line[at : head.start], head.after)
         return index + 1
 
     def _end_of_message(self, index: int) -> int:
         """The next line that starts one."""
         while (index := self._next_index(index)) < self._count:
-            line = self._line(index)
-            if _wire_fields(line) or _secsgem_fields(line) or self._head(index):
+            if is_record(self._lines[index]) or self._head(index):
                 break
         return index
 
@@ -313,13 +330,13 @@ class _Reader:
             self._report(context, f"{name}: {error}")
             return False
         except Refusal as refusal:
-            line = self._index_at(origin + refusal.at) + 1
+            line = self._first + self._index_at(origin + refusal.at)
             self._report(
                 context, f"{name}: {refusal.problem}" + (f" (line {line})" if line != context.line else "")
             )
             return False
         if parser.doubt and not self.doubt:
-            self.doubt = self._index_at(origin + parser.doubt[0]) + 1, parser.doubt[1]
+            self.doubt = self._first + self._index_at(origin + parser.doubt[0]), parser.doubt[1]
         self._is_in_wreck = False
         return True
 
@@ -327,6 +344,11 @@ class _Reader:
 def _holds_a_list(line: str) -> bool:
     found = _COUNTED_LIST.search(line)
     return found is not None and (bool(_OPEN_LIST.search(line)) or has_direction(line[: found.start()]))
+
+
+def is_record(line: str) -> bool:
+    """Whether it starts one of gemhost's or secsgem's, which no other line has a say in."""
+    return bool(_wire_fields(line) or _secsgem_fields(line))
 
 
 def _wire_fields(line: str) -> re.Match[str] | None:

@@ -54,6 +54,15 @@ def is_item(line: str) -> bool:
     return bool(_ITEM_LINE.match(line))
 
 
+def may_get_a_body(line: str) -> bool:
+    """Of a line that starts no message: whether a body on the next would change that."""
+    return head_in(line, lambda: "<L") is not None
+
+
+def has_dump(line: str) -> bool:
+    return bool(_DUMP.search(line))
+
+
 def head_in(line: str, following: Callable[[], str]) -> Head | None:
     """The first message that starts in `line`. `following` gives the next line that is not blank."""
     if is_item(line) or not _MENTION.search(line):

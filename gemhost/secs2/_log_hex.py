@@ -60,6 +60,14 @@ class _Stream:
     data: bytearray = attrs.Factory(bytearray)
     starts: list[int] = attrs.Factory(list)
     contexts: list[Context] = attrs.Factory(list)
+    is_midway: bool = False  # the first piece has lost its beginning
+
+    def drop(self, size: int) -> None:
+        first = bisect.bisect_right(self.starts, size) - 1
+        if size:
+            self.is_midway = self.starts[first] < size
+            self.starts = [max(start - size, 0) for start in self.starts[first:]]
+            del self.data[:size], self.contexts[:first]
 
 
 class HexDumps:
@@ -108,15 +116,29 @@ class HexDumps:
 
     def results(self) -> Iterator[LogEntry | LogProblem]:
         for stream in self._streams:
-            yield from self._frames(bytes(stream.data), stream.starts, stream.contexts)
+            yield from (found for found, _ in self._frames(stream) if found)
 
-    def _frames(
-        self, data: bytes, starts: list[int], contexts: list[Context]
-    ) -> Iterator[LogEntry | LogProblem]:
+    def take_settled(self) -> Iterator[LogEntry | LogProblem]:
+        """The results that no later line can change. They are forgotten here."""
+        streams, self._streams = self._streams, []
+        for stream in streams:
+            frames = list(self._frames(stream))
+            if any(stream is each for each in self._open.values()):
+                self._streams.append(stream)
+                while frames and not _is_firm_end(stream, frames[-1][1]):
+                    frames.pop()
+                stream.drop(frames[-1][1] or 0 if frames else _idle_bytes(stream))
+            yield from (found for found, _ in frames if found)
+
+    def first_unsettled_line(self) -> int | None:
+        return min((stream.contexts[0].line for stream in self._streams if stream.data), default=None)
+
+    def _frames(self, stream: _Stream) -> Iterator[tuple[LogEntry | LogProblem | None, int | None]]:
+        """What each gives, and where it ends if it is whole."""
+        data, starts, contexts = bytes(stream.data), stream.starts, stream.contexts
         edges = {*starts, len(data)}
-        stubs = {
-            start for start, end in itertools.pairwise([*starts, len(data)]) if _is_stub(data[start:end])
-        }
+        pieces = itertools.pairwise([*starts[stream.is_midway :], len(data)])
+        stubs = {start for start, end in pieces if _is_stub(data[start:end])}
         openings = [start for start in starts if start in stubs or _frame_end(data, start)]
 
         def is_whole(end: int | None) -> bool:
@@ -130,28 +152,42 @@ class HexDumps:
             context = contexts[bisect.bisect_right(starts, at) - 1]
             if end is None:
                 if at in stubs:
-                    yield context.problem("the dump ends inside the header of a frame")
+                    yield context.problem("the dump ends inside the header of a frame"), None
                 at = _next(openings, at, len(data))
                 continue
             name = f"S{data[at + 6] & 0x7F}F{data[at + 7]}"
             if end > _next(sure, at, len(data)) or not is_whole(end):
                 if not data[at + 9]:
-                    yield context.problem(
-                        f"{name}: the dump does not hold the {end - at:,} bytes of its frame"
-                    )
+                    reason = f"{name}: the dump does not hold the {end - at:,} bytes of its frame"
+                    yield context.problem(reason), None
                 at = _next(openings, at, len(data))
                 continue
-            _, device_id, stream, function, _, control, system = _HEADER.unpack_from(data, at)
+            _, device_id, number, function, _, control, system = _HEADER.unpack_from(data, at)
             body, at = data[at + _HEADER.size : end], end
             if control:
+                yield None, end
                 continue
             try:
                 item = decode_with(body, self._codec) if body else None
             except DataError as error:
-                yield context.problem(f"{name}: {error}")
+                yield context.problem(f"{name}: {error}"), end
             else:
-                message = Message(stream & 0x7F, function, item, stream > 0x7F)
-                yield attrs.evolve(context, device_id=device_id, system=system).entry(message)
+                message = Message(number & 0x7F, function, item, number > 0x7F)
+                yield attrs.evolve(context, device_id=device_id, system=system).entry(message), end
+
+
+def _is_firm_end(stream: _Stream, end: int | None) -> bool:
+    """A few bytes after a frame may yet turn out to be no header, which puts that frame in doubt."""
+    return end is not None and (not 0 < len(stream.data) - end <= _HEADER.size or end in stream.starts)
+
+
+def _idle_bytes(stream: _Stream) -> int:
+    """How many of the first can be no part of a frame."""
+    data = bytes(stream.data)
+    for start, end in itertools.pairwise([*stream.starts, len(data)]):
+        if len(data) - start <= _HEADER.size or _is_stub(data[start:end]) or _frame_end(data, start):
+            return start
+    return len(data)
 
 
 def _without_text_column(line: str) -> str:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 
-from ._sml_counted import LOOKS, SHORT_LOOK, miscount, nearest_end, readings
+from ._sml_counted import _SLACK, LOOKS, SHORT_LOOK, miscount, nearest_end, readings
 from ._sml_syntax import LINE_BREAK
 
 _OPENING = re.compile(r"""<[AJW][ \t]*+(?:\[ *+([0-9]{1,9}) *+\][ \t]*+)?(["'])""", re.IGNORECASE)
@@ -30,6 +30,25 @@ def long_texts(log: str, charsets: Sequence[str | None]) -> Iterator[tuple[int, 
             end = rest.end(1)
         if end is not None and LINE_BREAK.search(log, start, end) and not _closes_another(log, start, end):
             yield start, (done := end)
+
+
+def has_open_text(log: str, start: int, end: int, charsets: Sequence[str | None], *, is_idle: bool) -> bool:
+    """Whether a text that opens between `start` and `end` may close in what is yet to be written.
+
+    `is_idle`: the writer has paused, so a text that looks cut short is taken to be.
+    """
+    for opening in _OPENING.finditer(log, start, end):
+        at, size = opening.start(2), int(opening[1] or 0)
+        rest = _REST[opening[2]].match(log, at + 1)
+        is_closed = rest and not LINE_BREAK.search(log, at, rest.end())
+        if rest and is_closed and (is_idle or size <= len(rest[1])):
+            continue
+        if size and len(log) - at < 2 * size + _SLACK:
+            if not readings(log, at, size, charsets) and not (is_idle and _TIMED_LINE.search(log, at)):
+                return True
+        elif log.find(opening[2], at + 1) < 0 and not _TIMED_LINE.search(log, at):
+            return True
+    return False
 
 
 def _counted_end(
