@@ -9,6 +9,7 @@ import click
 from .._version import __version__
 from . import common
 from .demo import demo
+from .log.command import log
 from .probe import probe
 from .send import send
 from .simulate import simulate
@@ -39,5 +40,5 @@ def main(**_: Any) -> None:
     common.show_warnings()
 
 
-for command in (demo, probe, watch, send, simulate):
+for command in (demo, probe, watch, send, log, simulate):
     main.add_command(command)

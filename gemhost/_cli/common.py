@@ -118,6 +118,12 @@ def _shared_option(*names: str, **details: Any) -> Callable[[F], F]:
 device_id_option: Callable[[Any], Any] = _shared_option(
     "--device-id", type=click.IntRange(0, 32767), help="The equipment's device ID.  [default: 0]"
 )
+encoding_option: Callable[[Any], Any] = _shared_option(
+    "--encoding", metavar="NAME", help="Of the equipment's text, such as gbk."
+)
+binary_option: Callable[[Any], Any] = click.option(
+    "--binary", type=click.Choice(["hex", "decimal"]), help="How to read binary digits without 0x: <B 80>."
+)
 
 
 def device_id() -> int:
@@ -135,7 +141,7 @@ def equipment_options(command: F) -> F:
             type=click.Choice(["auto", "S1F13", "S1F65", "S1F1"]),
             help="The connect request to use.  [default: auto]",
         ),
-        _shared_option("--encoding", metavar="NAME", help="Of the equipment's text, such as gbk."),
+        encoding_option,
         _shared_option("--timeout", type=POSITIVE, help="Seconds for a reply.  [default: 45]"),
         _shared_option("--wire", is_flag=True, default=None, help="Log each message to standard error."),
         _shared_option("--wire-file", metavar="FILE", help="Append that log to this file."),

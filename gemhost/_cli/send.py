@@ -22,9 +22,7 @@ from . import acknowledgements, common
 @click.option(
     "-l", "--label", "labels", multiple=True, metavar="NAME", help="Send only this message. May be repeated."
 )
-@click.option(
-    "--binary", type=click.Choice(["hex", "decimal"]), help="How to read binary digits without 0x: <B 80>."
-)
+@common.binary_option
 @click.option("--online/--no-online", default=True, help="Whether to send S1F17 first.  [default: online]")
 @common.equipment_options
 def send(
