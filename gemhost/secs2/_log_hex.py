@@ -19,6 +19,7 @@ from ._text import TextCodec
 _HEADER = struct.Struct(">IHBBBBI")  # length, device ID, W and stream, function, PType, SType, system bytes
 _SHOWN = 10  # bytes that tell a header from other data
 _LONGEST = 1 << 26
+_LONG = 1 << 14
 _CONTROL_TYPES = {1, 2, 3, 4, 5, 6, 7, 9}
 
 _HEX = "[0-9a-fA-F]"
@@ -61,6 +62,7 @@ class _Stream:
     starts: list[int] = attrs.Factory(list)
     contexts: list[Context] = attrs.Factory(list)
     is_midway: bool = False  # the first piece has lost its beginning
+    tried: int = 0  # bytes that gave nothing the last time
 
     def drop(self, size: int) -> None:
         first = bisect.bisect_right(self.starts, size) - 1
@@ -118,16 +120,23 @@ class HexDumps:
         for stream in self._streams:
             yield from (found for found, _ in self._frames(stream) if found)
 
-    def take_settled(self) -> Iterator[LogEntry | LogProblem]:
-        """The results that no later line can change. They are forgotten here."""
+    def take_settled(self, *, is_idle: bool) -> Iterator[LogEntry | LogProblem]:
+        """The results that no later line can change. They are forgotten here.
+
+        Unless the writer `is_idle`, a long frame is tried again only when it has doubled: time stays linear.
+        """
         streams, self._streams = self._streams, []
         for stream in streams:
-            frames = list(self._frames(stream))
-            if any(stream is each for each in self._open.values()):
+            if is_open := any(stream is each for each in self._open.values()):
                 self._streams.append(stream)
+                if not is_idle and _LONG < len(stream.data) < 2 * stream.tried:
+                    continue
+            frames = list(self._frames(stream))
+            if is_open:
                 while frames and not _is_firm_end(stream, frames[-1][1]):
                     frames.pop()
-                stream.drop(frames[-1][1] or 0 if frames else _idle_bytes(stream))
+                stream.drop((frames[-1][1] or 0) if frames else _stray_bytes(stream))
+                stream.tried = len(stream.data)
             yield from (found for found, _ in frames if found)
 
     def first_unsettled_line(self) -> int | None:
@@ -181,7 +190,7 @@ def _is_firm_end(stream: _Stream, end: int | None) -> bool:
     return end is not None and (not 0 < len(stream.data) - end <= _HEADER.size or end in stream.starts)
 
 
-def _idle_bytes(stream: _Stream) -> int:
+def _stray_bytes(stream: _Stream) -> int:
     """How many of the first can be no part of a frame."""
     data = bytes(stream.data)
     for start, end in itertools.pairwise([*stream.starts, len(data)]):

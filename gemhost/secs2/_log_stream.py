@@ -40,8 +40,9 @@ class LogStream:
     @property
     def waiting_line(self) -> int | None:
         """Where the first thing is that `idle` might give."""
-        has_text = self._lines or self._unfinished
-        return self._order.first_line or (self._window.line if has_text else None)
+        line = self._window.first_unsettled_line
+        is_waiting = self._lines or self._unfinished or line < self._window.line
+        return self._order.first_line or (line if is_waiting else None)
 
     def survey(self, pieces: Callable[[], Iterable[bytes]]) -> None:
         """Learn beforehand what only the whole log tells: its character set and the base of binary values.
@@ -108,7 +109,7 @@ class LogStream:
         if writer is Writer.IDLE and not last.rstrip().endswith((".", ">")):
             last = ""
         text, was_hex = self._lines + last, window.is_hex
-        rest = window.advance(text, writer) if text or writer is Writer.DONE else ""
+        rest = window.advance(text, writer)
         if last and not rest:
             self._unfinished = ""
         self._lines = rest[: max(len(rest) - len(last), 0)]

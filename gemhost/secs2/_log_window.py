@@ -66,7 +66,9 @@ class Window(Reader):
         return found
 
     def take_dumped(self) -> list[LogEntry | LogProblem]:
-        return list(self._dumps.results() if self._writer is Writer.DONE else self._dumps.take_settled())
+        if self._writer is Writer.DONE:
+            return list(self._dumps.results())
+        return list(self._dumps.take_settled(is_idle=self._writer is Writer.IDLE))
 
     def _try_line(self, index: int) -> int:
         """As `_read_line`, but it stays at a line that has to wait."""

@@ -122,6 +122,15 @@ def test_an_idle_writer_gives_a_whole_message_once_and_never_a_part(text, messag
     assert found + stream.feed(more.encode()) + stream.finish() == parse_log(text + more)
 
 
+def test_a_long_frame_over_many_lines():
+    frame = hsms("S7F3 W", bytes([0x22, 0x80, 0]) + b"U" * 0x8000)
+    stream, found = LogStream(), []
+    for line in rows(frame, 1000, lambda _, row: f"{T} RX {row.hex(' ')}").splitlines(keepends=True):
+        found += stream.feed(line.encode())
+    assert (found, stream.waiting_line) == ([], 1)
+    assert messages_of(stream.idle()) == [Message(7, 3, B(b"U" * 0x8000), True)]
+
+
 def test_a_twin_that_comes_late_is_not_a_second_entry():
     stream = LogStream()
     assert messages_of(stream.feed(b"--> [0x0000002A] 'S1F3' W <L <U4 21>> .\n") + stream.idle()) == [ASK]
