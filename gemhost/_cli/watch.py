@@ -35,6 +35,7 @@ class _Wanted:
     durable: bool
     online: bool
     spool: bool
+    journal: str | None
 
     def subscriptions(self, host: gemhost.Host) -> list[gemhost.Subscription[Any]]:
         whatever = not (self.events or self.alarm or self.alarms or self.traced)
@@ -68,6 +69,7 @@ def _id_option(*names: str, help: str) -> Callable[[Any], Any]:
     "--durable", is_flag=True, help="Drain the spool; leave the set-up, and what is unprinted, on exit."
 )
 @click.option("--spool", is_flag=True, help="Have the equipment spool events and alarms (S2F43).")
+@click.option("--journal", metavar="FILE", help="Keep every message in this journal, for `gemhost log`.")
 @click.option("-n", "--count", type=click.IntRange(1), help="Stop after this many records.")
 @click.option("--duration", type=common.POSITIVE, help="Stop after this many seconds.")
 @click.option("--json/--text", "as_json", default=None, help="JSON Lines is the default when piped.")
@@ -108,7 +110,9 @@ class _Watcher:
         async with common.until_stopped() as stop, contextlib.AsyncExitStack() as stack:
             if parse_url(url).scheme == "hsms+passive":  # the one way of connecting that has no deadline
                 stop.deadline = trio.current_time() + duration
-            host = await stack.enter_async_context(common.connect(url, online=wanted.online, wait=False))
+            host = await stack.enter_async_context(
+                common.connect(url, online=wanted.online, wait=False, journal=wanted.journal)
+            )
             parts_of(host).session.give_up_if_the_first_try_fails()
             if wanted.durable:
                 self._receipts = parts_of(host).custody.ask_for_receipts(self._left)

@@ -189,11 +189,11 @@ def follow(path, monkeypatch):
     def following(steps, *options):
         steps, printed = iter([*steps, lambda: signal.raise_signal(signal.SIGINT)]), []
 
-        def wait(_):
+        def wait():
             printed.append(sys.stdout.buffer.getvalue().count(b"\n"))
             next(steps)()
 
-        monkeypatch.setattr(sources.File, "wait", wait)
+        monkeypatch.setattr(sources, "wait", wait)
         return run("log", path, "--follow", *options), printed
 
     return following

@@ -59,6 +59,10 @@ class Choice:
         time = comparable(time)
         return bool((self.since and time < self.since) or (self.until and time >= self.until))
 
+    @property
+    def knows_a_machine(self) -> bool:
+        return bool(self._seen)
+
     def know_of(self, machines: Iterable[str]) -> None:
         self._seen.update(machines)
 

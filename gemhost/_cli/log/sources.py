@@ -1,4 +1,4 @@
-"""The bytes of a text log: a file that may grow, be rotated or be emptied, or a pipe."""
+"""The bytes of a log: a file that may grow, be rotated or be emptied, or a pipe."""
 
 import contextlib
 import os
@@ -8,9 +8,24 @@ import time
 from collections.abc import Iterator
 from typing import IO
 
-POLL = 0.1  # seconds
+_POLL = 0.1  # seconds
+SQLITE = b"SQLite format 3\0"
+
 _PIECE = 1 << 16
 _MARK = 256  # bytes by which a file is known again
+
+
+def wait() -> None:
+    time.sleep(_POLL)
+
+
+def is_database(path: str) -> bool:
+    """Only a file is looked at, since a pipe would not give the same bytes again."""
+    with contextlib.suppress(OSError):
+        if path != "-" and os.path.isfile(path):
+            with open(path, "rb") as file:
+                return file.read(len(SQLITE)) == SQLITE
+    return False
 
 
 class File:
@@ -65,10 +80,6 @@ class File:
         held = os.fstat(self._file.fileno())
         return bool(named.st_size) and not os.path.samestat(named, held) and held.st_size <= self._at
 
-    @staticmethod
-    def wait() -> None:
-        time.sleep(POLL)
-
 
 class Pipe:
     """Read in a thread, since Windows cannot wait for a pipe with a timeout."""
@@ -80,7 +91,7 @@ class Pipe:
     def read(self) -> bytes | None:
         """Nothing at the end, and None while the writer is silent."""
         with contextlib.suppress(queue.Empty):
-            piece = self._pieces.get(timeout=POLL)
+            piece = self._pieces.get(timeout=_POLL)
             if isinstance(piece, OSError):
                 raise piece
             return piece

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from datetime import UTC, datetime
 
 _GRACE = 5.0  # seconds
+_LATE = 2.0  # by which a message may be written after its time
 
 
 class Stop:
@@ -18,7 +19,7 @@ class Stop:
     @property
     def is_due(self) -> bool:
         """Then all that is wanted has been written."""
-        return self._until is not None and (datetime.now(UTC) - self._until).total_seconds() > 1
+        return self._until is not None and (datetime.now(UTC) - self._until).total_seconds() > _LATE
 
     @contextlib.contextmanager
     def on_signals(self) -> Iterator[None]:

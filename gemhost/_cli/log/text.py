@@ -12,7 +12,8 @@ from ...secs2 import LogEntry, LogProblem
 from ...secs2._log_stream import LogStream, Results
 from ...secs2._sml_items import Binary
 from .. import common
-from .rows import Row
+from . import sources
+from .rows import Found, Row
 from .sources import File, Pipe
 from .stopping import Stop
 
@@ -20,7 +21,7 @@ IDLE = 1.0  # seconds for which a writer may be in the middle of a message
 
 _PACKED = "is compressed: unpack it, or pipe it in, as in `zcat FILE | gemhost log -`"
 _NO_TEXT = {
-    b"SQLite format 3\0": "is a database: give a journal by its file's name",
+    sources.SQLITE: "is a database: give a journal by its file's name",
     **dict.fromkeys([b"\x1f\x8b", b"PK\3\4", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf"], _PACKED),
 }
 
@@ -32,7 +33,7 @@ class TextLog:
         self._is_new = True
         self._waiting: tuple[int | None, float] = None, 0.0  # a line, and since when
 
-    def batches(self, follow: bool) -> Generator[list[Row | LogProblem] | None, None, None]:
+    def batches(self, follow: bool) -> Generator[list[Found] | None, None, None]:
         """None tells that all has been read that there is for now."""
         try:
             for results in self._results(follow):
@@ -74,7 +75,7 @@ class TextLog:
             else:
                 yield self._pause()
                 yield None
-                file.wait()
+                sources.wait()
 
     def _of_pipe(self, pipe: Pipe) -> Iterator[Results | None]:
         while (piece := pipe.read()) != b"":
@@ -120,5 +121,5 @@ def _row(found: LogEntry | LogProblem) -> Row | LogProblem:
         device=found.device_id,
         system=found.system,
         message=found.message,
-        place={"line": found.line},
+        line=found.line,
     )
