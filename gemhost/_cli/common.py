@@ -37,6 +37,8 @@ _AS_OPTIONS = {
     "encoding=": "--encoding ",
     'binary="hex"': "--binary hex",
     'binary="decimal"': "--binary decimal",
+    "read this one with gemhost.Journal": "read this one with `gemhost log`",
+    "connect(journal=...) makes one": "`gemhost watch --journal` makes one",
     "no subscription wanted": "this command drops",
     "call host.spool.drain()": "run `gemhost watch --durable`",
 }
@@ -79,7 +81,8 @@ class Commands(click.Group):
             no_link = isinstance(error, gemhost.ConnectError | gemhost.LinkLostError) or is_wrong_device(
                 error
             )
-            code = BAD_INPUT if isinstance(error, ValueError) else NO_LINK if no_link else REFUSED
+            is_input = isinstance(error, ValueError | gemhost.JournalError)
+            code = BAD_INPUT if is_input else NO_LINK if no_link else REFUSED
             raise Failure(str(error), code) from None
         except OSError as error:
             if output.is_closed_pipe(error):
