@@ -2,6 +2,7 @@
 
 import collections
 import errno
+import io
 import json
 import os
 import platform
@@ -49,6 +50,17 @@ def discard() -> None:
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
+def _write(text: str) -> None:
+    """Under PYTHONUNBUFFERED, Python drops the rest of a write that a signal has interrupted."""
+    out = sys.stdout
+    if isinstance(getattr(out, "buffer", None), io.FileIO):
+        with open(out.fileno(), "w", encoding=out.encoding, errors=out.errors, closefd=False) as buffered:
+            buffered.write(text)
+    else:
+        out.write(text)
+        out.flush()
+
+
 class Printer:
     """Writes lines from any thread, so that a slow reader never holds up the link."""
 
@@ -72,8 +84,7 @@ class Printer:
             self._writing = len(lines)
             try:
                 if self.failure is None:
-                    sys.stdout.write("".join(lines))
-                    sys.stdout.flush()
+                    _write("".join(lines))
             except OSError as error:
                 self.failure = error
                 discard()

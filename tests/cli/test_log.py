@@ -255,6 +255,16 @@ def test_a_pipe_is_printed_as_it_comes_until_sigterm():
         assert (process.stderr.read(), process.wait()) == (b"", 0)
 
 
+@POSIX
+def test_a_signal_in_the_middle_of_a_write_cuts_no_line(path):
+    path.write_text(record(1, Message(10, 1, A("x" * 200_000))))
+    command = [sys.executable, "-u", "-m", "gemhost", "log", path, "--follow"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, bufsize=0) as process:
+        first = process.stdout.read(1)
+        process.terminate()
+        assert (len(json.loads(first + process.stdout.read())["values"]), process.wait()) == (200_000, 0)
+
+
 def test_a_closed_pipe_ends_it_quietly(path):
     with start("log", path, "--follow") as process:
         process.stdout.close()
