@@ -42,7 +42,8 @@ class Page(NamedTuple):
 def _check_that_none_is_missing(db: sqlite3.Connection, after: int, upto: int) -> None:
     """Each row begins where the one before it ends."""
     first, last, count = db.execute(
-        "SELECT min(seq - count), max(seq), sum(count) FROM messages WHERE seq > ? AND seq <= ?", (after, upto)
+        "SELECT min(seq - count), max(seq), sum(count) FROM messages WHERE seq > ? AND seq <= ?",
+        (after, upto),
     ).fetchone()
     if count is not None and (first > after or last - first != count):
         raise DamageError(f"messages are missing between the seqs {after} and {last}")

@@ -117,7 +117,7 @@ def _is_sound(path: Path, options: str, thoroughly: bool) -> bool:
             for part in (
                 ["1"] if is_small else _SMALL_TABLES if sqlite3.sqlite_version_info >= (3, 33) else ()
             ):
-                if (found := db.execute(f"PRAGMA quick_check({part})").fetchone()[0]) != "ok":
+                if (found := db.execute(f"PRAGMA integrity_check({part})").fetchone()[0]) != "ok":
                     raise DamageError(" ".join(found.split()))
         return True
 

@@ -115,7 +115,7 @@ def with_a_body(journal, folder, body, flags=0):
     with contextlib.closing(sqlite3.connect(path)) as db, db:
         row = list(db.execute(f"SELECT {format.COLUMNS} FROM messages WHERE stream = 7").fetchall()[-1])
         row[4] |= flags
-        crc = zlib.crc32(body, sum(row[:11]) & 0xFFFFFFFF)
+        crc = zlib.crc32(body, sum(row[:11]) % format.PRIME)
         db.execute(
             "UPDATE messages SET flags = ?, crc = ?, body = ? WHERE seq = ?", (row[4], crc, body, row[0])
         )

@@ -190,7 +190,7 @@ def test_an_empty_source_has_the_columns_of_its_records(more):
         expected = {
             "kind": kind,
             "report": report,
-            "shows_machine": "machine" in more,
+            "shows_machine": bool(more),
             "has_seq": "seq" in more,
         }
         empty, full = to_frame(Source(**expected)), to_frame(Source([record], **expected))

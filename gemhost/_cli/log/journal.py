@@ -1,6 +1,5 @@
 """The messages and link changes of a journal, as they come."""
 
-import contextlib
 from collections.abc import Generator, Iterator
 from typing import Any
 
@@ -8,11 +7,9 @@ import attrs
 
 import gemhost
 
-from ..._journal.database import Access, require_journal
 from ..._journal.entry import JournalEntry
 from ..._journal.journal import Filters, everything
 from ..._journal.reader import JournalReader
-from ..._journal.shelf import Shelf
 from ...secs2._codec import decode_with
 from ...secs2._text import TextCodec
 from .. import common
@@ -47,7 +44,7 @@ class JournalLog:
                     yield [loss]
 
     def _reader(self, follow: bool) -> JournalReader[Any]:
-        choice, machines = self._choice, self._machines()
+        choice, machines = self._choice, self._journal.machines
         choice.know_of(machines)
         filters = Filters(since=choice.since, until=choice.until, follow=follow)
         if len(choice.machines) == 1 and choice.machines[0] in machines:
@@ -58,14 +55,6 @@ class JournalLog:
             f"S{stream}" if function is None else f"S{stream}F{function}" for stream, function in choice.names
         )
         return self._journal.messages(*names, **filters)
-
-    def _machines(self) -> list[str]:
-        """Also those of which the filters leave nothing."""
-        require_journal(self._journal.path)
-        shelf = Shelf()
-        with contextlib.closing(Access(self._journal.path)) as access, access.reading() as db:
-            shelf.refresh(db)
-        return list(shelf.machines.values())
 
     def _whole(self, reader: JournalReader[Any]) -> Iterator[list[Found]]:
         batch: list[Found] = []
