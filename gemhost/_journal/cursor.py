@@ -57,6 +57,7 @@ class Cursor:
         self.progress = Progress(selection) if selection.resume is not None else None
         self.unknown: UnknownIdError | None = None
         self.is_empty = True
+        self.is_past_until = False
         self.start = 0
         self.end = END  # beyond which nothing that is there now is early enough
         self._selection = selection
@@ -72,14 +73,13 @@ class Cursor:
         selection, own = self._selection, list[Position]()
         with self.access.reading() as db:
             self._look_around(db)
+            early, self.end = self._range(db)
             if self.progress:
                 self.decoder.positions = positions(db, selection)
-                own = self.progress.own(self.decoder.positions)
-            early, self.end = self._range(db)
-            (trimmed_to,) = db.execute(TRIMMED_TO).fetchone()
-        known = max(selection.after or 0, min((each.seq for each in own), default=0))
-        # One that has no place of its own to go on from begins with what is left.
-        self.start = max(known, early) if known or own else max(early, trimmed_to)
+                own = self.progress.own(self.decoder.positions, early, self._shelf)
+                self.start = max(selection.after or 0, min(each.seq for each in own))
+            else:  # with no place to go on from, it begins with what is left
+                self.start = max(early, selection.after or db.execute(TRIMMED_TO).fetchone()[0])
         return Progress.to_add(own)
 
     def _look_around(self, db: sqlite3.Connection) -> None:
@@ -101,7 +101,7 @@ class Cursor:
                 "coalesce((SELECT min(last_seq) FROM spans WHERE latest >= ?), ?)",
                 (since, END),
             ).fetchone()
-            first = "SELECT seq - 1 FROM messages WHERE seq > ? AND at >= ? ORDER BY seq LIMIT 1"
+            first = "SELECT seq - count FROM messages WHERE seq > ? AND at >= ? ORDER BY seq LIMIT 1"
             (start,) = db.execute(first, (start, since)).fetchone() or (last,)
         if until is None:
             return start, last
@@ -112,15 +112,14 @@ class Cursor:
         ).fetchone()
         return start, end
 
-    def page(self, position: int, upto: int = END) -> Page:
+    def page(self, position: int, upto: int = END, *, waits_for_names: bool = False) -> Page:
         """What follows `position`. It may be empty though more follows."""
         with self.access.reading() as db:
             self._look_around(db)
             self.decoder.begin_page()
-            (last,), (trimmed_to,) = (
-                db.execute(LAST_SEQ).fetchone(),
-                db.execute(TRIMMED_TO).fetchone(),
-            )
+            last, trimmed_to = (db.execute(query).fetchone()[0] for query in (LAST_SEQ, TRIMMED_TO))
+            if waits_for_names and self.unknown:
+                return Page([], 0, position, last, True)
             if position < min(trimmed_to, upto):
                 gap = self._gap(db, position, trimmed_to)
                 return Page([gap] if gap else [], 0, trimmed_to, last, False)
@@ -140,13 +139,15 @@ class Cursor:
 
     def _rows(self, db: sqlite3.Connection, position: int, stop: int, is_indexed: bool) -> sqlite3.Cursor:
         selection, kinds = self._selection, ROW_KINDS[self._selection.kind]
-        times = " AND at >= :since" * (selection.since is not None) + " AND at < :until" * (
-            selection.until is not None
+        # A name must leave nothing behind its position, so the times only say where it begins and stops.
+        limits = (
+            () if self.progress else ((selection.since, "at >= :since"), (selection.until, "at < :until"))
         )
+        times = "".join(f" AND {clause}" for time, clause in limits if time is not None)
         if is_indexed:
             rest = ", ".join(f"m.{column}" for column in COLUMNS.split(", ")[1:])
             query = " UNION ALL ".join(
-                f"SELECT i.seq, {rest} FROM by_machine i CROSS JOIN messages m ON m.seq = i.seq "
+                f"SELECT i.seq, {rest} FROM by_machine i LEFT JOIN messages m ON m.seq = i.seq "
                 f"WHERE i.machine = :machine AND i.kind = {kind} AND i.seq > :after AND i.seq <= :stop{times}"
                 for kind in kinds
             )
@@ -161,10 +162,14 @@ class Cursor:
     def _decoded(self, rows: sqlite3.Cursor, position: int, stop: int, last: int) -> Page:
         records: list[Any] = []
         decode, size, done, is_held_up = self.decoder.decode, 0, position, False
+        until = END if self._selection.until is None else self._selection.until
         row: Row
         try:
             for count, row in enumerate(rows, 1):
                 check_row(row)
+                if row[3] >= until:
+                    self.is_past_until = True
+                    break
                 decode(row, records)
                 size, done = size + len(row[12]), row[0]
                 if count == _ROWS or size >= _BYTES:
@@ -193,7 +198,9 @@ class Cursor:
 
     def _gap(self, db: sqlite3.Connection, position: int, trimmed_to: int) -> Gap | None:
         path = self.access.path
-        if self.progress is None:
+        places = self.progress.places if self.progress else []
+        own = [each for each in positions(db, self._selection) if each[:4] in places]
+        if not own:  # it has no name, or that was forgotten
             trimmed = db.execute("SELECT id FROM readings WHERE trimmed_to > ?", (position,)).fetchall()
             if not any(self.decoder.wants_reading(number) for (number,) in trimmed):
                 return None
@@ -203,7 +210,6 @@ class Cursor:
                 count,
                 f"up to {count:,} records were deleted from {path} before this reader came to them",
             )
-        own = [each for each in positions(db, self._selection) if each[:4] in self.progress.places]
         losses = [each for each in own if each.lost and each.lost_to > position]
         if not losses:
             return None

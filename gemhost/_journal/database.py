@@ -40,7 +40,10 @@ def explained(path: Path, doing: str) -> Iterator[None]:
         if code == sqlite3.SQLITE_NOTADB:
             text = f"{path} is not a gemhost journal, or its start is damaged: it is no SQLite database"
         elif code == sqlite3.SQLITE_CORRUPT or isinstance(error, DamageError) or "decode" in str(error):
-            text = f"the journal {path} is damaged: {error!s:.200}. Restore a backup, or move it aside"
+            text = (
+                f"the journal {path} is damaged: {error!s:.200}. Move it aside together with its -wal and -shm "
+                "files, if it has any, and then start anew or restore a backup"
+            )
         else:
             text = f"cannot {doing} the journal {path}: {getattr(error, 'strerror', None) or error}"
         raise JournalError(text) from None
@@ -62,6 +65,13 @@ def _is_at_rest(path: Path) -> bool:
     return not os.path.exists(f"{path}-wal")
 
 
+def _size(path: Path) -> int:
+    try:
+        return path.stat().st_size
+    except OSError:
+        return 0
+
+
 def identity_of_file(path: Path) -> tuple[int, int] | None:
     try:
         found = os.stat(path)
@@ -74,7 +84,12 @@ def is_journal(path: Path, *, thoroughly: bool = False) -> bool:
     """False for a missing or empty file; any other that is no sound journal raises. Changes nothing."""
     if path.is_dir():
         raise JournalError(f"{path} is a folder: a journal is a file, such as {path / 'factory.db'}")
-    if not path.exists():
+    if not _size(path):
+        if _size(Path(f"{path}-wal")) and not _size(path):  # SQLite would discard it
+            raise JournalError(
+                f"{path}-wal holds the latest records of a journal that is no longer at {path}: "
+                "move it and the -shm file to that journal, under its new name"
+            )
         return False
     with explained(path, "open"):
         if _is_at_rest(path):

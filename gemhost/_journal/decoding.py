@@ -13,7 +13,7 @@ from .._link.frame import Frame
 from ..errors import DataError
 from ..secs2._text import DEFAULT_CODEC
 from ..secs2._values import decode_values
-from .entry import JournalEntry
+from .entry import JournalEntry, read_with
 from .format import CUT, LINK_CHANGE, MAYBE_REPEAT, SENT, WAIT, Row, Wanted, time_of
 from .notes import EventReading
 from .selection import Position, Selection, Subject, alarm_changes, confirmed_to
@@ -198,7 +198,7 @@ class Decoder:
             )
             machine, spec = self._shelf.machine_name(edition.machine), self._selection.report
             reader = self._reader(edition, spec) if spec else Reader(ReportSpec[Any](run.vids), [*run.vids])
-            mark = self._mark(Subject(machine)) if set(run.vids).issuperset(reader.vids) else None
+            mark = self._mark(Subject(machine, run.vids, edition))
             self._plans[number] = (
                 None if mark is None else _SamplePlan(mark, machine, run, reader, edition.dialect)
             )
@@ -241,20 +241,19 @@ class Decoder:
                 )
             )
             return
-        records.append(
-            JournalEntry(
-                seq=seq,
-                machine=machine,
-                time=time_of(at),
-                direction="sent" if flags & SENT else "received",
-                stream=stream,
-                function=function,
-                wait=bool(flags & WAIT),
-                device_id=device,
-                system=system,
-                maybe_repeat=bool(flags & MAYBE_REPEAT),
-                is_cut=bool(flags & CUT),
-                body=body,
-                codec=self._shelf.reading(reading).edition.dialect.codec if reading else DEFAULT_CODEC,
-            )
+        codec = self._shelf.reading(reading).edition.dialect.codec if reading else DEFAULT_CODEC
+        entry = JournalEntry(
+            seq=seq,
+            machine=machine,
+            time=time_of(at),
+            direction="sent" if flags & SENT else "received",
+            stream=stream,
+            function=function,
+            wait=bool(flags & WAIT),
+            device_id=device,
+            system=system,
+            maybe_repeat=bool(flags & MAYBE_REPEAT),
+            is_cut=bool(flags & CUT),
+            body=body,
         )
+        records.append(read_with(entry, codec))

@@ -11,7 +11,7 @@ from ..secs2 import Message
 from ..secs2._text import DEFAULT_CODEC, TextCodec
 
 
-@attrs.frozen(repr=False, kw_only=True)
+@attrs.frozen(repr=False, kw_only=True, slots=False)
 class JournalEntry:
     """A message in a journal.
 
@@ -32,7 +32,8 @@ class JournalEntry:
     maybe_repeat: bool
     is_cut: bool
     body: bytes
-    _codec: TextCodec = attrs.field(default=DEFAULT_CODEC, eq=False)
+
+    _codec = DEFAULT_CODEC  # no field, since tables and JSON show those
 
     @property
     def name(self) -> str:
@@ -47,3 +48,8 @@ class JournalEntry:
 
     def __repr__(self) -> str:
         return f"<JournalEntry {self.seq}: {printable(self.machine)} {self.direction} {self.name}>"
+
+
+def read_with(entry: JournalEntry, codec: TextCodec) -> JournalEntry:
+    object.__setattr__(entry, "_codec", codec)
+    return entry

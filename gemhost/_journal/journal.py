@@ -16,10 +16,10 @@ from .._gem.report import ReportSpec
 from ..errors import DataError, UnknownIdError
 from . import database
 from .entry import JournalEntry
-from .format import Wanted, microseconds
+from .format import Wanted, dumped, microseconds
 from .reader import JournalReader
 from .retention import Limits, Retention
-from .selection import Selection
+from .selection import Selection, positions
 
 T = TypeVar("T")
 Time = datetime | date | timedelta | str
@@ -52,7 +52,8 @@ class Journal:
         `timedelta` is that long ago.
     after: only what follows this `seq`.
     follow: wait for more, rather than end with what was there.
-    resume: a name for the reader. It begins after the last record that this name has confirmed.
+    resume: a name for the reader. It begins after the last record that this name has confirmed, and
+        `since` then says only where a new name begins.
 
     Raises `JournalError` for a file that is no journal, is damaged or is from a newer gemhost.
     """
@@ -87,6 +88,12 @@ class Journal:
         """The names of the machines that it has recorded."""
         with self._access() as access, access.reading() as db:
             return [name for (name,) in db.execute("SELECT name FROM machines ORDER BY name")]
+
+    @property
+    def identity(self) -> str:
+        """A UUID that was made with the file. With a `seq`, it tells a record from those of other journals."""
+        with self._access() as access, access.reading() as db:
+            return str(db.execute("SELECT identity FROM journal").fetchone()[0])
 
     def __fspath__(self) -> str:
         return str(self._path)
@@ -153,6 +160,8 @@ class Journal:
             not hasattr(after, "__index__") or isinstance(after, bool) or not 0 <= after < 2**62
         ):
             raise DataError(f"after is the seq of a record, not {after!r:.60}")
+        if spec and wanted == Wanted.SAMPLES:
+            keys = [dumped(spec.ids)]
         selection = Selection(
             kind=wanted,
             keys=tuple(keys),
@@ -174,12 +183,25 @@ class Journal:
         )
         return JournalReader(self._path, selection, follow, expected)
 
-    def forget(self, name: str) -> None:
-        """Drop a `resume` name, so that `keep` spares nothing more for it. Raises `UnknownIdError`."""
+    def forget(self, name: str, *ids: Id, machine: str | None = None) -> None:
+        """Drop a `resume` name, so that `keep` spares nothing more for it. Raises `UnknownIdError`.
+
+        `ids` and `machine` drop only its places for these events or alarms, as they were given, or that machine.
+        """
+        keys = {str(checked_id(each, "ID")) for each in ids}
         with self._access() as access, access.writing() as db:
-            if not db.execute("DELETE FROM positions WHERE name = ?", (checked_name(name),)).rowcount:
-                names = [each for (each,) in db.execute("SELECT DISTINCT name FROM positions ORDER BY 1")]
-                raise UnknownIdError(f"the journal has no reader named {name!r}; it has {names!s:.300}")
+            found = positions(db)
+            own = [each for each in found if each.name == name]
+            if not own:
+                names = sorted({each.name for each in found})
+                raise UnknownIdError(f"the journal has no reader named {name!r:.60}; it has {names!s:.300}")
+            gone = [
+                each for each in own if machine in (None, each.machine) and (not keys or each.key in keys)
+            ]
+            if not gone or keys - {each.key for each in gone}:
+                raise UnknownIdError(f"{name!r} has no such place; it reads {'; '.join(map(str, own)):.600}")
+            where = "name = ? AND kind = ? AND machine = ? AND key = ?"
+            db.executemany(f"DELETE FROM positions WHERE {where}", [each[:4] for each in gone])
 
     def trim(self) -> int:
         """Apply `keep` and `max_bytes` now, from any process. Gives the number of messages deleted."""

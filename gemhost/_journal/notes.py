@@ -47,7 +47,8 @@ class Catalog:
 
     @classmethod
     def from_content(cls, content: Mapping[str, Any]) -> Self:
-        return cls(**{**content, "text_ids": tuple(content["text_ids"])})
+        known = {field.name: content[field.name] for field in attrs.fields(cls)}
+        return cls(**{**known, "text_ids": tuple(content["text_ids"])})
 
 
 @attrs.frozen

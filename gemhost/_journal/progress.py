@@ -6,13 +6,39 @@ With one position for the name, two readers of different events would skip each 
 import sqlite3
 from typing import Any
 
+from .format import Wanted
 from .selection import Position, Selection
+from .shelf import Shelf
 
+Place = tuple[str, str, str, str]  # name, kind, machine and key
 Statement = tuple[str, tuple[Any, ...]]
 
 _ADD = "INSERT OR IGNORE INTO positions VALUES (?, ?, ?, ?, ?, ?, ?, ?)"
 _MOVE = """UPDATE positions SET seq = max(seq, ?5), lost = CASE WHEN ?5 < lost_to THEN lost ELSE 0 END
 WHERE name = ?1 AND kind = ?2 AND machine = ?3 AND key = ?4"""
+
+
+def _new(place: Place, found: list[Position], start: int, shelf: Shelf) -> Position:
+    """The name may have read the same records by another choice, and lost some of them."""
+    _, kind, machine, key = place
+    related = [each for each in found if _may_overlap(kind, key, each.key, shelf)]
+    wider = [each.seq for each in related if each.machine in ("", machine) and each.key in ("", key)]
+    seq = max(wider) if wider else min([start, *(each.seq for each in related)])
+    if not (losses := [each for each in related if each.lost and each.lost_to > seq]):
+        return Position(*place, seq, 0, 0, 0)
+    first, last = min(each.lost_from for each in losses), max(each.lost_to for each in losses)
+    return Position(*place, seq, sum(each.lost for each in losses), first, last)
+
+
+def _may_overlap(kind: str, key: str, other: str, shelf: Shelf) -> bool:
+    if key == other or not key or not other or kind == Wanted.SAMPLES:
+        return True
+    if kind not in (Wanted.EVENTS, Wanted.ALARMS):
+        return key.partition("F")[0] == other or other.partition("F")[0] == key
+    return any(
+        (found := edition.id_of(kind, key)) is not None and found == edition.id_of(kind, other)
+        for edition in shelf.editions.values()
+    )
 
 
 class Progress:
@@ -24,14 +50,10 @@ class Progress:
         keys = dict.fromkeys(map(str, selection.keys)) or [""]
         self.places = [(selection.resume, str(selection.kind), selection.machine, key) for key in keys]
 
-    def own(self, found: list[Position]) -> list[Position]:
-        """Its own positions. A new one begins where the name has come with a wider choice."""
-        own = []
-        for place in self.places:
-            wider = [each for each in found if each.machine in ("", place[2]) and each.key in ("", place[3])]
-            furthest = max(wider, key=lambda each: each.seq, default=Position(*place, 0, 0, 0, 0))
-            own.append(next((each for each in wider if each[:4] == place), Position(*place, *furthest[4:])))
-        return own
+    def own(self, found: list[Position], start: int, shelf: Shelf) -> list[Position]:
+        """Its own positions, of those that the name has. `start` is for records that it has never read."""
+        by_place = {each[:4]: each for each in found}
+        return [by_place.get(place) or _new(place, found, start, shelf) for place in self.places]
 
     @staticmethod
     def to_add(own: list[Position]) -> list[Statement]:

@@ -42,7 +42,7 @@ class _Run:
         self.has_ended = False
         self._lock = threading.Lock()  # a cancelled `async for` may have left a thread at work
         self._pid = os.getpid()
-        self._follow, self._until = follow, selection.until
+        self.follows, self._until = follow, selection.until
         self._store_at = 0.0
         self._waits_until = math.inf
         try:
@@ -91,17 +91,17 @@ class _Run:
             cursor.decoder.waits = time.monotonic() < self._waits_until
             # Ctrl-C may have come between the last page's records and its position.
             position = max(self.position, self.ready[-1].seq if self.ready else self.handed)
-            upto = upto if self._follow else min(upto, cursor.end)
-            page = cursor.page(position, upto)
+            upto = upto if self.follows else min(upto, cursor.end)
+            page = cursor.page(position, upto, waits_for_names=self.follows and cursor.progress is not None)
             self.ready.extend(page.records)
             self.position, self.last = page.position, page.last
-            if page.is_held_up and not self._follow and cursor.progress is None:
+            if page.is_held_up and not self.follows and cursor.progress is None:
                 self._waits_until = min(self._waits_until, time.monotonic() + _SHORT_WAIT)
             is_done = page.position >= min(page.last, upto)
-            if is_done and (
-                not self._follow or (self._until is not None and now > self._until / 1e6 + _LATE)
-            ):
-                self.has_ended = page.position >= (page.last if self._follow else cursor.end)
+            is_past = self._until is not None and now > self._until / 1e6 + _LATE
+            if is_done and (not self.follows or is_past):
+                self.has_ended = page.position >= (page.last if self.follows else cursor.end)
+            self.has_ended |= cursor.is_past_until or (is_past and bool(cursor.unknown))
             self._pass_over_the_unwanted()
             return is_done or page.is_held_up
 
@@ -168,6 +168,8 @@ class JournalReader(Generic[T]):
         if not isinstance(n, int) or n < 0:
             raise DataError(f"n is a number of records, not {n!r}")
         seconds = timeout.total_seconds() if isinstance(timeout, timedelta) else timeout
+        if not isinstance(seconds, int | float | None):
+            raise DataError(f"timeout is a number of seconds, not {timeout!r:.60}")
         return self._take(n, math.inf if seconds is None else time.monotonic() + seconds)
 
     def drain(self) -> list[T]:
@@ -181,10 +183,15 @@ class JournalReader(Generic[T]):
                 run.store()
             if len(run.ready) >= count or run.has_ended or (run.ready and type(run.ready[-1]) is Gap):
                 break
-            is_late, is_idle = time.monotonic() >= deadline, run.fetch(upto)
+            try:
+                is_late, is_idle = time.monotonic() >= deadline, run.fetch(upto)
+            except JournalError:
+                if not run.ready:  # else the next call raises it
+                    raise
+                break
             if is_late:
                 upto = min(upto, run.last)
-            if is_idle and is_late and (self._expected.is_endless or run.has_ended):
+            if is_idle and is_late and (run.follows or run.has_ended or run.cursor.progress):
                 break
             if is_idle and len(run.ready) < count and not run.has_ended:
                 time.sleep(_POLL)

@@ -10,8 +10,9 @@ import time
 import attrs
 
 from .._support import machine_log
+from ..errors import DataError
 from .database import Access
-from .format import COLUMNS, Row
+from .format import COLUMNS, DamageError, Row
 from .selection import Position, Subject, confirmed_to, positions, subjects
 from .shelf import Shelf
 
@@ -39,7 +40,7 @@ class Retention:
     def __init__(self, limits: Limits) -> None:
         self.limits = limits
         self._shelf = Shelf()
-        self._warned: set[str] = set()
+        self._warned: set[tuple[str, str]] = set()
 
     def finish(self, access: Access) -> int:
         """All the steps that are due, with room between them for a writer in another process."""
@@ -75,6 +76,11 @@ class Retention:
             for row in itertools.islice(rows, _ROWS):
                 unconfirmed = waiting.for_row(row)
                 if size >= _BYTES or (size >= excess and (row[3] >= too_old or unconfirmed)):
+                    if row[3] < too_old and unconfirmed:
+                        self._warn_once(
+                            unconfirmed[0][0],
+                            "keeps what is older than keep, because %r has not confirmed %s",
+                        )
                     break
                 for position, seq in unconfirmed:
                     losses.setdefault(position, []).append(seq)
@@ -97,12 +103,16 @@ class Retention:
         db.executemany("UPDATE readings SET trimmed_to = ?2 WHERE id = ?1", readings.items())
         for position, seqs in losses.items():
             db.execute(_ADD_LOSS, (len(seqs), seqs[0], seqs[-1], *position[:4]))
-            if position.name not in self._warned:
-                self._warned.add(position.name)
-                machine_log("gemhost", position.machine or None).warning(
-                    "the journal has reached max_bytes, and deletes records that %r has not confirmed",
-                    position.name,
-                )
+            self._warn_once(
+                position, "has reached max_bytes, and deletes records that %r has not confirmed: %s"
+            )
+
+    def _warn_once(self, position: Position, text: str) -> None:
+        if (position.name, text) not in self._warned:
+            self._warned.add((position.name, text))
+            machine_log("gemhost", position.machine or None).warning(
+                f"the journal {text}", position.name, position
+            )
 
 
 class _Waiting:
@@ -116,13 +126,16 @@ class _Waiting:
         self._marks: dict[tuple[str, Subject], list[tuple[Position, int]]] = {}
 
     def for_row(self, row: Row) -> list[tuple[Position, int]]:
-        return [
-            (position, seq)
-            for kind in self._by_kind
-            for seq, subject in subjects(self._shelf, kind, row)
-            for position, mark in self._covering(kind, subject)
-            if seq > mark
-        ]
+        try:
+            return [
+                (position, seq)
+                for kind in self._by_kind
+                for seq, subject in subjects(self._shelf, kind, row)
+                for position, mark in self._covering(kind, subject)
+                if seq > mark
+            ]
+        except (DamageError, DataError):  # nobody can read it, and it must not let the disk fill up
+            return []
 
     def _covering(self, kind: str, subject: Subject) -> list[tuple[Position, int]]:
         if (marks := self._marks.get((kind, subject))) is None:

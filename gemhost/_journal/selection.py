@@ -1,6 +1,7 @@
 """Which records a reader wants, and which of them a `resume` name has confirmed."""
 
 import difflib
+import json
 import sqlite3
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
@@ -17,10 +18,10 @@ from .shelf import Edition, Shelf
 
 
 class Subject(NamedTuple):
-    """What a record is about: a CEID or an ALID with its `edition`, a message's name, or nothing."""
+    """What a record is about: a CEID, an ALID or a trace's VIDs with their `edition`, or a message's name."""
 
     machine: str
-    id: Id = ""
+    id: Id | tuple[Id, ...]
     edition: Edition | None = None
 
     def is_of(self, kind: str, machine: str, keys: Iterable[Id]) -> bool:
@@ -29,6 +30,11 @@ class Subject(NamedTuple):
             return False
         if self.edition is None:
             return not keys or any(key in (self.id, str(self.id).partition("F")[0]) for key in keys)
+        if isinstance(vids := self.id, tuple):  # a key is then a list of variables in JSON
+            id_of = self.edition.id_of
+            return not keys or any(
+                all(id_of("variables", each) in vids for each in json.loads(str(key))) for key in keys
+            )
         return not keys or any(self.edition.id_of(kind, key) == self.id for key in keys)
 
 
@@ -39,7 +45,7 @@ def alarm_changes(edition: Edition, row: Row) -> list[shapes.AlarmChange]:
 
 def subjects(shelf: Shelf, kind: str, row: Row) -> Iterator[tuple[int, Subject]]:
     """The records that a reader of this kind finds in a row, each with its seq."""
-    if row[2] not in ROW_KINDS.get(kind, ()):
+    if row[2] not in ROW_KINDS.get(kind, (row[2],)):  # a later release's kind of reader may want anything
         return
     seq, machine, first = row[0], shelf.machine_name(row[1]), row[0] - row[10] + 1
     if kind == Wanted.EVENTS:
@@ -50,7 +56,8 @@ def subjects(shelf: Shelf, kind: str, row: Row) -> Iterator[tuple[int, Subject]]
         for own, change in enumerate(alarm_changes(edition, row), first):
             yield own, Subject(machine, change.alid, edition)
     elif kind == Wanted.SAMPLES:
-        yield from ((own, Subject(machine)) for own in range(first, seq + 1))
+        edition, content, _ = shelf.reading(row[9])
+        yield from ((own, Subject(machine, tuple(content["vids"]), edition)) for own in range(first, seq + 1))
     else:
         yield seq, Subject(machine, f"S{row[6]}F{row[7]}")
 
@@ -107,9 +114,14 @@ class Position(NamedTuple):
     lost_from: int
     lost_to: int
 
+    def __str__(self) -> str:
+        return f"{self.kind}({self.key}) of {self.machine or 'all machines'}"
+
     def covers(self, subject: Subject) -> bool:
         try:
-            return subject.is_of(self.kind, self.machine, [self.key] if self.key else ())
+            return subject.is_of(
+                self.kind, self.machine, [self.key] if self.key and self.kind in ROW_KINDS else ()
+            )
         except UnknownIdError:  # a name that has come to stand for several
             return False
 

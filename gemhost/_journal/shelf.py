@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from .._gem.name_table import NameTable
-from .._gem.profile import Id, IdFormats, Profile
+from .._gem.profile import Id, IdFormat, IdFormats, Profile
 from ..secs2 import A
 from ..secs2._layout import LayoutDecoder
 from ..secs2._text import TextCodec
@@ -57,20 +57,27 @@ class Edition:
         )
         return next(filter(any, ((each.model, each.revision) for each in catalogs)), ("", ""))
 
-    def _lookups(self, *, of_other_software: bool = False) -> Iterator[NameLookup]:
-        """Its own, then the later ones, then the earlier."""
+    def _others(self, *, of_other_software: bool = False) -> Iterator["Edition"]:
+        """Itself, then the later ones, then the earlier."""
         own, software = self.number, self._software
         for edition in sorted(
             self._shelf.editions_of[self.machine], key=lambda e: (e.number < own, abs(e.number - own))
         ):
             if (software != edition._software) == of_other_software:
-                yield self._shelf.lookup(edition.catalog.profile)
-                yield self._shelf.lookup(edition.catalog.learned)
+                yield edition
+
+    def _lookups(self, *, of_other_software: bool = False) -> Iterator[NameLookup]:
+        for edition in self._others(of_other_software=of_other_software):
+            yield self._shelf.lookup(edition.catalog.profile)
+            yield self._shelf.lookup(edition.catalog.learned)
+
+    def _form(self, field: str) -> IdFormat:
+        ids = self.dialect.ids
+        return {"events": ids.ceid, "variables": ids.vid, "alarms": ids.alid}[field]
 
     def fixed_id(self, field: str, given: Id) -> Id | None:
         """By the profile alone, or because it is an ID."""
-        ids = self.dialect.ids
-        form = {"events": ids.ceid, "variables": ids.vid, "alarms": ids.alid}[field]
+        form = self._form(field)
         if isinstance(given, int):
             return form.read(given)
         found = self._shelf.lookup(self.catalog.profile).tables[field].find(given)
@@ -81,9 +88,14 @@ class Edition:
     def id_of(self, field: str, given: Id) -> Id | None:
         if (found := self.fixed_id(field, given)) is not None:
             return found
-        for lookup in self._lookups():
-            if (found := lookup.tables[field].find(str(given))) is not None:
-                return self.fixed_id(field, found) if isinstance(found, int) else found
+        for edition in self._others():
+            for digest in (edition.catalog.profile, edition.catalog.learned):
+                if (found := self._shelf.lookup(digest).tables[field].find(str(given))) is None:
+                    continue
+                found = self._form(field).read(found)
+                is_outdated = edition.number < self.number and digest == edition.catalog.profile
+                if not (is_outdated and self.in_profile(field, found)):  # else the profile was corrected
+                    return found
         # Other software may number its variables otherwise, and a wrong value is worse than none.
         for lookup in self._lookups(of_other_software=True) if field != "variables" else ():
             if (found := lookup.tables[field].find(str(given))) is not None:

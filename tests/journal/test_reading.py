@@ -237,3 +237,54 @@ async def test_a_follower_hears_that_its_file_was_replaced(path):
         os.rename(path, path.with_name("old.db"))
         with pytest.raises(gemhost.JournalError, match="moved, deleted or replaced"):
             next(reader)
+
+
+async def test_traces_are_read_whole_and_each_has_its_own_place(path):
+    script, stamp = Script(), a("2601020304050600")
+    async with (
+        script.host(journal=path) as host,
+        host.trace([1], period=1),
+        host.trace([2], period=1, group=2),
+    ):
+        first, second = (body[2:8] for body in script.bodies("S2F23"))
+        since = datetime.now(UTC)
+        await script.send("S6F1 W", ls(second, u4(2), stamp, ls(u4(21), u4(22))))
+        await script.send("S6F1 W", ls(first, u4(1), stamp, ls(u4(11))))
+    journal = Journal(path)
+    assert [each.data for each in journal.samples(since=since)] == [{2: 21}, {2: 22}, {1: 11}]
+    for vid, count in ((1, 1), (2, 2), (2, 0)):
+        assert len([*journal.samples([vid], resume="mes")]) == count
+    assert "_codec" not in gemhost.to_frame(journal.messages())
+
+
+async def test_times_never_make_a_name_pass_over_records(path):
+    journal = await filled(path, 6)
+    at = [event.received_at for event in journal.events()]
+
+    def read(**times):
+        return numbers(journal.events(report=REPORT, resume="export", **times))
+
+    assert (read(since=at[1], until=at[3]), read(since=at[5]), read()) == ([2, 3], [4, 5, 6], [])
+
+
+async def test_a_follower_with_an_end_keeps_to_its_timeout(path):
+    journal = await filled(path, 2)
+    with journal.events(follow=True, until=datetime.now(UTC) + timedelta(days=1)) as reader:
+        assert len(reader.take(5, timeout=0.01)) == 2
+
+
+async def test_a_name_waits_for_an_event_name_rather_than_pass_its_records(path, caplog):
+    journal = await filled(path, 2)
+    with journal.events("Start", follow=True, resume="mes") as reader:
+        assert reader.drain() == [] and "no event named 'Start'" in caplog.text
+        await filled(path, 1, profile=gemhost.Profile(events={"Start": CEID}))
+        assert len(reader.drain()) == 3
+
+
+async def test_a_name_that_the_profile_has_corrected_is_not_used_for_later_records(path):
+    for name in ("Heat", "Pace"):
+        journal = await filled(path, 1, profile=gemhost.Profile(variables={name: 2}))
+    before, after = journal.events(report=["Heat"])
+    assert before.data == {"Heat": 1002}
+    with pytest.raises(gemhost.DataError, match="no value for VID 'Heat'"):
+        after.data  # noqa: B018

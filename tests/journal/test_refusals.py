@@ -128,3 +128,11 @@ async def test_a_backup_of_a_running_journal_can_be_read_and_written(path):
         await fire(plant, 2)
         sql(path, "VACUUM INTO ?", str(copy := path.with_name("copy.db")))
     assert numbers((await filled(copy, 1)).events(report=REPORT)) == [1, 2, 1]
+
+
+async def test_the_wal_of_a_journal_that_was_moved_without_it_is_not_discarded(path):
+    (wal := path.with_name("factory.db-wal")).write_bytes(b"records")
+    with pytest.raises(JournalError, match="-wal holds the latest records"):
+        async with collecting(path):
+            pass
+    assert (os.listdir(path.parent), wal.read_bytes()) == ([wal.name], b"records")

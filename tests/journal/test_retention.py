@@ -122,3 +122,38 @@ async def test_a_follower_that_has_yet_to_read_hears_of_a_loss_too(path):
         with pytest.raises(gemhost.BufferOverflowError):
             reader.drain()
         assert len(reader.drain()) == len(stored(path)) > 0
+
+
+async def test_a_loss_is_told_however_the_name_comes_back(path):
+    profile = gemhost.Profile(events={"Made": CEID, "Other": OTHER})
+    async with collecting(path, profile=profile) as (plant, _, _):
+        await fire(plant, 1500)
+    journal = Journal(path, max_bytes=SMALL)
+    forgotten = journal.events(resume="gone")
+    journal.forget("gone")
+    journal.trim()
+    assert [*journal.events("Other", resume="mes")] == []
+    for reader in (
+        journal.events("Made", resume="mes"),
+        journal.events(CEID, machine="line1", since="2020-01-01", resume="mes"),
+        forgotten,
+    ):
+        with contextlib.closing(reader), pytest.raises(gemhost.BufferOverflowError) as loss:
+            next(reader)
+        assert loss.value.lost == 1500 - len(stored(path)) or reader is forgotten
+
+
+async def test_a_place_that_holds_keep_up_is_named_and_can_be_dropped_alone(path, monkeypatch, caplog):
+    async with collecting(path) as (plant, host, _), host.events(OTHER, report=REPORT, resume="mes"):
+        await fire(plant, 1, OTHER)
+        await fire(plant, 1)
+    an_hour_later(monkeypatch)
+    (journal := Journal(path, keep=60)).trim()
+    assert stored(path) == [1, 2] and "'mes' has not confirmed events(101) of line1" in caplog.text
+    with pytest.raises(gemhost.UnknownIdError, match=r"it reads events\(100\) of line1; "):
+        journal.forget("mes", 102)
+    journal.forget("mes", OTHER)
+    journal.trim()
+    assert stored(path) == [2]
+    sql(path, "UPDATE positions SET kind = 'of a later release', key = 'unheard of'")
+    assert journal.trim() == 0
