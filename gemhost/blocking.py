@@ -66,6 +66,12 @@ def _wait_for(
             wait(job.future, job.cancel, shown)
 
 
+def _wait_for_journal(source: Buffer[Any] | Merger) -> None:
+    """So that an empty batch means that the reader has caught up."""
+    while source.is_about_to_fill:
+        time.sleep(0.001)
+
+
 class Subscription(SubscriptionMirror, Generic[T]):
     """Live from the moment it is made until `close`, or until nothing refers to it. Iterate with `for`.
 
@@ -104,6 +110,7 @@ class Subscription(SubscriptionMirror, Generic[T]):
     def drain(self) -> list[T]:
         """What is buffered now, without waiting. Otherwise as `take`."""
         self._confirm()
+        _wait_for_journal(self._buffer)
         if self._feed.has_stopped:  # the last ones may still be waiting for their reports to be verified
             _wait_for(self._connection, self._buffer, sys.maxsize)
         return self._take(sys.maxsize)
@@ -137,14 +144,8 @@ class Subscription(SubscriptionMirror, Generic[T]):
         return self._wrapped(record) if self._yields_primaries else record  # type: ignore[no-any-return]
 
     def close(self) -> None:
-        """Undo the set-up on the equipment. What is buffered can still be read.
-
-        With `resume`, it confirms the last record if this thread took it and is handling no exception.
-        """
-        if sys.exception() is None and not self._connection.inherited:
-            self._buffer.confirm_if_taken_here()
-        self._hurry_to_finish()
-        _release(self._lease)
+        """Undo the set-up on the equipment. What is buffered can still be read. It confirms nothing."""
+        self._leave(confirm=False)
 
     def __enter__(self) -> Self:
         self._connection.check_process()
@@ -185,6 +186,7 @@ class Merged(MergedMirror, Generic[T]):
     def drain(self) -> list[T]:
         """What is buffered now, without waiting. Otherwise as `take`."""
         self._confirm()
+        _wait_for_journal(self._merger)
         if all(feed.has_stopped for feed in self._feeds):  # as for one subscription
             _wait_for(self._connection, self._merger, sys.maxsize)
         return self._take(sys.maxsize)

@@ -41,8 +41,8 @@ def explained(path: Path, doing: str) -> Iterator[None]:
             text = f"{path} is not a gemhost journal, or its start is damaged: it is no SQLite database"
         elif code == sqlite3.SQLITE_CORRUPT or isinstance(error, DamageError) or "decode" in str(error):
             text = (
-                f"the journal {path} is damaged: {error!s:.200}. Move it aside together with its -wal and -shm "
-                "files, if it has any, and then start anew or restore a backup"
+                f"the journal {path} is damaged: {error!s:.200}. Move it aside together with "
+                "its -wal and -shm files, if it has any, and then start anew or restore a backup"
             )
         else:
             text = f"cannot {doing} the journal {path}: {getattr(error, 'strerror', None) or error}"

@@ -56,6 +56,7 @@ class Decoder:
     def __init__(self, shelf: Shelf, selection: Selection) -> None:
         self.positions: list[Position] = []
         self.waits = True  # for a reading that is still open
+        self.wants_own_names = False  # it stops at a record whose software has not listed them
         self._shelf, self._selection = shelf, selection
         self._plans: dict[int, Any] = {}  # by reading; None if it is not wanted
         self._open: dict[int, Any] = {}
@@ -103,6 +104,18 @@ class Decoder:
             return "vids" in content and self._sample_plan(number) is not None
         return kind != Wanted.ALARMS or "alarms" in content
 
+    def _wait_if_need_be(self, edition: Edition, open_until: int | None, *, is_wanted: bool) -> None:
+        selection = self._selection
+        if self.wants_own_names and any(
+            edition.id_of(*each, by_other_software=False) is None for each in selection.names()
+        ):
+            raise NotYetError
+        is_open = open_until is not None and self.waits and open_until > time.time() * 1e6
+        if is_open and (
+            is_wanted or any(edition.fixed_id(selection.kind, key) is None for key in selection.keys)
+        ):
+            raise NotYetError
+
     # Events
 
     def _event_plan(self, number: int) -> _EventPlan | None:
@@ -112,11 +125,7 @@ class Decoder:
         selection, reading = self._selection, EventReading.from_content(content)
         machine = self._shelf.machine_name(edition.machine)
         mark = self._mark(Subject(machine, reading.ceid, edition))
-        is_open = open_until is not None and self.waits and open_until > time.time() * 1e6
-        if is_open and (
-            mark is not None or any(edition.fixed_id("events", key) is None for key in selection.keys)
-        ):
-            raise NotYetError
+        self._wait_if_need_be(edition, open_until, is_wanted=mark is not None)
         plan = None
         if mark is not None:
             reader = self._reader(edition, selection.report) if selection.report else None
@@ -167,7 +176,8 @@ class Decoder:
     # The others
 
     def _alarms(self, row: Row, records: list[Any]) -> None:
-        edition, machine = self._shelf.reading(row[9]).edition, self._shelf.machine_name(row[1])
+        (edition, _, open_until), machine = self._shelf.reading(row[9]), self._shelf.machine_name(row[1])
+        self._wait_if_need_be(edition, open_until, is_wanted=row[7] != 1)  # only S5F1 brings its text along
         frame, message = _frame(row), None
         for seq, change in enumerate(alarm_changes(edition, row), row[0] - row[10] + 1):
             if (mark := self._mark(Subject(machine, change.alid, edition))) is None or seq <= mark:

@@ -91,7 +91,7 @@ class Journal:
 
     @property
     def identity(self) -> str:
-        """A UUID that was made with the file. With a `seq`, it tells a record from those of other journals."""
+        """A UUID that was made with the file. With a `seq`, it tells a record from all others."""
         with self._access() as access, access.reading() as db:
             return str(db.execute("SELECT identity FROM journal").fetchone()[0])
 
@@ -186,7 +186,7 @@ class Journal:
     def forget(self, name: str, *ids: Id, machine: str | None = None) -> None:
         """Drop a `resume` name, so that `keep` spares nothing more for it. Raises `UnknownIdError`.
 
-        `ids` and `machine` drop only its places for these events or alarms, as they were given, or that machine.
+        `ids` and `machine` drop only its places for these events or alarms, as it named them, or there.
         """
         keys = {str(checked_id(each, "ID")) for each in ids}
         with self._access() as access, access.writing() as db:

@@ -85,7 +85,7 @@ class Edition:
             found = given
         return None if found is None else form.read(found)
 
-    def id_of(self, field: str, given: Id) -> Id | None:
+    def id_of(self, field: str, given: Id, *, by_other_software: bool = True) -> Id | None:
         if (found := self.fixed_id(field, given)) is not None:
             return found
         for edition in self._others():
@@ -97,7 +97,9 @@ class Edition:
                 if not (is_outdated and self.in_profile(field, found)):  # else the profile was corrected
                     return found
         # Other software may number its variables otherwise, and a wrong value is worse than none.
-        for lookup in self._lookups(of_other_software=True) if field != "variables" else ():
+        for lookup in (
+            self._lookups(of_other_software=True) if by_other_software and field != "variables" else ()
+        ):
             if (found := lookup.tables[field].find(str(given))) is not None:
                 return found if self.name_of(field, found) is None else None
         return None
@@ -147,6 +149,7 @@ class Shelf:
             )
             self.editions_of.setdefault(machine, []).append(edition)
             self.version = number
+            self._readings.clear()  # some may have moved to it
 
     def machine_name(self, machine: int) -> str:
         if machine not in self.machines:

@@ -70,8 +70,9 @@ class Writer:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.failure: str | None = None
+        self.unstored: dict[str, tuple[int, list[int]]] = {}  # by machine; see `leave_machine`
         self._recording: set[str] = set()
-        self._lock = threading.Lock()
+        self._lock = self.in_one_commit = threading.RLock()
         self._wake = threading.Lock()  # released to wake the thread
         self._users = 1
         self._values: list[Any] = []  # of the rows to write, one after the other
@@ -139,7 +140,10 @@ class Writer:
             self._machines[name] = self.note_new("machines", name, 0)
         return self._machines[name]
 
-    def leave_machine(self, name: str) -> None:
+    def leave_machine(self, name: str, last_seq: int, marks: Callable[[], list[int]]) -> None:
+        """If its records up to `last_seq` are not stored yet, its next host must know of them."""
+        if last_seq > self.stored:
+            self.unstored[name] = last_seq, marks()
         self._recording.discard(name)
 
     def limit(self, limits: Limits) -> None:

@@ -12,8 +12,8 @@ from ..kit import JAM, MADE, Part
 from ..model import Model
 from ..plant import CEID, OTHER, Blocked, Plant, numbers
 from ..script import SILENCE
-from ..wire import a, ls, u4
-from .kit import REPORT, collecting, connect, filled, fire, take, until
+from ..wire import a, b, ls, u4
+from .kit import REPORT, Disk, collecting, connect, filled, fire, take, until
 
 
 class Failure(Exception):
@@ -192,6 +192,103 @@ async def test_a_definition_that_one_host_never_learned_counts_only_if_it_has_no
             assert [event.values for event in await take(events, 2)] == [{1: 1001, 2: 1002}, expected]
 
 
+@pytest.mark.parametrize("revision", ["1.0", "2.0"])
+async def test_records_that_come_before_the_names_are_looked_up_again_are_read_by_the_new_ones(
+    path, revision
+):
+    plant, report = named_plant(), ["Count", "Temp"]
+    async with plant.listening() as url:
+        async with connect(url, path) as host, host.events("Made", report=report, resume="mes"):
+            pass
+        plant.revision, plant.names_of = revision, {2: "Count", 1: "Temp"}
+        plant.events = {"Made": OTHER, "Scrapped": CEID}
+        plant.put_up(24, [1, 2], OTHER)
+        async with connect(url, path, spool=False) as host:
+            await fire(plant, 1)
+            await fire(plant, 1, OTHER)
+            follower = Journal(path).events("Made", report=report, follow=True)
+            assert follower.drain() == []
+            async with follower, host.events("Made", report=report, resume="mes") as events:
+                got = await take(events, 1) + await take(follower, 1)
+    assert [(event.ceid, event.data) for event in got] == [(OTHER, {"Count": 2002, "Temp": 2001})] * 2
+
+
+async def test_alarms_are_picked_by_the_names_from_after_an_update(path):
+    alids = {"Jam": 7, "Door": 8}
+    plant = Plant(S5F5=lambda _: ls(*(ls(b(1), u4(alid), a(text)) for text, alid in alids.items())))
+
+    def raise_both(message):
+        for text, alid in alids.items() if plant.revision == "2.0" else ():
+            plant.post("S5F1 W", ls(b(0x81), u4(alid), a(text)))
+        return Plant.S1F17(plant, message)
+
+    plant.answers["S1F17"] = raise_both
+    async with (
+        plant.listening() as url,
+        connect(url, path) as host,
+        host.alarms("Jam", resume="mes") as alarms,
+    ):
+        plant.revision, alids = "2.0", {"Door": 7, "Jam": 8}
+        await plant.drop_link()
+        assert [(alarm.alid, alarm.text) for alarm in await take(alarms, 1)] == [(8, "Jam")]
+
+
+async def test_an_event_may_come_annotated_and_then_plain(path):
+    async with collecting(path) as (plant, _, events):
+        pairs = ls(*(ls(u4(vid), u4(vid)) for vid in REPORT))
+        plant.post("S6F13 W", ls(u4(0), u4(CEID), ls(ls(u4(plant.rptid()), pairs))))
+        plant.fire()
+        assert numbers(await take(events, 2)) == numbers(Journal(path).events(report=REPORT)) == [0, 1]
+
+
+async def test_a_host_that_is_reopened_while_the_disk_is_full_knows_what_was_waiting(path, monkeypatch):
+    disk, plant = Disk(monkeypatch), Plant(window=8)
+    async with collecting(path, name="line2"), plant.listening() as url:
+        async with connect(url, path) as host:
+            async with host.events(CEID, report=REPORT, resume="mes") as events:
+                await fire(plant, 1)
+                await take(events, 1)
+                disk.is_full = True
+                plant.fire()
+                await until(lambda: host.stats.events == 2 and host.state == "blocked")
+            async with host.events(CEID, report=REPORT, resume="mes") as events:
+                assert events.buffered == 0
+        await until(lambda: not plant.is_communicating)
+        async with connect(url, path) as host, host.events(CEID, report=REPORT, resume="mes") as events:
+            disk.is_full = False
+            plant.fire()
+            got = await take(events, 1)
+            while numbers(got)[-1] != 3:
+                got += await take(events, 1)
+    assert [(*numbers([each]), each.maybe_repeat) for each in got][-3:] == [(2, False), (2, True), (3, False)]
+
+
+async def test_merged_backlogs_come_in_order_and_whole_batches_do_not_hang(path):
+    chance = random.Random(1)
+    async with collecting(path, resume=None) as (plant, host, _), host.events(OTHER, report=REPORT):
+        for _ in range(1500):
+            plant.fire(chance.choice([CEID, CEID, CEID, OTHER]))
+        await fire(plant, 1)
+
+    def both(host, name):
+        return (host.events(ceid, report=REPORT, resume=name) for ceid in (CEID, OTHER))
+
+    def in_batches(url):
+        got = []
+        with connect(url, path, gemhost.blocking) as host:
+            with gemhost.blocking.merge(*both(host, "batches")) as merged:
+                got += merged.take(1400)
+                while batch := merged.drain():
+                    got += batch
+        return got
+
+    async with Plant().listening() as url:
+        async with connect(url, path) as host, gemhost.merge(*both(host, "mes")) as merged:
+            assert numbers(await take(merged, 1501)) == [*range(1, 1502)]
+    async with Plant().listening() as url:
+        assert numbers(await trio.to_thread.run_sync(in_batches, url)) == [*range(1, 1502)]
+
+
 # The faces
 
 
@@ -248,12 +345,10 @@ def test_a_batch_is_confirmed_by_asking_for_the_next(running, path, is_merged):
         events = host.events(MADE, report=Part, resume="mes")
         events = gemhost.blocking.merge(events) if is_merged else events
         assert [event.data.count for event in events.take(2) + events.take(3)] == [*range(5)]
-        with pytest.raises(Failure), contextlib.closing(events):
-            raise Failure
-        assert first_due(path) == [2]
-        events = host.events(MADE, report=Part, resume="mes", buffer=1)
-        assert len(events.take(4)) == 4
         events.close()
+        assert first_due(path) == [2]
+        with host.events(MADE, report=Part, resume="mes", buffer=1) as events:
+            assert len(events.take(4)) == 4
         assert first_due(path) == []
         assert [alarm.alid for alarm in host.alarms(resume="mes").drain()] == [JAM]
 

@@ -41,6 +41,7 @@ class EndedError(Exception):
 
 class Buffer(Generic[T]):
     confirms = False  # whether it cares to hear of `confirm`
+    is_refilling = False
 
     def __init__(self, context: Context, capacity: int, overflow: Overflow) -> None:
         if not isinstance(capacity, int) or capacity < 1:
@@ -204,8 +205,10 @@ class Buffer(Generic[T]):
     def confirm(self) -> None:
         """The reader is done with what it has taken. From any thread."""
 
-    def confirm_if_taken_here(self) -> None:
-        """As `confirm`, unless it is another thread that has taken them."""
+    @property
+    def is_about_to_fill(self) -> bool:
+        """It is empty, but earlier records are on their way from a journal."""
+        return self.is_refilling and not self.entries and not self.ended
 
     def take(self, count: int) -> list[T]:
         """Up to `count` records that are there now, as far as the next gap. With none, raises as `pop`."""

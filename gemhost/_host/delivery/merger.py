@@ -50,6 +50,7 @@ class Merger:
         self._stirred = set(self._live)  # those that may have something, and no place in the heap
         self._heap: list[tuple[datetime, int]] = []
         self._queued: set[int] = set()
+        self._waits_for: Buffer[Any] | None = None  # since what it will give may come first
         self._to_confirm: set[int] = set()
         self._failed_at: dict[int, datetime] = {}
         for index, buffer in enumerate(buffers):
@@ -71,6 +72,8 @@ class Merger:
         try:
             record = shell_of(buffer.entries[0][0])
         except IndexError:
+            if buffer.is_about_to_fill:
+                return _AT_ONCE
             if not has_ended or index not in self._live:
                 return None
             return self._failed_at.setdefault(index, datetime.now(UTC)) if buffer.error else _AT_ONCE
@@ -106,6 +109,10 @@ class Merger:
     def ended(self) -> bool:
         return all(buffer.ended for buffer in self._buffers)
 
+    @property
+    def is_about_to_fill(self) -> bool:
+        return any(buffer.is_about_to_fill for buffer in self._buffers)
+
     def confirm(self) -> None:
         """The reader is done with what it has taken."""
         if self._to_confirm:
@@ -118,6 +125,9 @@ class Merger:
         with self._lock:
             while (index := self._next()) is not None:
                 buffer = self._buffers[index]
+                if buffer.is_refilling and buffer.is_about_to_fill:
+                    self._waits_for = buffer
+                    return -1, EMPTY
                 is_over = buffer.ended and not buffer.entries
                 if buffer.confirms:
                     self._to_confirm.add(index)
@@ -154,6 +164,8 @@ class Merger:
     def _is_error_next(self) -> bool:
         while (index := self._next()) is not None:
             buffer = self._buffers[index]
+            if buffer.is_about_to_fill:
+                return True
             if buffer.entries or buffer.error:
                 return not buffer.entries or isinstance(buffer.entries[0][0], int)
             if buffer.ended:
@@ -162,6 +174,8 @@ class Merger:
 
     def has(self, count: int) -> bool:
         """Whether `count` records may be there, or waiting for them would be in vain."""
+        if self._waits_for is not None and self._waits_for.is_about_to_fill:
+            return False
         if count <= 1:
             return bool(self._stirred or self._heap or not self._live)
         live = [self._buffers[index] for index in [*self._live]]

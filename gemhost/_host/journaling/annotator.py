@@ -14,10 +14,10 @@ import trio
 from ..._gem.profile import Id
 from ..._gem.samples import Run
 from ..._gem.shapes import Layouts
-from ..._journal.format import sealed
+from ..._journal.format import dumped, sealed
 from ..._journal.notes import EventReading
 from ..._journal.writer import Writer
-from ..._support import Signal, spawn
+from ..._support import spawn
 from ..delivery.events import Arrival, Events, Route
 from ..session.knowledge import Reading
 from ..session.slices import ROWS
@@ -27,6 +27,8 @@ from .past import Past
 _MOST_READINGS = 10_000  # in memory
 _MOST_OPEN = 1000
 
+_MOVE = "UPDATE readings SET catalog = ? WHERE id = ?"
+_CLOSE = "UPDATE readings SET open_until = NULL WHERE id = ?"
 _CHANGE = "UPDATE readings SET catalog = ?, open_until = ?, crc = ?, content = ? WHERE id = ?"
 
 
@@ -43,20 +45,31 @@ class _Open:
 
 class Annotator:
     def __init__(self, writer: Writer, cataloguer: Cataloguer, past: Past, events: Events) -> None:
-        self.changed = Signal()  # a reading has been closed
         self._writer, self._cataloguer = writer, cataloguer
         self._line, self._known = events.line, events.setup.known
         self._timers = events.line.context.timers
         self._earlier = past.meanings
-        self._catalog = past.catalog[0] if past.catalog else 0
-        self._readings = past.readings
-        self._routes: dict[Id, tuple[Route, int]] = {}
-        self._others: dict[Run | None, int] = {}
+        self._catalog = self._plain = self._alarms = 0
         self._open: dict[object, _Open] = {}
-        self._settled_era = -1
+        self._open_alarms = past.open_alarms
+        self._begin_era()
         for number, catalog, content in past.left_open:
             left = self._open[number] = _Open(number, catalog, content, None, -1, self._deadline())
             self._write(left, self._open_until())
+
+    def _begin_era(self) -> None:
+        """Until the equipment next may have changed, whatever names it lists hold for all these readings."""
+        self._era, self.era_began_after = self._line.era, self._writer.last
+        self._of_this_era: list[int] = []
+        self._is_early, self._settles_at = True, math.inf
+        self._alarms = 0
+        self._forget()
+        self._close_alarms()
+
+    def _forget(self) -> None:
+        self._readings: dict[str, int] = {}
+        self._routes: dict[Id, tuple[Route, bool, int]] = {}
+        self._runs: dict[Run, int] = {}
 
     def _deadline(self) -> float:
         return trio.current_time() + 2 * self._timers.t3
@@ -66,41 +79,61 @@ class Annotator:
         return int((time.time() + min(2 * self._timers.t3, 3600) + 1) * 1e6)
 
     def catalog(self) -> int:
-        if (current := self._cataloguer.current()) != self._catalog:
-            self._catalog, self._readings, self._routes, self._others = current, {}, {}, {}
-        return current
+        if self._era != self._line.era:
+            self._begin_era()
+        if self._cataloguer.is_outdated:
+            with self._writer.in_one_commit:
+                before, self._catalog = self._catalog, self._cataloguer.renew()
+                if self._catalog != before:
+                    self._writer.note(*((_MOVE, (self._catalog, each)) for each in self._of_this_era))
+        return self._catalog
+
+    def _new(self, content: object, open_until: int | None = None) -> int:
+        number = self._writer.note_new("readings", self.catalog(), open_until, 0, *sealed(content))
+        if len(self._of_this_era) < _MOST_READINGS:
+            self._of_this_era.append(number)
+        return number
 
     def _closed(self, content: object) -> int:
-        catalog, (crc, text) = self.catalog(), sealed(content)
         if len(self._readings) >= _MOST_READINGS:
-            self._readings, self._routes, self._others = {}, {}, {}
-        if text not in self._readings:
-            self._readings[text] = self._writer.note_new("readings", catalog, None, 0, crc, text)
+            self._forget()
+        if (text := dumped(content)) not in self._readings:
+            number = self._new(content)
+            self._readings[text] = number
         return self._readings[text]
 
     def plain(self) -> int:
         """For a message that is no record. It leads to the encoding."""
-        if None not in self._others:
-            number = self._closed({})
-            self._others[None] = number
-        return self._others[None]
+        self._plain = self._plain or self._new({})
+        return self._plain
 
     def alarms(self) -> int:
-        return self._closed({"alarms": True})
+        self.catalog()
+        if not self._alarms:
+            self._alarms = self._new({"alarms": True}, self._open_until() if self._is_early else None)
+            self._open_alarms += [self._alarms] * self._is_early
+        return self._alarms
+
+    def _close_alarms(self) -> None:
+        self._writer.note(*((_CLOSE, (each,)) for each in self._open_alarms))
+        self._open_alarms = []
 
     def samples(self, run: Run) -> int:
-        if run not in self._others:
+        self.catalog()
+        if run not in self._runs:
             number = self._closed(run._asdict())
-            self._others[run] = number
-        return self._others[run]
+            self._runs[run] = number
+        return self._runs[run]
 
     # Events
 
     def event(self, arrival: Arrival) -> int:
         ceid, _, annotations, route = arrival
-        if (known := self._routes.get(ceid)) is not None and known[0] is route:
-            return known[1]
-        rptids, then = route.rptids if annotations is None else (), route.reading
+        known, is_plain = self._routes.get(ceid), annotations is None
+        if known is not None and known[0] is route and known[1] is is_plain:
+            return known[2]
+        catalog = self.catalog()
+        rptids, then = route.rptids if is_plain else (), route.reading
         if len(rptids) >= ROWS:  # the outline of a large event names no more
             rptids = tuple(dict.fromkeys([*rptids, *then.layouts]))
         content = self._content(ceid, rptids, then)
@@ -110,17 +143,14 @@ class Annotator:
             then.edition,
             tuple((each, then.layouts.get(each), each in then.barred) for each in rptids),
         )
-        is_early = self._settled_era != self._line.era or self._unjudged(content, then)
+        is_early = self._is_early or self._unjudged(content, then)
         if key not in self._open and is_early and len(self._open) < _MOST_OPEN:
-            catalog = self.catalog()
-            number = self._writer.note_new(
-                "readings", catalog, self._open_until(), 0, *sealed(attrs.asdict(content))
-            )
+            number = self._new(attrs.asdict(content), self._open_until())
             self._open[key] = _Open(number, catalog, content, then, self._line.era, self._deadline())
             self._line.changed.notify()
         number = self._open[key].number if key in self._open else self._closed(attrs.asdict(content))
         if len(self._routes) < _MOST_READINGS:
-            self._routes[ceid] = route, number
+            self._routes[ceid] = route, is_plain, number
         return number
 
     def _content(self, ceid: Id, rptids: Iterable[Id], then: Reading) -> EventReading:
@@ -156,18 +186,22 @@ class Annotator:
         """Close the readings that can be closed. Gives when to look again at the latest."""
         line, now = self._line, trio.current_time()
         catalog, is_steady = self.catalog(), line.is_ready and not line.plan.has_work()
-        if is_steady:
-            self._settled_era = line.era
+        if is_steady and self._is_early:
+            # A subscription that is about to open may look up the names that earlier hosts have used.
+            self._settles_at = min(self._settles_at, now + self._timers.probe)
+            if now >= self._settles_at or not self._cataloguer.awaits_names:
+                self._is_early = False
+                self._close_alarms()
         for key, reading in [*self._open.items()]:
             if reading.era == line.era:
                 reading.catalog = catalog
-            if self._is_final(reading, is_steady) or now >= min(reading.gives_up_at, reading.is_hopeless_at):
+            if self._is_final(reading, is_steady and not self._is_early) or now >= min(
+                reading.gives_up_at, reading.is_hopeless_at
+            ):
                 self._write(self._open.pop(key), None)
                 self._routes.pop(reading.content.ceid, None)
-                self.changed.notify()
-        return min(
-            (min(each.gives_up_at, each.is_hopeless_at) for each in self._open.values()), default=math.inf
-        )
+        due = [min(each.gives_up_at, each.is_hopeless_at) for each in self._open.values()]
+        return min([*due, self._settles_at if self._is_early and is_steady else math.inf])
 
     def _is_final(self, reading: _Open, is_steady: bool) -> bool:
         content, then = reading.content, reading.then
@@ -207,3 +241,4 @@ class Annotator:
         for reading in self._open.values():
             self._write(reading, 0 if reading.content.unknown else None)
         self._open.clear()
+        self._close_alarms()

@@ -36,17 +36,24 @@ class Cataloguer:
         self._number = past.catalog[0] if past.catalog else 0
         self._catalog = past.catalog[1] if past.catalog else None
         self._learned: NameLists = past.learned
+        self._ever_listed = {field for field in FIELDS if past.learned.get(field)}
         self._made_for: object = None
 
-    def current(self) -> int:
-        """The ID of the catalog for what is known now."""
-        state = self._line.identity, *(names.version for names in self._names.values())
-        if state != self._made_for:
-            self._made_for = state
-            self._renew()
-        return self._number
+    def _state(self) -> object:
+        return self._line.identity, *(names.version for names in self._names.values())
 
-    def _renew(self) -> None:
+    @property
+    def is_outdated(self) -> bool:
+        return self._state() != self._made_for
+
+    @property
+    def awaits_names(self) -> bool:
+        """Whether the equipment has listed names before, and not since it last may have changed."""
+        return not all(self._names[field].has_learned for field in self._ever_listed)
+
+    def renew(self) -> int:
+        """Gives the ID of the catalog for what is known now."""
+        self._made_for = self._state()
         context, identity, before = self._line.context, self._line.identity, self._catalog
         software = identity.model, identity.revision
         if before and not any(software):  # it has not named itself yet
@@ -57,6 +64,7 @@ class Cataloguer:
             field: _merged(self._learned.get(field, []), names.learned())
             for field, names in self._names.items()
         }
+        self._ever_listed |= {field for field in FIELDS if learned[field]}
         listed = [[each.alid, each.category, each.text] for each in self._alarms.whole_list_if_known()]
         self._learned = learned | {"alarm_list": listed or self._learned.get("alarm_list", [])}
         forms = context.ids.ceid, context.ids.vid, context.ids.rptid, context.ids.alid
@@ -74,6 +82,7 @@ class Cataloguer:
             self._number = self._writer.note_new(
                 "catalogs", self._machine, *sealed(attrs.asdict(self._catalog))
             )
+        return self._number
 
     def _stored(self, names: Names) -> str:
         if names.digest not in self._writer.digests:

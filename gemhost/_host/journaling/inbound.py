@@ -193,7 +193,10 @@ class JournaledInbound(Inbound):
             reply = self._operator_text(frame, arrival)
         self._custody.answer(link, frame, reply)
         if takers:
-            yield from self._pass_on_in_slices(link, frame, takers)
+            try:
+                yield from self._pass_on_in_slices(link, frame, takers)
+            except DataError as error:  # a large one is acknowledged for its outline
+                self._context.log.error("%s: %s", self._context.name, frame.malformed(error))
 
     def _resume(self) -> None:
         if self._paused:

@@ -27,7 +27,7 @@ class Past:
     suspects: list[int] = attrs.Factory(list)
     catalog: tuple[int, Catalog] | None = None
     learned: NameLists = attrs.Factory(dict)
-    readings: dict[str, int] = attrs.Factory(dict)  # of that catalog, by content
+    open_alarms: list[int] = attrs.Factory(list)  # readings
     meanings: Layouts = attrs.Factory(dict)  # what each RPTID last stood for
     left_open: list[tuple[int, int, EventReading]] = attrs.Factory(list)  # with its ID and catalog
 
@@ -62,10 +62,9 @@ def _read_notes(db: sqlite3.Connection, machine: int, past: Past) -> None:
     )
     for number, catalog, open_until, crc, text in reversed(rows.fetchall()):
         content: Any = unsealed(crc, text)
-        if open_until is not None:
+        if "ceid" not in content:
+            past.open_alarms += [number] * (open_until is not None)
+        elif open_until is not None:
             past.left_open.append((number, catalog, EventReading.from_content(content)))
-            continue
-        if catalog == latest[0]:
-            past.readings[text] = number
-        if "ceid" in content:
+        else:
             past.meanings |= EventReading.from_content(content).layouts

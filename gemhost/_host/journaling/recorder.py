@@ -5,6 +5,7 @@ import functools
 import json
 import time
 from collections.abc import AsyncIterator, Callable
+from typing import TypeVar
 
 import trio
 
@@ -26,9 +27,19 @@ from .cataloguer import Cataloguer
 from .past import read_past
 from .repeats import Repeats, fingerprint
 
+T = TypeVar("T")
+
 RECORDS = frozenset({(5, 1), (5, 71), (5, 73), (6, 1), (6, 3), (6, 9), (6, 11), (6, 13), (10, 1)})
 _RECIPES = frozenset({(7, 3), (7, 6), (7, 23), (7, 26), (7, 31), (7, 36), (13, 6)})
 _LONGEST_PPID = 1024
+_limiter: trio.lowlevel.RunVar[trio.CapacityLimiter | None] = trio.lowlevel.RunVar("limiter", None)
+
+
+async def in_thread(work: Callable[[], T]) -> T:
+    """The user's own work may keep all of trio's usual threads busy."""
+    if (limiter := _limiter.get()) is None:
+        _limiter.set(limiter := trio.CapacityLimiter(8))
+    return await trio.to_thread.run_sync(work, limiter=limiter)
 
 
 def _only_the_ppid(body: bytes) -> bytes:
@@ -59,7 +70,7 @@ class Recorder:
     async def opened(self) -> AsyncIterator[None]:
         self._token = trio.lowlevel.current_trio_token()
         self._poke = functools.partial(self._call_soon, self.written.notify)
-        self.writer = writer = await trio.to_thread.run_sync(writers.acquire, self.path, self._limits)
+        self.writer = writer = await in_thread(functools.partial(writers.acquire, self.path, self._limits))
         name = self.line.context.name
         try:
             if (machine := writer.enter_machine(name)) is None:
@@ -77,10 +88,12 @@ class Recorder:
             await self._wait_for(writer.release)
 
     async def _begin(self, machine: int) -> None:
-        self._machine, self.handed_to = machine, self.writer.stored
-        past = await trio.to_thread.run_sync(read_past, self.path, machine)
+        self.last_seq, marks = self.writer.unstored.get(self.line.context.name, (0, []))
+        marks = marks if self.last_seq > self.writer.stored else []
+        self._machine, self.handed_to = machine, max(self.writer.stored, self.last_seq)
+        past = await in_thread(functools.partial(read_past, self.path, machine))
         self._settled_to = self.repeats.settled_to = past.settled_to
-        for mark in past.suspects:
+        for mark in past.suspects + marks:
             self.repeats.suspect(mark)
         cataloguer = Cataloguer(self.writer, machine, past, self._events, self._alarms)
         self.annotator = Annotator(self.writer, cataloguer, past, self._events)
@@ -93,7 +106,7 @@ class Recorder:
                 self.annotator.host_ended()
                 await self.flush()
         finally:
-            self.writer.leave_machine(name)
+            self.writer.leave_machine(name, self.last_seq, self.repeats.marks)
 
     def _call_soon(self, function: Callable[[], object]) -> None:
         with contextlib.suppress(trio.RunFinishedError, OSError):

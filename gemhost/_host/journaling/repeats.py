@@ -49,6 +49,10 @@ class Repeats:
     def is_any_unanswered(self) -> bool:
         return bool(self._unanswered)
 
+    def marks(self) -> list[int]:
+        """Of all that may come again."""
+        return [*collections.Counter(self._suspects).elements(), *(mark for _, mark in self._open)]
+
     def suspect(self, mark: int) -> None:
         if len(self._suspects) >= 2 * MOST_OPEN:
             self._suspects = dict([*self._suspects.items()][MOST_OPEN // 2 :])

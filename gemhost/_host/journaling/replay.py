@@ -6,7 +6,6 @@ filled from the journal until the reader has caught up again.
 
 import collections
 import contextlib
-import threading
 from typing import Any, TypeVar
 
 import trio
@@ -37,12 +36,13 @@ class ReplayBuffer(Buffer[T]):
         self.needs_filling = Signal()
         self._ahead = min(capacity, _AHEAD)
         self._progress: Progress | None = None
-        self._handed, self._taken_in = 0, 0
+        self._handed = 0
         self._is_starved = False
         self._losses: collections.deque[Gap] = collections.deque()
 
     def begin(self, progress: Progress, position: int) -> None:
         self._progress, self.position = progress, position
+        self.is_refilling = True
         self._token = trio.lowlevel.current_trio_token()
 
     # In trio's thread
@@ -59,7 +59,12 @@ class ReplayBuffer(Buffer[T]):
 
     def fall_behind(self) -> None:
         self.is_live = False
+        self.note_refilling(True)
         self.needs_filling.notify()
+
+    def note_refilling(self, is_refilling: bool) -> None:
+        self.is_refilling = is_refilling
+        self.changed.notify()
 
     def put(self, record: Any, size: int) -> bool:
         if self.is_live and not self.ended:
@@ -92,7 +97,8 @@ class ReplayBuffer(Buffer[T]):
 
     @property
     def is_tight(self) -> bool:
-        return self._is_full()
+        """Whether it will take no more until some are read."""
+        return self._is_full(1 if self.is_live else 0.5)
 
     def has(self, count: int) -> bool:
         is_heavy = self._bytes_in - self._bytes_out >= _MOST_BYTES
@@ -110,7 +116,7 @@ class ReplayBuffer(Buffer[T]):
 
     def _loss(self, count: int) -> BufferOverflowError:
         gap = self._losses.popleft()
-        self._handed = gap.seq
+        self._note_taken(gap.seq)
         return gap.error()
 
     def pop(self) -> T:
@@ -126,7 +132,7 @@ class ReplayBuffer(Buffer[T]):
         return records
 
     def _note_taken(self, seq: int) -> None:
-        self._handed, self._taken_in = seq, threading.get_ident()
+        self._handed = seq
         if self._is_starved and not self.is_live and not self._is_full(0.5):
             self._is_starved = False
             with contextlib.suppress(trio.RunFinishedError, OSError):
@@ -139,7 +145,3 @@ class ReplayBuffer(Buffer[T]):
     def confirm(self) -> None:
         if self._progress is not None and self._handed > self._progress.confirmed:
             self._progress.confirmed = self._handed
-
-    def confirm_if_taken_here(self) -> None:
-        if self._taken_in == threading.get_ident():
-            self.confirm()

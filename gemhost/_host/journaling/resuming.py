@@ -11,6 +11,7 @@ from ..._gem.report import ReportSpec
 from ..._journal.cursor import Cursor
 from ..._journal.format import Wanted
 from ..._journal.journal import checked_name
+from ..._journal.progress import Place
 from ..._journal.selection import Selection
 from ..._support import spawn
 from ...errors import DataError, GemError
@@ -19,10 +20,10 @@ from ..delivery.buffer import Overflow
 from ..delivery.event_feed import EventFeed
 from ..delivery.events import Events
 from ..delivery.record_feed import RecordFeed
-from .recorder import Recorder
+from .recorder import Recorder, in_thread
 from .replay import ReplayBuffer
 
-_POLL = 0.05  # seconds, while a reading is open
+_SHORTEST_PAUSE, _LONGEST_PAUSE = 0.005, 0.5  # seconds, while the next record cannot be read yet
 
 
 class Resumer:
@@ -31,6 +32,8 @@ class Resumer:
     def __init__(self, events: Events, alarms: Alarms, recorder: Recorder) -> None:
         self.recorder = recorder
         self._events, self._alarms = events, alarms
+        self.names = {"events": events.names, "variables": events.variables, "alarms": alarms.names}
+        self.confirmed: dict[Place, int] = {}  # which the journal may have been unable to store
         self._replays: dict[Replay, None] = {}
 
     def events(
@@ -60,7 +63,7 @@ class Resumer:
 
     def enter(self, replay: "Replay") -> None:
         """Two readers of the same records under one name would confirm for each other."""
-        known = (self._events if replay.selection.kind == Wanted.EVENTS else self._alarms).names.known
+        known = self.names[replay.selection.kind].known
 
         def keys(of: Replay) -> set[Id]:
             return {key if (found := known(key)) is None else found for key in of.selection.keys}
@@ -89,6 +92,11 @@ class Replay:
         self._resumer, self._recorder = resumer, resumer.recorder
         self._cursor = Cursor(self._recorder.path, selection)
         self._has_begun = self._has_looked = False
+        self._doubted_at = 0
+        self._pause = _SHORTEST_PAUSE
+        self._needs_names = any(
+            resumer.names[field].needs_equipment(given) for field, given in selection.names()
+        )
 
     async def begin(self) -> None:
         cursor, writer = self._cursor, self._recorder.writer
@@ -100,7 +108,8 @@ class Replay:
         except BaseException:
             self._resumer.leave(self)
             raise
-        self._buffer.begin(cursor.progress, cursor.start)
+        confirmed = min(self._resumer.confirmed.get(place, 0) for place in cursor.progress.places)
+        self._buffer.begin(cursor.progress, max(cursor.start, confirmed if writer.failure else 0))
         writer.follow(cursor.progress)
         self._has_begun = True
         self.feed.context.errands.start(self._run)
@@ -112,7 +121,7 @@ class Replay:
             with contextlib.closing(self._cursor.access):
                 return work()
 
-        return await trio.to_thread.run_sync(work_and_close)
+        return await in_thread(work_and_close)
 
     async def first_records(self) -> None:
         """So that what is waiting in the journal shows as soon as the subscription is entered."""
@@ -123,8 +132,12 @@ class Replay:
         )
 
     def end(self) -> None:
-        if self._has_begun and self._cursor.progress:
-            self._recorder.writer.unfollow(self._cursor.progress)
+        if self._has_begun and (progress := self._cursor.progress):
+            self._recorder.writer.unfollow(progress)
+            for place in progress.places:
+                self._resumer.confirmed[place] = max(
+                    self._resumer.confirmed.get(place, 0), progress.confirmed
+                )
         self._resumer.leave(self)
 
     async def flush(self) -> None:
@@ -152,41 +165,45 @@ class Replay:
                 self.feed.line.plan.fail(self.feed, error)
             nursery.cancel_scope.cancel()
 
-    def _may_go_live(self) -> bool:
-        return self.feed.has_started and not self.feed.pending
+    def doubt(self) -> None:
+        """Names may stand for other IDs from now on. The journal knows which, for each record."""
+        self._doubted_at = self._recorder.last_seq
+        self._buffer.fall_behind()
 
     async def _fill(self) -> bool:
         """Say whether there may be more to do at once."""
         buffer, cursor, recorder = self._buffer, self._cursor, self._recorder
-        is_set_up = self._may_go_live()
-        if buffer.position >= recorder.handed_to:
-            buffer.is_live = is_set_up
-            self._note_look()
+        is_set_up = self.feed.has_started and not self.feed.pending
+        recorder.annotator.catalog()
+        upto = recorder.handed_to
+        if (
+            not is_set_up and self._needs_names
+        ):  # until they are looked up, it could pass over its own records
+            upto = min(upto, recorder.annotator.era_began_after)
+        if buffer.position >= upto or (cursor.unknown and not is_set_up):
+            buffer.is_live = is_set_up and buffer.position >= self._doubted_at
+            buffer.note_refilling(False)
+            self._has_looked |= is_set_up
             return False
+        buffer.note_refilling(True)
         if not buffer.wants_more():
             return False
-        if cursor.unknown and not is_set_up:  # until its names are known, it would pass over its own records
-            return False
-        recorder.annotator.catalog()
         if recorder.writer.has_notes:
             await recorder.flush()
-            if recorder.writer.failure and cursor.unknown:
-                await trio.sleep(_POLL)
-                return True
+        cursor.decoder.wants_own_names = not is_set_up or bool(
+            recorder.writer.failure and recorder.writer.has_notes
+        )
         cursor.note_given([record.seq for record in buffer.held()])
-        position, upto = buffer.position, recorder.handed_to
+        position = buffer.position
         page = await self._in_thread(lambda: cursor.page(position, upto))
+        is_stuck = not page.records and (page.is_held_up or page.position == position)
+        self._has_looked |= bool(page.records) or (is_stuck and is_set_up)
         buffer.put_page(page)
-        if page.records or page.is_held_up:
-            self._note_look()
-        if page.is_held_up and not page.records:
-            await trio.sleep(_POLL)
+        self._pause = min(2 * self._pause, _LONGEST_PAUSE) if is_stuck else _SHORTEST_PAUSE
+        if is_stuck:
+            buffer.note_refilling(False)
+            await trio.sleep(self._pause)
         return True
-
-    def _note_look(self) -> None:
-        if not self._has_looked:
-            self._has_looked = True
-            self._buffer.changed.notify()
 
 
 class _Resumed(RecordFeed[Any, Any]):
@@ -207,10 +224,9 @@ class _Resumed(RecordFeed[Any, Any]):
             raise
 
     def doubt(self) -> None:
-        """Its names may stand for other IDs now. The journal knows which, for each record."""
         super().doubt()
         if self.needs_equipment:
-            self.buffer.fall_behind()
+            self.replay.doubt()
 
     async def close(self) -> None:
         self.replay.end()

@@ -51,6 +51,10 @@ class Names:
         """For showing, and for when the same software will not list its names again."""
         return self._older if self._identity == self._line.identity else NameTable()
 
+    @property
+    def has_learned(self) -> bool:
+        return bool(self._learned.by_id)
+
     def learned(self) -> list[tuple[str, Id]]:
         """What the equipment has listed since it last may have changed."""
         return self._learned.pairs()
