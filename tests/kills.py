@@ -22,8 +22,9 @@ from .kills_kit import Machine, Table, audit, finish, journaled, open_site
 
 T3 = 0.25  # the equipment's
 SLOW = 0.002  # seconds for each event
-FAULTS = "dropped links", "links dropped after lost acknowledgements", "deaf spells", "single lost replies"
-MOMENTS = "start-up", "drain", "drain", "traffic", "traffic", "traffic", "storing", "storing"
+FAULTS = "dropped links", "cut cables", "spells of lost acknowledgements", "single lost acknowledgements"
+MOMENTS = "opening", "set-up", *["drain"] * 2, *["traffic"] * 4, *["storing"] * 2
+SET_UP_MESSAGES = 6  # the fewest that a host sends on a new link
 
 
 class Life(NamedTuple):
@@ -43,7 +44,7 @@ class Life(NamedTuple):
             pause=chance.choice([0, 0, SLOW]),
             window=chance.choice([1, 16, 256]),
             batch=chance.choice([math.inf, math.inf, 200]),
-            moment=chance.choice(MOMENTS) if index else "start-up",
+            moment=chance.choice(MOMENTS) if index else "opening",
             spooled=chance.uniform(0.1, 0.7),
             reached=chance.random(),
             delay=chance.uniform(0, 0.003),
@@ -56,22 +57,28 @@ class Faulty(Machine):
     def __init__(self, faults, tally):
         super().__init__(t3=T3)
         self._faults, self._tally = faults, tally
+        self._cut = None  # the stream on which nothing arrives any more
 
     async def write(self, data):
         await super().write(data)
         if not (fault := self._faults.pop(self.highest_sent, None)):
             return
         self._tally[fault] += 1
-        if fault == "single lost replies":
+        if fault == "single lost acknowledgements":
             self.unheard.add(self.highest_sent)
-            return
-        self.is_deaf = fault != "dropped links"
-        if "dropped" in fault:
-            self._nursery.start_soon(self._drop, self.stream, 0.02 * self.is_deaf)
+        elif fault == "spells of lost acknowledgements":
+            self.is_deaf = True
+        else:
+            self._cut = self.stream
+            self._nursery.start_soon(self._drop, self.stream, 0.02 * (fault == "cut cables"))
 
     async def _drop(self, stream, delay):
         await trio.sleep(delay)
         await stream.aclose()
+
+    async def _handle(self, raw):
+        if self.stream is not self._cut:
+            await super()._handle(raw)
 
 
 async def live(child, life, machine, table, last):
@@ -92,8 +99,12 @@ async def live(child, life, machine, table, last):
     if machine.is_set_up:
         machine.fire_many(math.ceil(life.spooled * (last - machine.count)))
     await child.start()
-    if life.moment == "start-up":
-        await trio.sleep(0.08 * life.reached)
+    if life.moment == "opening":
+        await trio.sleep(0.1 * life.reached)
+        return
+    if life.moment == "set-up":
+        goal = part_way(len(machine.log), len(machine.log) + SET_UP_MESSAGES)
+        await until(lambda: len(machine.log) >= goal)
         return
     await until(lambda: machine.is_set_up)
     if life.moment == "drain":
@@ -141,8 +152,13 @@ async def run(folder, events, kills, seed):
             await following.until(lambda: machine.is_set_up)
             machine.fire_many(events - machine.count)
             await finish(following, site, table)
-        tally["lost acknowledgements"], tally["T3 timeouts"] = machine.lost_acknowledgements, machine.timeouts
+        tally["T3 timeouts"] = machine.timeouts
+        tally["acknowledgements lost on a working link"] = len(machine.lost_acknowledgements)
+        unflagged = collections.Counter(each.number for each in table.events() if not each.maybe_repeat)
         faults, repeats = audit(events, table.deliveries(), table.events(), journaled(folder))
+    faults["unflagged repeats after a loss on a working link"] = sum(
+        max(unflagged[number] - 1, 0) for number in {*machine.lost_acknowledgements}
+    )
     faults["tracebacks"] = sum(child.errors.count("Traceback") for child in site.children)
     return faults, repeats, tally
 

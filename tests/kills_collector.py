@@ -30,6 +30,15 @@ def say(**news):
     os.write(1, json.dumps(news).encode() + b"\n")
 
 
+def limit_files_to(size):
+    """None lifts the limit."""
+    import resource  # Windows has none, and must still be able to collect the tests
+
+    sys.dont_write_bytecode = True  # Python would keep a cut-off .pyc, and fail on it from then on
+    _, most = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (most if size is None else size, most))
+
+
 def row_of(event):
     return event.seq, json.dumps([event.data[vid] for vid in REPORT]), event.maybe_repeat
 

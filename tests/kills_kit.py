@@ -37,7 +37,9 @@ class Machine(Plant):
         self.highest_sent = 0
         self.is_deaf = False  # to acknowledgements, until it gives up on them
         self.unheard = set()  # the numbers whose next acknowledgement is lost
-        self.lost_acknowledgements = self.timeouts = 0
+        self.lost_acknowledgements = []
+        self.timeouts = 0
+        self._one_link = trio.StrictFIFOLock()
 
     @property
     def is_set_up(self):
@@ -71,6 +73,11 @@ class Machine(Plant):
         self.is_deaf = False
         super()._fail()
 
+    async def serve(self, stream):
+        """A host may be back before the end of its last link is noticed, which has to fill the spool."""
+        async with self._one_link:
+            await super().serve(stream)
+
     async def write(self, data):
         if data[6:8] == b"\x86\x0b":
             self.sendings += 1
@@ -84,7 +91,7 @@ class Machine(Plant):
         waiting = self._open.get(int.from_bytes(raw[10:14])) if raw[6:8] == b"\x06\x0c" else None
         if waiting and (self.is_deaf or waiting[0][0] in self.unheard):
             self.unheard.discard(waiting[0][0])
-            self.lost_acknowledgements += 1
+            self.lost_acknowledgements.append(waiting[0][0])
         else:
             await super()._handle(raw)
 
