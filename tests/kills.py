@@ -22,8 +22,9 @@ from .kills_kit import Machine, Table, audit, finish, journaled, open_site
 
 T3 = 0.25  # the equipment's
 SLOW = 0.002  # seconds for each event
+STALL = 0.15  # seconds; time enough for a confirmation that is given too early to reach the disk
 FAULTS = "dropped links", "cut cables", "spells of lost acknowledgements", "single lost acknowledgements"
-MOMENTS = "opening", "set-up", *["drain"] * 2, *["traffic"] * 4, *["storing"] * 2
+MOMENTS = "opening", "set-up", *["drain"] * 2, *["traffic"] * 4, "storing", "stall"
 SET_UP_MESSAGES = 6  # the fewest that a host sends on a new link
 
 
@@ -107,6 +108,11 @@ async def live(child, life, machine, table, last):
         await until(lambda: len(machine.log) >= goal)
         return
     await until(lambda: machine.is_set_up)
+    if life.moment == "stall":
+        machine.fire_many(last - machine.count)
+        await until(lambda: child.said("stalled"))
+        await trio.sleep(STALL)
+        return
     if life.moment == "drain":
         goal = part_way(machine.highest_sent, machine.count)
         await until(lambda: machine.highest_sent >= goal)
@@ -115,9 +121,7 @@ async def live(child, life, machine, table, last):
     goal = part_way(machine.count, last)
     async with trio.open_nursery() as nursery:
         nursery.start_soon(produce)
-        await until(
-            lambda: (machine.highest_sent if life.moment == "traffic" else table.last().number) >= goal
-        )
+        await until(lambda: (machine.highest_sent if life.moment == "traffic" else table.highest()) >= goal)
         await trio.sleep(life.delay)
         nursery.cancel_scope.cancel()
 
@@ -126,10 +130,12 @@ async def run(folder, events, kills, seed):
     """Gives the faults, the allowed repeats, and what was done to the collector."""
     chance, tally = random.Random(seed), collections.Counter()
     lives = [Life.chosen(chance, index) for index in range(kills + 1)]
+    lives[-1] = lives[-1]._replace(moment="none")
     machine = Faulty({chance.randint(1, events): chance.choice(FAULTS) for _ in range(kills)}, tally)
 
     async def launch(life):
-        return await site.launch("tests.kills_collector", life.face, life.pause)
+        stall = math.ceil(life.reached * (events // (kills + 1))) if life.moment == "stall" else 0
+        return await site.launch("tests.kills_collector", life.face, life.pause, stall)
 
     with contextlib.closing(Table(folder)) as table:
         async with open_site(machine, folder) as site:
@@ -146,7 +152,7 @@ async def run(folder, events, kills, seed):
                 await child.kill()
                 await site.link_is_down()
                 tally["kills with events acknowledged and not in the table"] += (
-                    max(machine.acknowledged[-256:], default=0) > table.last().number
+                    max(machine.acknowledged[-256:], default=0) > table.highest()
                 )
             await following.start()
             await following.until(lambda: machine.is_set_up)
@@ -164,6 +170,8 @@ async def run(folder, events, kills, seed):
 
 
 def main(events, kills, seed=1):
+    if events <= kills:
+        return "there must be more events than kills"
     began = time.monotonic()
     with tempfile.TemporaryDirectory() as folder:
         faults, repeats, tally = trio.run(run, Path(folder), events, kills, seed)

@@ -1,4 +1,7 @@
-"""A collector as a user writes it: `python -m tests.kills_collector FOLDER URL FACE SECONDS_PER_EVENT`."""
+"""A collector as a user writes it: `python -m tests.kills_collector FOLDER URL FACE PAUSE STALL`.
+
+It takes PAUSE seconds for each event, and never gets to store the STALLth, unless that is 0.
+"""
 
 import asyncio
 import json
@@ -44,13 +47,17 @@ def row_of(event):
 
 
 class User:
-    def __init__(self, folder, pause=0):
-        self._pause = pause
+    def __init__(self, folder, pause=0, stall=0):
+        self._pause, self._stall, self._count = pause, stall, 0
         self._db = sqlite3.connect(folder / TABLE, timeout=60)
         self._db.execute("PRAGMA synchronous = OFF")  # it has to survive kills, not power cuts
 
     def handle(self, event):
         """Yields the seconds to sleep, which each face does in its own way."""
+        self._count += 1
+        if self._count == self._stall:
+            say(stalled=event.seq)
+            yield 3600
         if self._pause:
             yield self._pause
         row = row_of(event)
@@ -104,6 +111,6 @@ def wait_for_the_start(obey=None):
 
 
 if __name__ == "__main__":
-    folder, url, face, pause = Path(sys.argv[1]), *sys.argv[2:]
+    folder, url, face, pause, stall = Path(sys.argv[1]), *sys.argv[2:]
     wait_for_the_start()
-    collect(folder, url, face, User(folder, float(pause)))
+    collect(folder, url, face, User(folder, float(pause), int(stall)))

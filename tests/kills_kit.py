@@ -226,6 +226,7 @@ class Table:
     def __init__(self, folder):
         self._db = sqlite3.connect(folder / TABLE, timeout=60)
         self._db.executescript(SCHEMA)
+        self._seen = self._highest = 0
 
     def close(self):
         self._db.close()
@@ -233,6 +234,12 @@ class Table:
     def last(self):
         rows = self._db.execute("SELECT * FROM events ORDER BY seq DESC LIMIT 1").fetchall()
         return Record.of(*rows[0]) if rows else Record(0, 0, False)
+
+    def highest(self):
+        """The last row may be a repeat of an older number."""
+        for row in self._db.execute("SELECT * FROM events WHERE seq > ? ORDER BY seq", (self._seen,)):
+            self._seen, self._highest = row[0], max(self._highest, Record.of(*row).number or 0)
+        return self._highest
 
     def events(self):
         return [Record.of(*row) for row in self._db.execute("SELECT * FROM events ORDER BY seq")]
