@@ -139,6 +139,9 @@ class HsmsLink(Link):
                         self._on_other(message)
             except DataError as error:
                 self.close(str(error))
+            if self.after_read is not None:
+                then, self.after_read = self.after_read, None
+                then()
             self._corked = False
             self._writer.flush()
 

@@ -98,6 +98,7 @@ class Link(abc.ABC):
         self.name = name
         self.lost: str | None = None  # why, once the link is down
         self.tap: Tap | None = None
+        self.after_read: Callable[[], None] | None = None  # once, when what has been read is handed on
         self.heard_at = trio.current_time()
         self._pipe = pipe
         self._timers = settings.timers

@@ -32,6 +32,7 @@ from .recorder import RECORDS, Recorder
 
 _MANY, _MANY_BYTES = 5000, 32 * 1024 * 1024  # waiting, before the link stops reading
 _TURN = 0.005  # seconds
+_MOMENT = 0.001  # seconds for which the event loop may wait for a commit
 _LAST_QUESTION = 1.0
 
 
@@ -52,6 +53,7 @@ class JournaledInbound(Inbound):
         self._bytes = self._turned_away = 0
         self._paused: Link | None = None
         self._is_winding_up = False
+        self._read_at = self._is_slow_until = 0.0
 
     # Before the commit
 
@@ -69,6 +71,9 @@ class JournaledInbound(Inbound):
                 link, len(frame.body), self._admit_in_slices(link, frame, self._events.setup.known.reading)
             )
             return
+        recorder = self._recorder
+        if not self._waiting and recorder.writer.last - recorder.last_seq <= 1:  # only its reply came between
+            link.after_read = self._finish_at_once
         try:
             self._admit(link, frame, self._decoded(kind, frame.body))
         except DataError as error:
@@ -161,6 +166,22 @@ class JournaledInbound(Inbound):
                 self._resume()
             if waiting and waiting[0][0] <= writer.stored:
                 await trio.lowlevel.checkpoint()
+
+    def _finish_at_once(self) -> None:
+        """For a link that has the journal to itself and sends one record after the other, as from a spool.
+
+        Waking the event loop from another thread takes nearly as long as a commit on a quick disk.
+        """
+        recorder, before, now = self._recorder, self._read_at, time.perf_counter()
+        self._read_at = now
+        if len(self._waiting) != 1 or now - before > 2 * _MOMENT or now < self._is_slow_until:
+            return
+        if recorder.stop_for_commit(_MOMENT):
+            self._hand_on_some(recorder.writer.stored)
+            recorder.handed_on.notify()
+        if self._waiting or recorder.writer.failure != self._line.hindrance:
+            self._is_slow_until = now + 20 * _MOMENT
+            recorder.written.notify()
 
     def _hand_on_some(self, stored: int) -> None:
         waiting, turn_ends, first_link = self._waiting, time.perf_counter() + _TURN, self._waiting[0][2]

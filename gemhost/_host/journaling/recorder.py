@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import json
+import threading
 import time
 from collections.abc import AsyncIterator, Callable
 from typing import TypeVar
@@ -65,11 +66,11 @@ class Recorder:
         self._events, self._alarms = events, alarms
         self._spooler = events.custody.spooler
         self._settled_to = self._left_out = 0
+        self._stopped_for: list[threading.Lock] = []
 
     @contextlib.asynccontextmanager
     async def opened(self) -> AsyncIterator[None]:
         self._token = trio.lowlevel.current_trio_token()
-        self._poke = functools.partial(self._call_soon, self.written.notify)
         self.writer = writer = await in_thread(functools.partial(writers.acquire, self.path, self._limits))
         name = self.line.context.name
         try:
@@ -107,6 +108,27 @@ class Recorder:
                 await self.flush()
         finally:
             self.writer.leave_machine(name, self.last_seq, self.repeats.marks)
+
+    def _poke(self) -> None:
+        """From the writer's thread."""
+        try:
+            self._stopped_for.pop().release()
+        except IndexError:
+            self._call_soon(self.written.notify)
+
+    def stop_for_commit(self, seconds: float) -> bool:
+        """Hold the event loop until the latest record is stored. Say whether it is.
+
+        `written` may not tell of that commit.
+        """
+        (done := threading.Lock()).acquire()
+        self._stopped_for.append(done)
+        try:
+            if self.writer.stored < self.last_seq:
+                done.acquire(timeout=seconds)
+        finally:
+            self._stopped_for.clear()
+        return self.writer.stored >= self.last_seq
 
     def _call_soon(self, function: Callable[[], object]) -> None:
         with contextlib.suppress(trio.RunFinishedError, OSError):
