@@ -1,6 +1,7 @@
 """From stored rows to the records that a subscription would have given."""
 
 import json
+import struct
 import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -14,7 +15,7 @@ from ..errors import DataError
 from ..secs2._text import DEFAULT_CODEC
 from ..secs2._values import decode_values
 from .entry import JournalEntry, read_with
-from .format import CUT, LINK_CHANGE, MAYBE_REPEAT, SENT, WAIT, Row, Wanted, time_of
+from .format import CUT, LINK_CHANGE, MAYBE_REPEAT, RUN, SENT, WAIT, Row, Wanted, time_of
 from .notes import EventReading
 from .selection import Position, Selection, Subject, alarm_changes, confirmed_to
 from .shelf import Dialect, Edition, Shelf
@@ -239,7 +240,7 @@ class Decoder:
                 )
 
     def _entry(self, row: Row, records: list[Any]) -> None:
-        seq, number, kind, at, flags, device, stream, function, system, reading, _, _, body = row
+        seq, number, kind, at, flags, device, stream, function, system, reading, count, _, body = row
         machine = self._shelf.machine_name(number)
         if (mark := self._mark(Subject(machine, f"S{stream}F{function}"))) is None or seq <= mark:
             return
@@ -252,18 +253,24 @@ class Decoder:
             )
             return
         codec = self._shelf.reading(reading).edition.dialect.codec if reading else DEFAULT_CODEC
-        entry = JournalEntry(
-            seq=seq,
-            machine=machine,
-            time=time_of(at),
-            direction="sent" if flags & SENT else "received",
-            stream=stream,
-            function=function,
-            wait=bool(flags & WAIT),
-            device_id=device,
-            system=system,
-            maybe_repeat=bool(flags & MAYBE_REPEAT),
-            is_cut=bool(flags & CUT),
-            body=body,
-        )
-        records.append(read_with(entry, codec))
+        systems: tuple[int, ...] = (system,)
+        if flags & RUN:
+            body, systems = body[: -4 * count], struct.unpack(f">{count}I", body[-4 * count :])
+        for own, system in enumerate(systems, seq - len(systems) + 1):
+            if own <= mark:
+                continue
+            entry = JournalEntry(
+                seq=own,
+                machine=machine,
+                time=time_of(at),
+                direction="sent" if flags & SENT else "received",
+                stream=stream,
+                function=function,
+                wait=bool(flags & WAIT),
+                device_id=device,
+                system=system,
+                maybe_repeat=bool(flags & MAYBE_REPEAT),
+                is_cut=bool(flags & CUT),
+                body=body,
+            )
+            records.append(read_with(entry, codec))

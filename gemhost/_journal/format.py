@@ -83,7 +83,7 @@ WIDTH = 13
 Row = tuple[int, int, int, int, int, int, int, int, int, int, int, int, bytes]
 
 MESSAGE, EVENT, ALARM, SAMPLE, LINK_CHANGE = range(5)  # a row's `kind`
-SENT, WAIT, MAYBE_REPEAT, CUT = 1, 2, 4, 8  # its `flags`
+SENT, WAIT, MAYBE_REPEAT, CUT, RUN = 1, 2, 4, 8, 16  # its `flags`
 
 LAST_SEQ = "SELECT max(trimmed_to, coalesce((SELECT max(seq) FROM messages), 0)) FROM journal"
 TRIMMED_TO = "SELECT trimmed_to FROM journal"

@@ -13,7 +13,7 @@ from .._gem.profile import Id
 from .._gem.report import ReportSpec
 from ..errors import UnknownIdError
 from ..secs2._values import decode_values
-from .format import ROW_KINDS, Row, Wanted
+from .format import ROW_KINDS, RUN, Row, Wanted
 from .shelf import Edition, Shelf
 
 
@@ -59,7 +59,8 @@ def subjects(shelf: Shelf, kind: str, row: Row) -> Iterator[tuple[int, Subject]]
         edition, content, _ = shelf.reading(row[9])
         yield from ((own, Subject(machine, tuple(content["vids"]), edition)) for own in range(first, seq + 1))
     else:
-        yield seq, Subject(machine, f"S{row[6]}F{row[7]}")
+        subject = Subject(machine, f"S{row[6]}F{row[7]}")
+        yield from ((own, subject) for own in range(first if row[4] & RUN else seq, seq + 1))
 
 
 @attrs.frozen(kw_only=True)

@@ -3,6 +3,7 @@
 Callers never wait here. A batch that fails is kept and tried again, so a number is given out only once.
 """
 
+import bisect
 import contextlib
 import functools
 import os
@@ -27,7 +28,8 @@ Callback = Callable[[], object]
 _TICK = 0.05  # seconds until what nobody waits for is written
 _RETRY, _TRIM = 0.25, 1.0
 _LOCK_PATIENCE = 1000  # milliseconds
-_CHUNK = 64  # rows in a statement. Python gives up the GIL for each, and may wait 5 ms to have it back.
+# Rows in a statement. Python gives up the GIL for each, and may wait 5 ms to have it back.
+_SIZES = [*range(1, 16), *(step << shift for shift in range(2, 8) for step in (4, 5, 6, 7))]
 _SPAN = 4096
 _MOST_ROWS, _MOST_BYTES = 200_000, 64 * 1024 * 1024  # waiting while nothing can be written
 
@@ -99,6 +101,8 @@ class Writer:
         with database.explained(path, "write"), contextlib.ExitStack() as undo:
             undo.enter_context(contextlib.closing(database.lock_for_writing(path)))
             self._db = db = undo.enter_context(contextlib.closing(database.open_to_write(path)))
+            most = db.getlimit(sqlite3.SQLITE_LIMIT_VARIABLE_NUMBER) // WIDTH
+            self._sizes = [size for size in _SIZES if size <= most]
             self._file = database.identity_of_file(path)
             self.last: int = db.execute(LAST_SEQ).fetchone()[0]
             self.stored = self.last  # every row up to this seq is on the disk
@@ -161,32 +165,25 @@ class Writer:
         then: Callback | None,
     ) -> int:
         """Gives the row's seq. With `then`, it is written at once, and that is called after the attempt."""
-        body, device, stream, function, system = (
-            frame.body,
-            frame.device,
-            frame.stream,
-            frame.function,
-            frame.system,
-        )
-        rest = machine + kind + at + flags + device + stream + function + system + reading + count
+        body = frame.body
         with self._lock:
             self.last = seq = self.last + count
-            crc = zlib.crc32(body, (seq + rest) % PRIME)
-            self._values += (
+            numbers = (
                 seq,
                 machine,
                 kind,
                 at,
                 flags,
-                device,
-                stream,
-                function,
-                system,
+                frame.device,
+                frame.stream,
+                frame.function,
+                frame.system,
                 reading,
                 count,
-                crc,
-                body,
             )
+            values = self._values
+            values += numbers
+            values += zlib.crc32(body, sum(numbers) % PRIME), body
             self._bytes += len(body)
             if then is not None and then not in self._callbacks:
                 self._ask(then)
@@ -299,24 +296,29 @@ class Writer:
                 self._trim_at = 0
 
     def _commit(self, values: list[Any], statements: list[Statement], last: int) -> None:
-        db, step, is_span_due = self._db, _CHUNK * WIDTH, last - self._spanned >= _SPAN
+        db, step, is_span_due = self._db, self._sizes[-1] * WIDTH, last - self._spanned >= _SPAN
         if (now := time.monotonic()) >= self._look_at:
             if database.identity_of_file(self.path) != self._file:
                 raise JournalError("the file was moved or deleted")
-            self._look_at = now + _TICK / 10
+            self._look_at = now + _TICK
         if len(values) <= step and not statements and not is_span_due:
-            db.execute(_insertion(len(values) // WIDTH), values)
+            self._insert(values)
             return
         with database.transaction(db):
             carry_out(db, statements)
             for start in range(0, len(values), step):
-                chunk = values[start : start + step]
-                db.execute(_insertion(len(chunk) // WIDTH), chunk)
+                self._insert(values[start : start + step])
             if is_span_due:
                 db.execute(_ADD_TO_INDEX)
                 db.execute(_ADD_SPAN)
         if is_span_due:
             self._spanned = last
+
+    def _insert(self, values: list[Any]) -> None:
+        """In one statement, of the next size that is kept ready. The last row fills that up."""
+        count = len(values) // WIDTH
+        size = self._sizes[bisect.bisect_left(self._sizes, count)]
+        self._db.execute(_insertion(size), values + values[-WIDTH:] * (size - count))
 
     def _make_room(self) -> None:
         """Once all that the WAL holds is in the main file, its space serves again."""

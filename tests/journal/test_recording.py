@@ -54,7 +54,10 @@ async def test_a_burst_shares_its_commits(path, monkeypatch):
     async with script.host(journal=path) as host, host.events() as events:
         await script.write(b"".join(hsms("S6F11 W", s6f11(5, (9, [u4(n)])), n) for n in range(1000)))
         assert [event.reports[9] for event in await take(events, 1000)] == [[n] for n in range(1000)]
-    assert len(commits) < 200
+    acknowledgements = [(each.system, each.body) for each in Journal(path).messages("S6F12")]
+    assert len(commits) < 200 and acknowledgements == [(n, OK) for n in range(1000)]
+    middle = [each.seq for each in Journal(path).messages("S6F12")][500]
+    assert next(Journal(path).messages("S6F12", after=middle)).system == 501
 
 
 async def test_a_locked_file_blocks_the_host_until_it_is_free(path, monkeypatch):

@@ -82,17 +82,19 @@ def came(repeats, seq, now):
 def test_a_record_that_waits_nearly_t3_for_its_answer_may_come_again():
     for delay, expected in ((30, False), (44, True)):
         came(repeats := Repeats(t3=45), 1, now=0)
-        repeats.answered(1, delay)
+        repeats.answered([1], delay)
         assert repeats.is_repeat(99, delay) is expected
 
 
 def test_a_question_vouches_only_for_what_was_answered_before_it():
     came(repeats := Repeats(t3=45), 1, now=0)
-    repeats.answered(1, 0)
+    repeats.answered([1], 0)
     came(repeats, 2, now=0)
     repeats.asked(500)
-    repeats.answered(2, 0)
+    repeats.answered([2], 0)
     repeats.was_told(500, 1, is_spool_empty=True)
+    assert repeats.settled_to == 0  # it may yet turn out to have mislaid that one
+    repeats.stopped_cleanly()
     assert repeats.settled_to == 1
 
 

@@ -158,7 +158,7 @@ class JournaledInbound(Inbound):
                     0
                 ]  # a subscription that catches up meanwhile must not skip it
                 await in_turns(aged(self._hand_on(*waiting[0][1:])))
-                self._done()
+                self._bytes -= len(waiting.popleft()[3].body)
             else:
                 self._hand_on_some(writer.stored)
             recorder.handed_on.notify()
@@ -184,23 +184,29 @@ class JournaledInbound(Inbound):
             recorder.written.notify()
 
     def _hand_on_some(self, stored: int) -> None:
-        waiting, turn_ends, first_link = self._waiting, time.perf_counter() + _TURN, self._waiting[0][2]
         self._custody.unclaimed.is_watched = False
-        with first_link.together() if len(waiting) > 1 else contextlib.nullcontext():
-            while waiting and time.perf_counter() < turn_ends:
-                seq, kind, link, frame, arrival = waiting[0]
-                if seq > stored or len(frame.body) > LARGE:
-                    return
-                if kind == EVENT and not self.listeners:
-                    self._events.hand_on_later(frame, arrival)
-                    self._custody.answer(link, frame, ACCEPTED)
-                else:
-                    at_once(self._hand_on(kind, link, frame, arrival))
-                self._done()
+        if len(self._waiting) == 1:
+            self._hand_on_up_to(stored)
+        else:
+            with self._recorder.together(), self._waiting[0][2].together():
+                self._hand_on_up_to(stored)
 
-    def _done(self) -> None:
-        self._recorder.handed_to, _, _, frame, _ = self._waiting.popleft()
-        self._bytes -= len(frame.body)
+    def _hand_on_up_to(self, stored: int) -> None:
+        """For one turn, and as far as the next large one."""
+        waiting, recorder, turn_ends = self._waiting, self._recorder, time.perf_counter() + _TURN
+        hand_on_event, answer = self._events.hand_on_later, self._custody.answer
+        while waiting and time.perf_counter() < turn_ends:
+            seq, kind, link, frame, arrival = waiting[0]
+            if seq > stored or (size := len(frame.body)) > LARGE:
+                return
+            if kind == EVENT and not self.listeners:
+                hand_on_event(frame, arrival)
+                answer(link, frame, ACCEPTED)
+            else:
+                at_once(self._hand_on(kind, link, frame, arrival))
+            waiting.popleft()
+            recorder.handed_to = seq
+            self._bytes -= size
 
     def _hand_on(self, kind: int, link: Link, frame: Frame, arrival: Any) -> Sliced[None]:
         takers, reply = self._takers(frame, handled=True), acknowledgement(frame)
@@ -273,6 +279,7 @@ class JournaledInbound(Inbound):
                 with trio.move_on_after(min(self._context.timers.probe, _LAST_QUESTION)):
                     await self._line.talk().link.request(primary(1, 1))
                 await self.catch_up()
+            self._recorder.stopped_cleanly()
 
     def host_ended(self) -> None:
         super().host_ended()

@@ -2,18 +2,22 @@
 
 import contextlib
 import functools
+import itertools
 import json
+import operator
+import struct
 import threading
 import time
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Iterator
 from typing import TypeVar
 
+import attrs
 import trio
 
 from ..._gem import shapes
 from ..._gem.records import LinkChange
 from ..._journal import writer as writers
-from ..._journal.format import CUT, LINK_CHANGE, MAYBE_REPEAT, MESSAGE, SENT, WAIT, microseconds
+from ..._journal.format import CUT, LINK_CHANGE, MAYBE_REPEAT, MESSAGE, RUN, SENT, WAIT, microseconds
 from ..._journal.journal import settings_of
 from ..._link.frame import Frame
 from ..._support import Signal
@@ -33,6 +37,7 @@ T = TypeVar("T")
 RECORDS = frozenset({(5, 1), (5, 71), (5, 73), (6, 1), (6, 3), (6, 9), (6, 11), (6, 13), (10, 1)})
 _RECIPES = frozenset({(7, 3), (7, 6), (7, 23), (7, 26), (7, 31), (7, 36), (13, 6)})
 _LONGEST_PPID = 1024
+_ALL_BUT_SYSTEM = operator.attrgetter("device", "stream", "function", "body")
 _limiter: trio.lowlevel.RunVar[trio.CapacityLimiter | None] = trio.lowlevel.RunVar("limiter", None)
 
 
@@ -66,11 +71,14 @@ class Recorder:
         self._events, self._alarms = events, alarms
         self._spooler = events.custody.spooler
         self._settled_to = self._left_out = 0
+        self._replies: list[Frame] | None = None
         self._stopped_for: list[threading.Lock] = []
 
     @contextlib.asynccontextmanager
     async def opened(self) -> AsyncIterator[None]:
+        self._now = trio.lowlevel.current_clock().current_time
         self._token = trio.lowlevel.current_trio_token()
+        self.writer: writers.Writer
         self.writer = writer = await in_thread(functools.partial(writers.acquire, self.path, self._limits))
         name = self.line.context.name
         try:
@@ -98,6 +106,7 @@ class Recorder:
             self.repeats.suspect(mark)
         cataloguer = Cataloguer(self.writer, machine, past, self._events, self._alarms)
         self.annotator = Annotator(self.writer, cataloguer, past, self._events)
+        self._plain = self.annotator.plain()
         self.line.listeners[self] = None
 
     async def _end(self, name: str) -> None:
@@ -151,9 +160,9 @@ class Recorder:
 
     def store(self, frame: Frame, kind: int, reading: int, count: int) -> None:
         """Gives the frame its `seq`. `written` tells when to see whether that is stored."""
-        mark, now = fingerprint(frame.stream, frame.function, frame.body), trio.current_time()
+        mark, now = fingerprint(frame.stream, frame.function, frame.body), self._now()
         frame.maybe_repeat = is_repeat = self.repeats.is_repeat(mark, now)
-        flags = frame.wait * WAIT | is_repeat * MAYBE_REPEAT
+        flags = (WAIT if frame.wait else 0) | (MAYBE_REPEAT if is_repeat else 0)
         at = round(frame.received_at.timestamp() * 1e6)
         self.last_seq = frame.seq = seq = self.writer.add(
             self._machine, kind, at, flags, frame, reading, count, self._poke
@@ -162,10 +171,10 @@ class Recorder:
 
     # Everything else is stored within moments, and nothing waits for that.
 
-    def _add(self, frame: Frame, kind: int, at: int, flags: int) -> None:
+    def _add(self, frame: Frame, kind: int, at: int, flags: int, count: int = 1) -> None:
         writer = self.writer
         if writer.failure is not None and writer.is_swamped:
-            self._left_out += 1
+            self._left_out += count
             return
         if self._left_out:
             self.line.context.log.error(
@@ -181,7 +190,7 @@ class Recorder:
                     Frame(frame.device, frame.stream, frame.function, frame.wait, frame.system, rest),
                     flags | CUT,
                 )
-        writer.add(self._machine, kind, at, flags | frame.wait * WAIT, frame, self.annotator.plain(), 1, None)
+        writer.add(self._machine, kind, at, flags | frame.wait * WAIT, frame, self._plain, count, None)
 
     def store_unread(self, frame: Frame) -> None:
         self._add(frame, MESSAGE, microseconds(frame.received_at), 0)
@@ -202,21 +211,48 @@ class Recorder:
 
     def _was_told(self, system: int) -> None:
         self.repeats.was_told(system, trio.current_time(), is_spool_empty=self._spooler.is_empty)
+        self._note_settled()
+
+    def stopped_cleanly(self) -> None:
+        self.repeats.stopped_cleanly()
+        self._note_settled()
+
+    def _note_settled(self) -> None:
         if self.repeats.settled_to > self._settled_to:
-            self._settled_to = self.repeats.settled_to
-            self.writer.note(
-                ("UPDATE machines SET settled_to = ? WHERE id = ?", (self._settled_to, self._machine))
-            )
+            self._settled_to = seq = self.repeats.settled_to
+            self.writer.note(("UPDATE machines SET settled_to = ? WHERE id = ?", (seq, self._machine)))
 
     def skipped(self, frame: Frame) -> None:
         self._add(frame, MESSAGE, time.time_ns() // 1000, CUT)
 
     def sent(self, frame: Frame) -> None:
+        if self._replies is not None:
+            self._replies.append(frame)
+            return
         self._add(frame, MESSAGE, time.time_ns() // 1000, SENT)
         if frame.function & 1:
             self.repeats.asked(frame.system)
         elif frame.stream in (5, 6, 10):
-            self.repeats.answered(frame.system, trio.current_time())
+            self.repeats.answered([frame.system], trio.current_time())
+
+    @contextlib.contextmanager
+    def together(self) -> Iterator[None]:
+        """For acknowledgements that leave at once. Those that differ only in system bytes share a row."""
+        self._replies = replies = list[Frame]()
+        try:
+            yield
+        finally:
+            self._replies = None
+            for _, alike in itertools.groupby(replies, _ALL_BUT_SYSTEM):
+                first, *rest = alike
+                if not rest or first.function & 1 or first.stream not in (5, 6):
+                    for frame in (first, *rest):
+                        self.sent(frame)
+                    continue
+                systems = [first.system, *(frame.system for frame in rest)]
+                run = attrs.evolve(first, body=first.body + struct.pack(f">{len(systems)}I", *systems))
+                self._add(run, MESSAGE, time.time_ns() // 1000, SENT | RUN, len(systems))
+                self.repeats.answered(systems, trio.current_time())
 
     def state_changed(self, change: LinkChange) -> None:
         body = json.dumps({"state": change.state, "reason": change.reason}).encode()

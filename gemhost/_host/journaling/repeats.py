@@ -1,16 +1,18 @@
 """Which records the equipment may send again, because it may not have had their acknowledgement.
 
 A record is open until the equipment answers a question that was sent after its acknowledgement. When
-something goes wrong, the open ones become suspects, and each suspect flags one record just like it.
+something goes wrong, the open ones become suspects, and each suspect flags one record just like it. If
+the equipment turns out to have given up on one, so do those that were closed within twice T3.
 """
 
 import collections
 import math
+from collections.abc import Iterable
 
 from ..._link.frame import Frame
 
 MOST_OPEN = 20_000  # more than can be waiting for their acknowledgement
-_RECENT = 256
+_FEW = 256
 _WILL_SEND, _BUSY = 0, 1  # RSDA
 _AFTER_DATAID = {3: 1, 9: 2, 11: 1, 13: 1}  # by function of stream 6: how many items to pass over
 
@@ -18,7 +20,9 @@ _AFTER_DATAID = {3: 1, 9: 2, 11: 1, 13: 1}  # by function of stream 6: how many 
 def fingerprint(stream: int, function: int, body: bytes) -> int:
     """Equipment may give a message from its spool a new DATAID."""
     at = 0
-    if stream == 6 and function in _AFTER_DATAID and len(body) > 8:
+    if function == 11 and len(body) > 4 and body[0] == 1 == body[2] & 3:  # the usual one, quickly
+        at = 4 + body[3]
+    elif stream == 6 and function in _AFTER_DATAID and len(body) > 8:
         at = 1 + (body[0] & 3)
         for _ in range(_AFTER_DATAID[function]):
             if at + 4 < len(body):
@@ -27,15 +31,19 @@ def fingerprint(stream: int, function: int, body: bytes) -> int:
     return hash(body[at:] or body)
 
 
+_Record = tuple[int, int, float]  # seq, fingerprint, and when it came
+
+
 class Repeats:
     def __init__(self, t3: float) -> None:
         self.settled_to = 0  # nothing up to this seq can come again
         self._t3 = t3
-        self._open: collections.deque[tuple[int, int]] = collections.deque(maxlen=MOST_OPEN)
-        self._recent: collections.deque[int] = collections.deque(maxlen=_RECENT)  # no longer open
+        self._open: collections.deque[_Record] = collections.deque(maxlen=MOST_OPEN)
+        self._recent: collections.deque[_Record] = collections.deque(maxlen=MOST_OPEN)  # vouched for
+        self._last_few: collections.deque[_Record] = collections.deque(maxlen=_FEW)  # and long ago
         self._suspects: dict[int, int] = {}
         self._suspected_until = math.inf
-        self._unanswered: dict[int, tuple[int, float]] = {}  # by system bytes: seq, and when it came
+        self._unanswered: dict[int, _Record] = {}  # by system bytes
         self._questions: dict[int, int] = {}  # by system bytes: the seq that its answer vouches for
         self._last = self._vouched_to = 0
         self._late_at = math.inf
@@ -51,13 +59,23 @@ class Repeats:
 
     def marks(self) -> list[int]:
         """Of all that may come again."""
-        return [*collections.Counter(self._suspects).elements(), *(mark for _, mark in self._open)]
+        records = (*self._recent, *self._open)
+        return [*collections.Counter(self._suspects).elements(), *(record[1] for record in records)]
 
     def suspect(self, mark: int) -> None:
         if len(self._suspects) >= 2 * MOST_OPEN:
             self._suspects = dict([*self._suspects.items()][MOST_OPEN // 2 :])
         self._suspects[mark] = self._suspects.pop(mark, 0) + 1
         self._suspected_until = math.inf
+
+    def _suspect_all(self, records: collections.deque[_Record]) -> None:
+        while records:
+            self.suspect(records.popleft()[1])
+
+    def _suspect_the_open(self) -> None:
+        self._suspect_all(self._open)
+        self._unanswered.clear()
+        self._late_at = math.inf
 
     def is_repeat(self, mark: int, now: float) -> bool:
         if now > self._late_at:
@@ -70,47 +88,48 @@ class Repeats:
 
     def _look_for_late(self, now: float) -> None:
         """The equipment's T3 starts a little before ours would."""
-        _, came_at = next(iter(self._unanswered.values()), (0, math.inf))
-        self._late_at = came_at + 0.9 * self._t3
+        self._late_at = next((record[2] for record in self._unanswered.values()), math.inf) + 0.9 * self._t3
         if now > self._late_at:
             self._suspect_the_open()
 
     def came(self, frame: Frame, seq: int, mark: int, now: float) -> None:
-        self._open.append((seq, mark))
+        self._open.append(record := (seq, mark, now))
         self._last = seq
         if frame.wait:
-            self._unanswered[frame.system] = seq, now
+            self._unanswered[frame.system] = record
             if self._late_at == math.inf:
                 self._late_at = now + 0.9 * self._t3
 
-    def answered(self, system: int, now: float) -> None:
+    def answered(self, systems: Iterable[int], now: float) -> None:
         if now > self._late_at:
             self._look_for_late(now)
-        self._unanswered.pop(system, None)
+        for system in systems:
+            self._unanswered.pop(system, None)
 
     def asked(self, system: int) -> None:
         if len(self._questions) > 100:  # it ignores some
             del self._questions[next(iter(self._questions))]
-        self._questions[system] = next((seq - 1 for seq, _ in self._unanswered.values()), self._last)
+        self._questions[system] = next((record[0] - 1 for record in self._unanswered.values()), self._last)
 
     def was_told(self, system: int, now: float, *, is_spool_empty: bool) -> None:
         """The equipment has answered a question."""
         self._vouched_to = max(self._vouched_to, self._questions.pop(system, 0))
+        recent = self._recent
         while self._open and self._open[0][0] <= self._vouched_to:
-            self._recent.append(self._open.popleft()[1])
+            recent.append(self._open.popleft())
+        while recent and recent[0][2] < now - 2 * self._t3:
+            self._last_few.append(recent.popleft())
         if is_spool_empty and self._suspects:  # some equipment repeats by itself, and not at once
             self._suspected_until = min(self._suspected_until, now + self._t3)
             if now > self._suspected_until:
                 self._suspects.clear()
         if not self._suspects:
-            self.settled_to = max(self.settled_to, self._vouched_to)
+            self.settled_to = max(self.settled_to, recent[0][0] - 1 if recent else self._vouched_to)
 
-    def _suspect_the_open(self) -> None:
-        for _, mark in self._open:
-            self.suspect(mark)
-        self._open.clear()
-        self._unanswered.clear()
-        self._late_at = math.inf
+    def stopped_cleanly(self) -> None:
+        """Otherwise each restart would flag events that are only identical."""
+        if not self._suspects:
+            self.settled_to = max(self.settled_to, self._vouched_to)
 
     def was_told_of_spool(self, rsda: int) -> None:
         """Equipment begins to spool when it gives up on a message, which it need not say."""
@@ -120,14 +139,14 @@ class Repeats:
             self._is_draining = rsda == _WILL_SEND
 
     def was_given_up(self) -> None:
-        """The equipment has timed out. What reached us late was answered in vain."""
-        while self._recent:
-            self.suspect(self._recent.popleft())
+        """The equipment has timed out: an acknowledgement came too late, or it has mislaid one."""
+        self._suspect_all(self._last_few)
+        self._suspect_all(self._recent)
         self._suspect_the_open()
 
     def link_ended(self) -> None:
         self._suspect_the_open()
-        self._recent.clear()
+        self._last_few.clear()
         self._questions.clear()
         self._is_draining = False
         self._suspected_until = math.inf

@@ -120,9 +120,11 @@ class ReplayBuffer(Buffer[T]):
         return gap.error()
 
     def pop(self) -> T:
-        record: Any = super().pop()
+        record: Any = Buffer.pop(self)
         if record is not EMPTY:
-            self._note_taken(record.seq)
+            self._handed = record.seq
+            if not self.is_live:
+                self._note_taken(record.seq)
         return record  # type: ignore[no-any-return]
 
     def take(self, count: int) -> list[T]:
