@@ -148,7 +148,7 @@ def open_to_write(path: Path) -> sqlite3.Connection:
     try:
         is_new = not db.execute("PRAGMA user_version").fetchone()[0]
         if is_new:
-            db.executescript("PRAGMA page_size = 2048; PRAGMA auto_vacuum = INCREMENTAL")
+            db.execute("PRAGMA auto_vacuum = INCREMENTAL")
         if db.execute("PRAGMA journal_mode = WAL").fetchone()[0] != "wal":
             raise JournalError(f"cannot write the journal {path}: it belongs on a local disk")
         db.executescript(

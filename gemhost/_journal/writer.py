@@ -105,7 +105,7 @@ class Writer:
             self._sizes = [size for size in _SIZES if size <= most]
             self._file = database.identity_of_file(path)
             self.last: int = db.execute(LAST_SEQ).fetchone()[0]
-            self.stored = self.last  # every row up to this seq is on the disk
+            self.stored: int = self.last  # every row up to this seq is on the disk
             self._spanned: int = db.execute(INDEXED_TO).fetchone()[0]
             self._ids = {
                 table: db.execute(f"SELECT coalesce(max(id), 0) FROM {table}").fetchone()[0]

@@ -7,9 +7,8 @@ Equipment that speaks the withdrawn HSMS-GS (E37.2) has several entities on a co
 of one in Select and Separate. It shows itself by Select.rsp status 4, and the device ID is then that ID.
 """
 
-import contextlib
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
 
 import attrs
@@ -34,6 +33,7 @@ _SELECT_STATUS = {
 _NO_SUCH_ENTITY, _ENTITY_IS_SELECTED = 4, 6
 _REJECT_REASON = {1: "unknown SType", 2: "unknown PType", 3: "no such transaction", 4: "not selected"}
 _NOT_SELECTED = 4
+_SYSTEM_AT = 10  # in a packed message
 _BYTES_PER_T8 = 1024  # a reply that comes more slowly than this is given up in the end
 
 
@@ -274,14 +274,19 @@ class HsmsLink(Link):
         if await self._writer.run():
             self.close(f"the peer has read nothing for T3 ({self._timers.t3:g} s)")
 
-    @contextlib.contextmanager
-    def together(self) -> Iterator[None]:
-        self._corked = True
-        try:
-            yield
-        finally:
-            self._corked = False
+    def reply_to_all(self, primaries: Sequence[Frame], body: bytes) -> None:
+        first = primaries[0]
+        if len(primaries) == 1 or not first.wait or self.lost is not None:
+            self.reply(first, body)
+            return
+        reply = Frame(first.device, first.stream, first.function + 1 & 0xFF, False, first.system, body)
+        systems, head = [primary.system for primary in primaries], pack_frame(reply)[:_SYSTEM_AT]
+        self._writer.batch += [head + system.to_bytes(4) + body for system in systems]
+        self._traffic.sent += len(systems)
+        if not self._corked:
             self._writer.flush()
+        if self.tap is not None:
+            self.tap.sent_all(reply, systems)
 
     def _queue(self, frame: Frame, transaction: Transaction | None) -> None:
         if transaction is not None:

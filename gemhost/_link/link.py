@@ -5,11 +5,10 @@ caller cannot leave half of one on the wire. Primaries are handed to `on_primary
 """
 
 import abc
-import contextlib
 import itertools
 import math
 import random
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from datetime import UTC, datetime, timedelta
 from typing import Protocol
 
@@ -89,6 +88,9 @@ class Tap(Protocol):
 
     def sent(self, frame: Frame, /) -> None: ...
 
+    def sent_all(self, frame: Frame, systems: Sequence[int], /) -> None:
+        """Replies that are like `frame`, but have these system bytes."""
+
 
 class Link(abc.ABC):
     def __init__(
@@ -154,11 +156,6 @@ class Link(abc.ABC):
 
     def resume_reading(self) -> None:  # noqa: B027
         """Undo `pause_reading`."""
-
-    @contextlib.contextmanager
-    def together(self) -> Iterator[None]:
-        """The replies that are given in this block may leave as one."""
-        yield
 
     # Life
 
@@ -283,6 +280,11 @@ class Link(abc.ABC):
         if primary.wait and self.lost is None:
             function = primary.function + 1 & 0xFF
             self._send(Frame(primary.device, primary.stream, function, False, primary.system, body), None)
+
+    def reply_to_all(self, primaries: Sequence[Frame], body: bytes) -> None:
+        """As `reply`, for several that differ only in their system bytes and bodies."""
+        for primary in primaries:
+            self.reply(primary, body)
 
     def abort(self, primary: Frame) -> None:
         if primary.wait and self.lost is None:

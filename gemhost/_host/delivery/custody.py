@@ -153,6 +153,10 @@ class Custody:
             is_urgent or buffer.is_roomy or feed.has_stopped or trio.current_time() > ends_at
         )
 
+    @property
+    def holds_it_back(self) -> bool:
+        return bool(self._to_park or self._conditions)
+
     def answer(self, link: Link, frame: Frame, body: bytes) -> None:
         if not self._to_park and not self._conditions:
             link.reply(frame, body)

@@ -6,6 +6,8 @@ for its commit. Only after that does it go to the subscriptions, and on to its a
 
 import collections
 import contextlib
+import itertools
+import operator
 import time
 from typing import Any
 
@@ -33,7 +35,14 @@ from .recorder import RECORDS, Recorder
 _MANY, _MANY_BYTES = 5000, 32 * 1024 * 1024  # waiting, before the link stops reading
 _TURN = 0.005  # seconds
 _MOMENT = 0.001  # seconds for which the event loop may wait for a commit
+_HEADER = operator.attrgetter("device", "function", "wait")
 _LAST_QUESTION = 1.0
+
+
+def _acknowledge(link: Link, events: list[Frame]) -> None:
+    for _, alike in itertools.groupby(events, _HEADER):
+        link.reply_to_all([*alike], ACCEPTED)
+    events.clear()
 
 
 class JournaledInbound(Inbound):
@@ -75,9 +84,17 @@ class JournaledInbound(Inbound):
         if not self._waiting and recorder.writer.last - recorder.last_seq <= 1:  # only its reply came between
             link.after_read = self._finish_at_once
         try:
-            self._admit(link, frame, self._decoded(kind, frame.body))
+            if kind != (6, 11):
+                self._admit(link, frame, self._decoded(kind, frame.body))
+                return
+            arrival = self._events.arrived(frame, self._decoded(kind, frame.body))
         except DataError as error:
             self._refuse(link, frame, error)
+            return
+        # As `_store` does. This is the usual case, and sets the speed of the whole.
+        recorder.store(frame, EVENT, recorder.annotator.event(arrival), 1)
+        self._waiting.append((recorder.last_seq, EVENT, link, frame, arrival))
+        self._bytes += len(frame.body)
 
     def _make_way(self, link: Link) -> bool:
         """Say whether one more can wait. A link that is not read cannot be checked, so it is not left so."""
@@ -184,29 +201,27 @@ class JournaledInbound(Inbound):
             recorder.written.notify()
 
     def _hand_on_some(self, stored: int) -> None:
-        self._custody.unclaimed.is_watched = False
-        if len(self._waiting) == 1:
-            self._hand_on_up_to(stored)
-        else:
-            with self._recorder.together(), self._waiting[0][2].together():
-                self._hand_on_up_to(stored)
-
-    def _hand_on_up_to(self, stored: int) -> None:
-        """For one turn, and as far as the next large one."""
-        waiting, recorder, turn_ends = self._waiting, self._recorder, time.perf_counter() + _TURN
-        hand_on_event, answer = self._events.hand_on_later, self._custody.answer
+        """For one turn, and as far as the next large one. Events in a row are acknowledged together."""
+        waiting, custody, turn_ends = self._waiting, self._custody, time.perf_counter() + _TURN
+        hand_on_event, link = self._events.hand_on_later, waiting[0][2]
+        due: list[Frame] = []
         while waiting and time.perf_counter() < turn_ends:
-            seq, kind, link, frame, arrival = waiting[0]
-            if seq > stored or (size := len(frame.body)) > LARGE:
-                return
-            if kind == EVENT and not self.listeners:
-                hand_on_event(frame, arrival)
-                answer(link, frame, ACCEPTED)
-            else:
+            seq, kind, its_link, frame, arrival = waiting[0]
+            if seq > stored or its_link is not link or (size := len(frame.body)) > LARGE:
+                break
+            if kind != EVENT or self.listeners:
+                _acknowledge(link, due)
                 at_once(self._hand_on(kind, link, frame, arrival))
+            else:
+                hand_on_event(frame, arrival)
+                if custody.holds_it_back:
+                    custody.answer(link, frame, ACCEPTED)
+                else:
+                    due.append(frame)
             waiting.popleft()
-            recorder.handed_to = seq
+            self._recorder.handed_to = seq
             self._bytes -= size
+        _acknowledge(link, due)
 
     def _hand_on(self, kind: int, link: Link, frame: Frame, arrival: Any) -> Sliced[None]:
         takers, reply = self._takers(frame, handled=True), acknowledgement(frame)

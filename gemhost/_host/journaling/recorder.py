@@ -2,13 +2,11 @@
 
 import contextlib
 import functools
-import itertools
 import json
-import operator
 import struct
 import threading
 import time
-from collections.abc import AsyncIterator, Callable, Iterator
+from collections.abc import AsyncIterator, Callable, Sequence
 from typing import TypeVar
 
 import attrs
@@ -37,7 +35,6 @@ T = TypeVar("T")
 RECORDS = frozenset({(5, 1), (5, 71), (5, 73), (6, 1), (6, 3), (6, 9), (6, 11), (6, 13), (10, 1)})
 _RECIPES = frozenset({(7, 3), (7, 6), (7, 23), (7, 26), (7, 31), (7, 36), (13, 6)})
 _LONGEST_PPID = 1024
-_ALL_BUT_SYSTEM = operator.attrgetter("device", "stream", "function", "body")
 _limiter: trio.lowlevel.RunVar[trio.CapacityLimiter | None] = trio.lowlevel.RunVar("limiter", None)
 
 
@@ -71,14 +68,12 @@ class Recorder:
         self._events, self._alarms = events, alarms
         self._spooler = events.custody.spooler
         self._settled_to = self._left_out = 0
-        self._replies: list[Frame] | None = None
         self._stopped_for: list[threading.Lock] = []
 
     @contextlib.asynccontextmanager
     async def opened(self) -> AsyncIterator[None]:
         self._now = trio.lowlevel.current_clock().current_time
         self._token = trio.lowlevel.current_trio_token()
-        self.writer: writers.Writer
         self.writer = writer = await in_thread(functools.partial(writers.acquire, self.path, self._limits))
         name = self.line.context.name
         try:
@@ -160,14 +155,15 @@ class Recorder:
 
     def store(self, frame: Frame, kind: int, reading: int, count: int) -> None:
         """Gives the frame its `seq`. `written` tells when to see whether that is stored."""
+        repeats, flags = self.repeats, WAIT if frame.wait else 0
         mark, now = fingerprint(frame.stream, frame.function, frame.body), self._now()
-        frame.maybe_repeat = is_repeat = self.repeats.is_repeat(mark, now)
-        flags = (WAIT if frame.wait else 0) | (MAYBE_REPEAT if is_repeat else 0)
+        if repeats.is_repeat(mark, now):
+            frame.maybe_repeat, flags = True, flags | MAYBE_REPEAT
         at = round(frame.received_at.timestamp() * 1e6)
         self.last_seq = frame.seq = seq = self.writer.add(
             self._machine, kind, at, flags, frame, reading, count, self._poke
         )
-        self.repeats.came(frame, seq, mark, now)
+        repeats.came(frame, seq, mark, now)
 
     # Everything else is stored within moments, and nothing waits for that.
 
@@ -226,33 +222,16 @@ class Recorder:
         self._add(frame, MESSAGE, time.time_ns() // 1000, CUT)
 
     def sent(self, frame: Frame) -> None:
-        if self._replies is not None:
-            self._replies.append(frame)
-            return
         self._add(frame, MESSAGE, time.time_ns() // 1000, SENT)
         if frame.function & 1:
             self.repeats.asked(frame.system)
         elif frame.stream in (5, 6, 10):
             self.repeats.answered([frame.system], trio.current_time())
 
-    @contextlib.contextmanager
-    def together(self) -> Iterator[None]:
-        """For acknowledgements that leave at once. Those that differ only in system bytes share a row."""
-        self._replies = replies = list[Frame]()
-        try:
-            yield
-        finally:
-            self._replies = None
-            for _, alike in itertools.groupby(replies, _ALL_BUT_SYSTEM):
-                first, *rest = alike
-                if not rest or first.function & 1 or first.stream not in (5, 6):
-                    for frame in (first, *rest):
-                        self.sent(frame)
-                    continue
-                systems = [first.system, *(frame.system for frame in rest)]
-                run = attrs.evolve(first, body=first.body + struct.pack(f">{len(systems)}I", *systems))
-                self._add(run, MESSAGE, time.time_ns() // 1000, SENT | RUN, len(systems))
-                self.repeats.answered(systems, trio.current_time())
+    def sent_all(self, frame: Frame, systems: Sequence[int]) -> None:
+        run = attrs.evolve(frame, body=frame.body + struct.pack(f">{len(systems)}I", *systems))
+        self._add(run, MESSAGE, time.time_ns() // 1000, SENT | RUN, len(systems))
+        self.repeats.answered(systems, self._now())
 
     def state_changed(self, change: LinkChange) -> None:
         body = json.dumps({"state": change.state, "reason": change.reason}).encode()

@@ -68,7 +68,8 @@ class ReplayBuffer(Buffer[T]):
 
     def put(self, record: Any, size: int) -> bool:
         if self.is_live and not self.ended:
-            if type(record) is Packed or self._is_full():
+            is_short = len(self.entries) < self._ahead and self._bytes_in - self._bytes_out < _BYTES_AHEAD
+            if type(record) is Packed or (not is_short and self._is_full()):
                 self.fall_behind()
             elif record.seq > self.position:
                 self.position = record.seq
