@@ -64,6 +64,7 @@ class Cursor:
         self._shelf = Shelf()
         self.decoder = Decoder(self._shelf, selection)
         self._machine: int | None = None
+        self._was_there = 0  # until it has read something, it is no loss if messages up to this seq go
         self._judged_in = -1, -1
         self._given: collections.deque[int] = collections.deque(maxlen=_MOST_REMEMBERED)  # and not confirmed
         self._told: dict[tuple[str, int], int] = {}  # of each loss
@@ -80,6 +81,7 @@ class Cursor:
                 self.start = max(selection.after or 0, min(each.seq for each in own))
             else:  # with no place to go on from, it begins with what is left
                 self.start = max(early, selection.after or db.execute(TRIMMED_TO).fetchone()[0])
+                self._was_there = 0 if selection.after else db.execute(LAST_SEQ).fetchone()[0]
         return Progress.to_add(own)
 
     def _look_around(self, db: sqlite3.Connection) -> None:
@@ -201,6 +203,8 @@ class Cursor:
         places = self.progress.places if self.progress else []
         own = [each for each in positions(db, self._selection) if each[:4] in places]
         if not own:  # it has no name, or that was forgotten
+            if position == self.start and trimmed_to <= self._was_there:
+                return None
             trimmed = db.execute("SELECT id FROM readings WHERE trimmed_to > ?", (position,)).fetchall()
             if not any(self.decoder.wants_reading(number) for (number,) in trimmed):
                 return None

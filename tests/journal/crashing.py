@@ -45,7 +45,7 @@ def patch_commit(step):
         if step == "received":
             die()
         if step == "committing":
-            die_on_writing_beyond(os.path.getsize(f"{self.path}-wal") + WAL_FRAME + 24)
+            die_on_writing_beyond(os.path.getsize(f"{self.path}-wal") + WAL_FRAME // 2)
         commit(self, values, *rest)
         if step == "committed":
             die()

@@ -130,8 +130,11 @@ async def test_a_slow_disk_slows_the_equipment_down(path, monkeypatch):
 async def test_nothing_is_acknowledged_into_a_file_that_was_moved_away(path):
     async with collecting(path) as (plant, host, events), host.link_changes() as changes:
         os.rename(path, elsewhere := path.with_name("moved"))
-        await trio.sleep(0.02)
+        while host.state != "blocked":  # it looks every 50 ms
+            await host.ping()
         plant.fire()
+        await until(lambda: host.stats.events)
+        await host.ping()
         assert "moved or deleted" in (await take(changes, 1))[0].reason
         assert plant.acknowledged == []
         os.rename(elsewhere, path)

@@ -36,6 +36,7 @@ _MANY, _MANY_BYTES = 5000, 32 * 1024 * 1024  # waiting, before the link stops re
 _TURN = 0.005  # seconds
 _MOMENT = 0.001  # seconds for which the event loop may wait for a commit
 _HEADER = operator.attrgetter("device", "function", "wait")
+_BATCH, _HEAD_START = 128, 0.00005
 _LAST_QUESTION = 1.0
 
 
@@ -95,6 +96,10 @@ class JournaledInbound(Inbound):
         recorder.store(frame, EVENT, recorder.annotator.event(arrival), 1)
         self._waiting.append((recorder.last_seq, EVENT, link, frame, arrival))
         self._bytes += len(frame.body)
+        if not len(self._waiting) % _BATCH:
+            # Otherwise the writer would get the GIL only once there is nothing left to do meanwhile.
+            recorder.stop_for_commit(_HEAD_START)
+            recorder.written.notify()
 
     def _make_way(self, link: Link) -> bool:
         """Say whether one more can wait. A link that is not read cannot be checked, so it is not left so."""
