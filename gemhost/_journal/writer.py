@@ -29,7 +29,7 @@ _TICK = 0.05  # seconds until what nobody waits for is written
 _RETRY, _TRIM = 0.25, 1.0
 _LOCK_PATIENCE = 1000  # milliseconds
 # Rows in a statement. Python gives up the GIL for each, and may wait 5 ms to have it back.
-_SIZES = [*range(1, 16), *(step << shift for shift in range(2, 8) for step in (4, 5, 6, 7))]
+_SIZES = [*range(1, 16), *(step << shift for shift in range(1, 6) for step in range(8, 16))]
 _SPAN = 4096
 _MOST_ROWS, _MOST_BYTES = 200_000, 64 * 1024 * 1024  # waiting while nothing can be written
 
@@ -183,7 +183,7 @@ class Writer:
             )
             values = self._values
             values += numbers
-            values += zlib.crc32(body, sum(numbers) % PRIME), body
+            values += zlib.crc32(body, sum(numbers) % PRIME), bytearray(body)  # binds more quickly
             self._bytes += len(body)
             if then is not None and then not in self._callbacks:
                 self._ask(then)
@@ -279,6 +279,10 @@ class Writer:
             self._commit(
                 values, statements + [each for progress, seq in moves for each in progress.to_move(seq)], last
             )
+            if now >= self._look_at:
+                if database.identity_of_file(self.path) != self._file:
+                    raise JournalError("the file was moved or deleted")
+                self._look_at = now + _TICK
         except Exception as error:  # even MemoryError: the hosts must hear of it
             with self._lock:
                 self._values[:0], self._statements[:0] = values, statements
@@ -297,10 +301,6 @@ class Writer:
 
     def _commit(self, values: list[Any], statements: list[Statement], last: int) -> None:
         db, step, is_span_due = self._db, self._sizes[-1] * WIDTH, last - self._spanned >= _SPAN
-        if (now := time.monotonic()) >= self._look_at:
-            if database.identity_of_file(self.path) != self._file:
-                raise JournalError("the file was moved or deleted")
-            self._look_at = now + _TICK
         if len(values) <= step and not statements and not is_span_due:
             self._insert(values)
             return

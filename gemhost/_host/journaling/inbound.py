@@ -93,7 +93,7 @@ class JournaledInbound(Inbound):
             self._refuse(link, frame, error)
             return
         # As `_store` does. This is the usual case, and sets the speed of the whole.
-        recorder.store(frame, EVENT, recorder.annotator.event(arrival), 1)
+        recorder.store(frame, EVENT, recorder.annotator.event(arrival), 1, link.heard_at)
         self._waiting.append((recorder.last_seq, EVENT, link, frame, arrival))
         self._bytes += len(frame.body)
         if not len(self._waiting) % _BATCH:
@@ -154,13 +154,19 @@ class JournaledInbound(Inbound):
     def _store(self, link: Link, frame: Frame, kind: int, arrival: Any) -> None:
         recorder = self._recorder
         if kind == EVENT:
-            recorder.store(frame, EVENT, recorder.annotator.event(arrival), 1)
+            recorder.store(frame, EVENT, recorder.annotator.event(arrival), 1, link.heard_at)
         elif kind == ALARM and arrival[0]:
-            recorder.store(frame, ALARM, recorder.annotator.alarms(), len(arrival[0]))
+            recorder.store(frame, ALARM, recorder.annotator.alarms(), len(arrival[0]), link.heard_at)
         elif kind == SAMPLE and arrival is not None and len(arrival.group):
-            recorder.store(frame, SAMPLE, recorder.annotator.samples(arrival.group.run), len(arrival.group))
+            recorder.store(
+                frame,
+                SAMPLE,
+                recorder.annotator.samples(arrival.group.run),
+                len(arrival.group),
+                link.heard_at,
+            )
         else:
-            recorder.store(frame, MESSAGE, recorder.annotator.plain(), 1)
+            recorder.store(frame, MESSAGE, recorder.annotator.plain(), 1, link.heard_at)
         self._waiting.append((recorder.last_seq, kind, link, frame, arrival))
         self._bytes += len(frame.body)
 

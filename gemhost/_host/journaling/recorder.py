@@ -72,7 +72,6 @@ class Recorder:
 
     @contextlib.asynccontextmanager
     async def opened(self) -> AsyncIterator[None]:
-        self._now = trio.lowlevel.current_clock().current_time
         self._token = trio.lowlevel.current_trio_token()
         self.writer = writer = await in_thread(functools.partial(writers.acquire, self.path, self._limits))
         name = self.line.context.name
@@ -153,10 +152,10 @@ class Recorder:
 
     # Records
 
-    def store(self, frame: Frame, kind: int, reading: int, count: int) -> None:
+    def store(self, frame: Frame, kind: int, reading: int, count: int, now: float) -> None:
         """Gives the frame its `seq`. `written` tells when to see whether that is stored."""
         repeats, flags = self.repeats, WAIT if frame.wait else 0
-        mark, now = fingerprint(frame.stream, frame.function, frame.body), self._now()
+        mark = fingerprint(frame.stream, frame.function, frame.body)
         if repeats.is_repeat(mark, now):
             frame.maybe_repeat, flags = True, flags | MAYBE_REPEAT
         at = round(frame.received_at.timestamp() * 1e6)
@@ -231,7 +230,7 @@ class Recorder:
     def sent_all(self, frame: Frame, systems: Sequence[int]) -> None:
         run = attrs.evolve(frame, body=frame.body + struct.pack(f">{len(systems)}I", *systems))
         self._add(run, MESSAGE, time.time_ns() // 1000, SENT | RUN, len(systems))
-        self.repeats.answered(systems, self._now())
+        self.repeats.answered(systems, trio.current_time())
 
     def state_changed(self, change: LinkChange) -> None:
         body = json.dumps({"state": change.state, "reason": change.reason}).encode()
