@@ -61,7 +61,7 @@ class Cursor:
         self.start = 0
         self.end = END  # beyond which nothing that is there now is early enough
         self._selection = selection
-        self._shelf = Shelf()
+        self._shelf = Shelf(selection.machine)
         self.decoder = Decoder(self._shelf, selection)
         self._machine: int | None = None
         self._was_there = 0  # until it has read something, it is no loss if messages up to this seq go
@@ -90,7 +90,7 @@ class Cursor:
         if self._judged_in != (state := (shelf.version, len(shelf.machines))):
             self._machine = shelf.machine_named(self._selection.machine)
             if self.unknown or self.is_empty:
-                self.unknown, self.is_empty = self._selection.unknown(shelf), not shelf.editions
+                self.unknown, self.is_empty = self._selection.unknown(shelf), not shelf.last_catalog
             self._judged_in = state
 
     def _range(self, db: sqlite3.Connection) -> tuple[int, int]:
@@ -205,8 +205,14 @@ class Cursor:
         if not own:  # it has no name, or that was forgotten
             if position == self.start and trimmed_to <= self._was_there:
                 return None
-            trimmed = db.execute("SELECT id FROM readings WHERE trimmed_to > ?", (position,)).fetchall()
-            if not any(self.decoder.wants_reading(number) for (number,) in trimmed):
+            trimmed = db.execute(
+                "SELECT id, catalog FROM readings WHERE trimmed_to > ?", (position,)
+            ).fetchall()
+            if not any(
+                self.decoder.wants_reading(number)
+                for number, catalog in trimmed
+                if catalog in self._shelf.editions
+            ):
                 return None
             count = trimmed_to - position
             return Gap(

@@ -125,7 +125,7 @@ def _is_sound(path: Path, options: str, thoroughly: bool) -> bool:
             raise DamageError(
                 "it has no version" if version < 1 else f"it lacks {', '.join(sorted(missing))}"
             )
-        if len(db.execute(LAST_SEQ).fetchall()) != 1:
+        if [type(last) for (last,) in db.execute(LAST_SEQ)] != [int]:
             raise DamageError("it has lost its identity")
         if thoroughly:
             is_small = path.stat().st_size <= _WHOLLY_CHECKED

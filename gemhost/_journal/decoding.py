@@ -97,8 +97,6 @@ class Decoder:
         """Whether any of its rows may have been wanted."""
         edition, content, _ = self._shelf.reading(number)
         machine, kind = self._shelf.machine_name(edition.machine), self._selection.kind
-        if self._selection.machine not in ("", machine):
-            return False
         if kind == Wanted.EVENTS:
             return "ceid" in content and self._mark(Subject(machine, content["ceid"], edition)) is not None
         if kind == Wanted.SAMPLES:

@@ -21,7 +21,8 @@ WHERE name = ?1 AND kind = ?2 AND machine = ?3 AND key = ?4"""
 def _new(place: Place, found: list[Position], start: int, shelf: Shelf) -> Position:
     """The name may have read the same records by another choice, and lost some of them."""
     _, kind, machine, key = place
-    related = [each for each in found if _may_overlap(kind, key, each.key, shelf)]
+    keys = {other for other in {each.key for each in found} if _may_overlap(kind, key, other, shelf)}
+    related = [each for each in found if each.key in keys]
     wider = [each.seq for each in related if each.machine in ("", machine) and each.key in ("", key)]
     seq = max(wider) if wider else min([start, *(each.seq for each in related)])
     if not (losses := [each for each in related if each.lost and each.lost_to > seq]):

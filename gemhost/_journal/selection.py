@@ -89,7 +89,7 @@ class Selection:
         """The first thing that it asks for and the journal has never heard of."""
         machine = shelf.machine_named(self.machine)
         if self.machine and machine is None:
-            others = ", ".join(map(repr, sorted(shelf.machines.values())))
+            others = ", ".join(map(repr, shelf.all_machines()))
             return UnknownIdError(f"the journal has no machine named {self.machine!r}; it has {others:.300}")
         editions = [
             *reversed(shelf.editions.values() if machine is None else shelf.editions_of.get(machine, []))

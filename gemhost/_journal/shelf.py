@@ -126,9 +126,11 @@ class Reading(NamedTuple):
 
 
 class Shelf:
-    """It is used only inside a transaction, after `refresh`."""
+    """It is used only inside a transaction, after `refresh`. With `only`, it has just that machine."""
 
-    def __init__(self) -> None:
+    def __init__(self, only: str = "") -> None:
+        self._only = only
+        self.last_catalog = 0  # of any machine
         self.machines: dict[int, str] = {}
         self.editions: dict[int, Edition] = {}
         self.editions_of: dict[int, list[Edition]] = {}
@@ -140,16 +142,27 @@ class Shelf:
     def refresh(self, db: sqlite3.Connection) -> None:
         self._db = db
         last = next(reversed(self.machines), 0)
-        self.machines.update(db.execute("SELECT id, name FROM machines WHERE id > ? ORDER BY id", (last,)))
-        for number, machine, crc, text in db.execute(
-            "SELECT id, machine, crc, content FROM catalogs WHERE id > ? ORDER BY id", (self.version,)
-        ).fetchall():
+        where, value = ("name = ?", self._only) if self._only else ("id > ?", last)
+        self.machines.update(db.execute(f"SELECT id, name FROM machines WHERE {where} ORDER BY id", (value,)))
+        wanted = next(iter(self.machines), 0) if self._only else None
+        rows = db.execute(
+            "SELECT id, machine, crc, content FROM catalogs "
+            "WHERE id > ?1 AND machine = coalesce(?2, machine) ORDER BY id",
+            (self.last_catalog, wanted),
+        )
+        for number, machine, crc, text in rows.fetchall():
+            if number in self.editions:  # the last refresh was interrupted
+                continue
             edition = self.editions[number] = Edition(
                 self, number, machine, Catalog.from_content(unsealed(crc, text))
             )
             self.editions_of.setdefault(machine, []).append(edition)
             self.version = number
             self._readings.clear()  # some may have moved to it
+        (self.last_catalog,) = db.execute("SELECT coalesce(max(id), 0) FROM catalogs").fetchone()
+
+    def all_machines(self) -> list[str]:
+        return [name for (name,) in self._db.execute("SELECT name FROM machines ORDER BY name")]
 
     def machine_name(self, machine: int) -> str:
         if machine not in self.machines:

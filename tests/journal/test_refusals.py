@@ -2,6 +2,7 @@ import contextlib
 import os
 import random
 import sys
+from pathlib import Path
 
 import pytest
 import trio
@@ -57,9 +58,13 @@ async def test_a_file_that_is_no_sound_journal_is_refused_and_left_as_it_is(path
     assert snapshot(path.parent) == before
 
 
-async def test_damage_to_a_value_is_never_read_as_another_value(path):
-    await filled(path, 20)
-    whole, chance, refusals = path.read_bytes(), random.Random(1), 0
+def test_damage_to_a_value_is_never_read_as_another_value(path):
+    whole, chance, refusals = (
+        (Path(__file__).parents[1] / "stored/journal-1.db").read_bytes(),
+        random.Random(1),
+        0,
+    )
+    path.write_bytes(whole)
 
     def read():
         return gemhost.to_jsonable([*Journal(path).events(report=REPORT)])
