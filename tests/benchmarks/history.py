@@ -86,7 +86,7 @@ def measure(records):
         with path.open("rb") as file:
             os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
         cold = in_a_fresh_process(records, path, "hour")["an hour, s"]
-        warm = in_a_fresh_process(records, path, "all")
+        warm = in_a_fresh_process(records, path, "all" if records <= 10_000_000 else "hour")
         return {"GB": path.stat().st_size / 1e9, "an hour, not cached, s": cold, **warm}
 
 
