@@ -3,6 +3,7 @@
 With one position for the name, two readers of different events would skip each other's records.
 """
 
+import itertools
 import sqlite3
 from typing import Any
 
@@ -11,11 +12,16 @@ from .selection import Position, Selection
 from .shelf import Shelf
 
 Place = tuple[str, str, str, str]  # name, kind, machine and key
+Move = tuple[str, str, str, str, int]  # a place, and the seq that it has come to
 Statement = tuple[str, tuple[Any, ...]]
 
 _ADD = "INSERT OR IGNORE INTO positions VALUES (?, ?, ?, ?, ?, ?, ?, ?)"
-_MOVE = """UPDATE positions SET seq = max(seq, ?5), lost = CASE WHEN ?5 < lost_to THEN lost ELSE 0 END
-WHERE name = ?1 AND kind = ?2 AND machine = ?3 AND key = ?4"""
+# A place that has been forgotten meanwhile is not made again.
+_MOVE = """INSERT INTO positions SELECT name, kind, machine, key, column5, 0, 0, 0 FROM (VALUES {})
+CROSS JOIN positions WHERE (name, kind, machine, key) = (column1, column2, column3, column4)
+ON CONFLICT (name, kind, machine, key) DO UPDATE
+SET seq = max(seq, excluded.seq), lost = CASE WHEN excluded.seq < lost_to THEN lost ELSE 0 END"""
+_MOST_MOVES = 128  # in a statement
 
 
 def _new(place: Place, found: list[Position], start: int, shelf: Shelf) -> Position:
@@ -60,8 +66,19 @@ class Progress:
     def to_add(own: list[Position]) -> list[Statement]:
         return [(_ADD, tuple(each)) for each in own]
 
-    def to_move(self, seq: int) -> list[Statement]:
-        return [(_MOVE, (*place, seq)) for place in self.places]
+    def to_move(self, seq: int) -> list[Move]:
+        return [(*place, seq) for place in self.places]
+
+
+def moving(moves: list[Move]) -> list[Statement]:
+    """Few, since Python gives up the GIL for each, and of few sizes. The last move fills one up."""
+    statements = []
+    for start in range(0, len(moves), _MOST_MOVES):
+        some = moves[start : start + _MOST_MOVES]
+        size = 1 << (len(some) - 1).bit_length()
+        some += some[-1:] * (size - len(some))
+        statements.append((_MOVE.format(",".join(["(?,?,?,?,?)"] * size)), tuple(itertools.chain(*some))))
+    return statements
 
 
 def carry_out(db: sqlite3.Connection, statements: list[Statement]) -> None:

@@ -20,7 +20,7 @@ from .._support import machine_log
 from ..errors import DataError, JournalError
 from .cursor import END, Cursor, Gap
 from .database import require_journal
-from .progress import carry_out
+from .progress import carry_out, moving
 from .selection import Selection
 
 T = TypeVar("T")
@@ -76,7 +76,7 @@ class _Run:
             return
         try:
             with self.cursor.access.writing() as db:
-                carry_out(db, progress.to_move(seq))
+                carry_out(db, moving(progress.to_move(seq)))
             progress.stored, self._store_at = seq, time.monotonic() + _STORE_EVERY
         except JournalError as error:
             machine_log("gemhost", None).warning("%s; confirmed records may come again", error)

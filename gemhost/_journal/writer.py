@@ -20,17 +20,18 @@ from .._support import machine_log
 from ..errors import JournalError
 from . import database
 from .format import INDEXED_TO, LAST_SEQ, PRIME, WIDTH
-from .progress import Progress, Statement, carry_out
+from .progress import Progress, Statement, carry_out, moving
 from .retention import Limits, Retention
 
 Callback = Callable[[], object]
 
 _TICK = 0.05  # seconds until what nobody waits for is written
+_GATHER = 0.005  # seconds between commits, unless one is urgent
 _RETRY, _TRIM = 0.25, 1.0
 _LOCK_PATIENCE = 1000  # milliseconds
 # Rows in a statement. Python gives up the GIL for each, and may wait 5 ms to have it back.
 _SIZES = [*range(1, 16), *(step << shift for shift in range(1, 6) for step in range(8, 16))]
-_SPAN = 4096
+_SPAN, _SPAN_A_MACHINE = 4096, 32  # rows; a span costs two pages of the index for each machine
 _MOST_ROWS, _MOST_BYTES = 200_000, 64 * 1024 * 1024  # waiting while nothing can be written
 
 # An index of SQLite's own would add a page for each machine to every commit.
@@ -83,7 +84,7 @@ class Writer:
         self._callbacks: dict[Callback, None] = {}
         self._listeners: dict[Callback, None] = {}
         self._progress: dict[Progress, None] = {}
-        self._is_flush_due = self._is_writing_notes = False
+        self._is_flush_due = self._is_writing_notes = self._is_urgent = False
         self._retention: Retention | None = None
         self._retry_at = self._look_at = self._progress_at = self._trim_at = 0.0
         self._untrimmed = 0  # bytes
@@ -162,9 +163,13 @@ class Writer:
         frame: Frame,
         reading: int,
         count: int,
-        then: Callback | None,
+        then: Callback | None = None,
+        is_urgent: bool = False,
     ) -> int:
-        """Gives the row's seq. With `then`, it is written at once, and that is called after the attempt."""
+        """Gives the row's seq. With `then`, it is written now, and that is called after the attempt.
+
+        Unless it is urgent, it may wait a moment for others to share the commit.
+        """
         body = frame.body
         with self._lock:
             self.last = seq = self.last + count
@@ -185,8 +190,8 @@ class Writer:
             values += numbers
             values += zlib.crc32(body, sum(numbers) % PRIME), bytearray(body)  # binds more quickly
             self._bytes += len(body)
-            if then is not None and then not in self._callbacks:
-                self._ask(then)
+            if then is not None and (is_urgent > self._is_urgent or then not in self._callbacks):
+                self._ask(then, is_urgent)
         return seq
 
     @property
@@ -219,8 +224,9 @@ class Writer:
             self._is_flush_due = True
             self._ask(then)
 
-    def _ask(self, then: Callback) -> None:
+    def _ask(self, then: Callback, is_urgent: bool = True) -> None:
         self._callbacks[then] = None
+        self._is_urgent |= is_urgent
         if self._wake.locked():
             self._wake.release()
 
@@ -238,19 +244,24 @@ class Writer:
     def unfollow(self, progress: Progress) -> None:
         with self._lock:
             if self._progress.pop(progress, self) is None:
-                self._statements += progress.to_move(progress.confirmed)
+                self._statements += moving(progress.to_move(progress.confirmed))
 
     # The thread
 
     def _run(self) -> None:
-        is_last = False
+        is_last, gathers_until = False, 0.0
         while not is_last:
             self._wake.acquire(
                 timeout=_TICK if self._trim_at > time.monotonic() or not self._retention else 0
             )
+            if self._callbacks and not self._is_urgent:
+                self._wake.acquire(timeout=max(gathers_until - time.monotonic(), 0))
             now = time.monotonic()
             with self._lock:
                 callbacks, self._callbacks, is_last = self._callbacks, {}, not self._users
+                self._is_urgent = False
+            if callbacks:
+                gathers_until = now + _GATHER
             before = self.failure
             if now >= self._retry_at:
                 self._attempt(now)
@@ -276,9 +287,8 @@ class Writer:
         if not (values or statements or moves):
             return
         try:
-            self._commit(
-                values, statements + [each for progress, seq in moves for each in progress.to_move(seq)], last
-            )
+            places = [each for progress, seq in moves for each in progress.to_move(seq)]
+            self._commit(values, statements + moving(places), last)
             if now >= self._look_at:
                 if database.identity_of_file(self.path) != self._file:
                     raise JournalError("the file was moved or deleted")
@@ -300,7 +310,8 @@ class Writer:
                 self._trim_at = 0
 
     def _commit(self, values: list[Any], statements: list[Statement], last: int) -> None:
-        db, step, is_span_due = self._db, self._sizes[-1] * WIDTH, last - self._spanned >= _SPAN
+        db, step, rows = self._db, self._sizes[-1] * WIDTH, last - self._spanned
+        is_span_due = rows >= _SPAN and rows >= _SPAN_A_MACHINE * len(self._recording)
         if len(values) <= step and not statements and not is_span_due:
             self._insert(values)
             return

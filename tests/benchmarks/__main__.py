@@ -89,8 +89,8 @@ def journal():
 
 
 def journal_factory():
-    for links in (100, 1000):
-        show(links, output(command("factory", links, 60, "journal")))
+    for arguments in ((100, 60), (1000, 60), (1000, 60, "freeze")):
+        show(arguments, output(command("factory", *arguments, "journal")))
 
 
 def history():

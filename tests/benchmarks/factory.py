@@ -1,4 +1,4 @@
-"""Many links in one process: `python -m tests.benchmarks.factory LINKS SECONDS [MODE]` prints JSON.
+"""Many links in one process: `python -m tests.benchmarks.factory LINKS SECONDS [MODE ...]` prints JSON.
 
 A second process plays all the machines, and times each acknowledgement. With `flood`, a third one
 sends events on one more link as fast as the host takes them. With `freeze`, `gc.freeze()` follows the set-up.
@@ -152,5 +152,5 @@ if __name__ == "__main__":
         import trio
 
         logging.disable(logging.WARNING)  # the machines end by being killed
-        with hosts.database() if mode == ["journal"] else contextlib.nullcontext() as path:
-            trio.run(host, links, seconds, mode == ["flood"], mode == ["freeze"], path)
+        with hosts.database() if "journal" in mode else contextlib.nullcontext() as path:
+            trio.run(host, links, seconds, "flood" in mode, "freeze" in mode, path)

@@ -43,8 +43,8 @@ def fill(path, records):
     for turn in range(records // MACHINES):
         for machine, reading, plain, event in machines:
             at += 1_000_000 // (MACHINES * RATE)
-            out.add(machine, format.EVENT, at, format.WAIT, event, reading, 1, None)
-            out.add(machine, format.MESSAGE, at + 1, format.SENT, reply, plain, 1, None)
+            out.add(machine, format.EVENT, at, format.WAIT, event, reading, 1)
+            out.add(machine, format.MESSAGE, at + 1, format.SENT, reply, plain, 1)
         if not turn % 20:
             written.acquire()
             out.flush(written.release)

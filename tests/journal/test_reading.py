@@ -82,6 +82,7 @@ def write(path, rows):
 
 def test_filters_give_what_a_plain_search_gives_even_if_the_clock_jumps(path, monkeypatch):
     monkeypatch.setattr(writer, "_SPAN", 16)
+    monkeypatch.setattr(writer, "_SPAN_A_MACHINE", 0)
     for name, value in {"_ROWS": 7, "_SCANNED": 40, "_INDEXED": 90}.items():
         monkeypatch.setattr(cursor, name, value)
     chance, at, rows = random.Random(1), 10**15, []

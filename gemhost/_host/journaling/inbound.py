@@ -98,7 +98,7 @@ class JournaledInbound(Inbound):
         self._bytes += len(frame.body)
         if not len(self._waiting) % _BATCH:
             # Otherwise the writer would get the GIL only once there is nothing left to do meanwhile.
-            recorder.stop_for_commit(_HEAD_START)
+            recorder.bell.stop_for_commit(recorder, _HEAD_START)
             recorder.written.notify()
 
     def _make_way(self, link: Link) -> bool:
@@ -204,7 +204,7 @@ class JournaledInbound(Inbound):
         self._read_at = now
         if len(self._waiting) != 1 or now - before > 2 * _MOMENT or now < self._is_slow_until:
             return
-        if recorder.stop_for_commit(_MOMENT):
+        if recorder.bell.stop_for_commit(recorder, _MOMENT):
             self._hand_on_some(recorder.writer.stored)
             recorder.handed_on.notify()
         if self._waiting or recorder.writer.failure != self._line.hindrance:

@@ -3,8 +3,8 @@
 import contextlib
 import functools
 import json
+import math
 import struct
-import threading
 import time
 from collections.abc import AsyncIterator, Callable, Sequence
 from typing import TypeVar
@@ -26,6 +26,7 @@ from ..delivery.alarms import Alarms
 from ..delivery.events import Events
 from ..session.line import Line
 from .annotator import Annotator
+from .bell import bell_of_this_loop
 from .cataloguer import Cataloguer
 from .past import read_past
 from .repeats import Repeats, fingerprint
@@ -35,6 +36,7 @@ T = TypeVar("T")
 RECORDS = frozenset({(5, 1), (5, 71), (5, 73), (6, 1), (6, 3), (6, 9), (6, 11), (6, 13), (10, 1)})
 _RECIPES = frozenset({(7, 3), (7, 6), (7, 23), (7, 26), (7, 31), (7, 36), (13, 6)})
 _LONGEST_PPID = 1024
+_IN_A_ROW = 0.1  # seconds; equipment that sends this quickly may have more that waits for our answer
 _limiter: trio.lowlevel.RunVar[trio.CapacityLimiter | None] = trio.lowlevel.RunVar("limiter", None)
 
 
@@ -61,18 +63,19 @@ class Recorder:
         self.path, self._limits, self._has_recipes = settings_of(journal)
         self.line = line
         self.repeats = Repeats(line.context.timers.t3)
-        self.written = Signal()  # the writer has made an attempt that somebody waits for
+        self.written = Signal()  # some of its records are stored, or the writer has failed or recovered
         self.handed_on = Signal()
         self.handed_to = 0  # the host's records up to this seq are stored, and have gone to its subscriptions
         self.last_seq = 0  # of its latest record
         self._events, self._alarms = events, alarms
         self._spooler = events.custody.spooler
         self._settled_to = self._left_out = 0
-        self._stopped_for: list[threading.Lock] = []
+        self._came_at = -math.inf
 
     @contextlib.asynccontextmanager
     async def opened(self) -> AsyncIterator[None]:
-        self._token = trio.lowlevel.current_trio_token()
+        self.bell = bell_of_this_loop()
+        self._ring = self.bell.ring
         self.writer = writer = await in_thread(functools.partial(writers.acquire, self.path, self._limits))
         name = self.line.context.name
         try:
@@ -86,6 +89,7 @@ class Recorder:
                 yield
             finally:
                 writer.listen(self._poke, stop=True)
+                self.bell.waiters.pop(self, None)
                 await self._end(name)
         finally:
             await self._wait_for(writer.release)
@@ -114,33 +118,12 @@ class Recorder:
 
     def _poke(self) -> None:
         """From the writer's thread."""
-        try:
-            self._stopped_for.pop().release()
-        except IndexError:
-            self._call_soon(self.written.notify)
-
-    def stop_for_commit(self, seconds: float) -> bool:
-        """Hold the event loop until the latest record is stored. Say whether it is.
-
-        `written` may not tell of that commit.
-        """
-        (done := threading.Lock()).acquire()
-        self._stopped_for.append(done)
-        try:
-            if self.writer.stored < self.last_seq:
-                done.acquire(timeout=seconds)
-        finally:
-            self._stopped_for.clear()
-        return self.writer.stored >= self.last_seq
-
-    def _call_soon(self, function: Callable[[], object]) -> None:
-        with contextlib.suppress(trio.RunFinishedError, OSError):
-            self._token.run_sync_soon(function)
+        self.bell.call_soon(self.written.notify)
 
     async def _wait_for(self, start: Callable[[writers.Callback], None]) -> None:
         """Even in a cancelled block, but not for ever: a disk may hang."""
         done = trio.Event()
-        start(functools.partial(self._call_soon, done.set))
+        start(functools.partial(self.bell.call_soon, done.set))
         with trio.CancelScope(
             deadline=trio.current_time() + max(self.line.context.timers.t3, 10), shield=True
         ):
@@ -159,9 +142,11 @@ class Recorder:
         if repeats.is_repeat(mark, now):
             frame.maybe_repeat, flags = True, flags | MAYBE_REPEAT
         at = round(frame.received_at.timestamp() * 1e6)
+        is_urgent, self._came_at = now - self._came_at < _IN_A_ROW, now
         self.last_seq = frame.seq = seq = self.writer.add(
-            self._machine, kind, at, flags, frame, reading, count, self._poke
+            self._machine, kind, at, flags, frame, reading, count, self._ring, is_urgent
         )
+        self.bell.waiters.setdefault(self, seq)
         repeats.came(frame, seq, mark, now)
 
     # Everything else is stored within moments, and nothing waits for that.
@@ -185,7 +170,7 @@ class Recorder:
                     Frame(frame.device, frame.stream, frame.function, frame.wait, frame.system, rest),
                     flags | CUT,
                 )
-        writer.add(self._machine, kind, at, flags | frame.wait * WAIT, frame, self._plain, count, None)
+        writer.add(self._machine, kind, at, flags | frame.wait * WAIT, frame, self._plain, count)
 
     def store_unread(self, frame: Frame) -> None:
         self._add(frame, MESSAGE, microseconds(frame.received_at), 0)
