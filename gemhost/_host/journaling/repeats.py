@@ -5,8 +5,11 @@ something goes wrong, the open ones become suspects, and each suspect flags one 
 the equipment turns out to have given up on one, so do those that were closed within twice T3.
 """
 
+import bisect
 import collections
 import math
+import operator
+import struct
 from collections.abc import Iterable
 
 from ..._link.frame import Frame
@@ -31,19 +34,48 @@ def fingerprint(stream: int, function: int, body: bytes) -> int:
     return hash(body[at:] or body)
 
 
-_Record = tuple[int, int, float]  # seq, fingerprint, and when it came
+_RECORD = struct.Struct("qqd")  # seq, fingerprint, and when it came
+_SEQ, _TIME = operator.itemgetter(0), operator.itemgetter(2)
+
+
+class _Records:
+    """The latest few, oldest first. Packed, since thousands of old objects slow down making new ones."""
+
+    def __init__(self, most: int) -> None:
+        self._packed, self._most = bytearray(), most * _RECORD.size
+
+    def __len__(self) -> int:
+        return len(self._packed) // _RECORD.size
+
+    def __getitem__(self, index: int) -> tuple[int, int, float]:
+        return _RECORD.unpack_from(self._packed, index * _RECORD.size)
+
+    def add(self, packed: bytes | bytearray) -> None:
+        self._packed += packed
+        del self._packed[: -self._most]
+
+    def take(self, count: int) -> bytearray:
+        first = self._packed[: count * _RECORD.size]
+        del self._packed[: len(first)]
+        return first
+
+    def marks(self) -> list[int]:
+        return [mark for _, mark, _ in _RECORD.iter_unpack(self._packed)]
+
+    def clear(self) -> None:
+        self._packed.clear()
 
 
 class Repeats:
     def __init__(self, t3: float) -> None:
         self.settled_to = 0  # nothing up to this seq can come again
         self._t3 = t3
-        self._open: collections.deque[_Record] = collections.deque(maxlen=MOST_OPEN)
-        self._recent: collections.deque[_Record] = collections.deque(maxlen=MOST_OPEN)  # vouched for
-        self._last_few: collections.deque[_Record] = collections.deque(maxlen=_FEW)  # and long ago
+        self._open = _Records(MOST_OPEN)
+        self._recent = _Records(MOST_OPEN)  # vouched for
+        self._last_few = _Records(_FEW)  # and long ago
         self._suspects: dict[int, int] = {}
         self._suspected_until = math.inf
-        self._unanswered: dict[int, _Record] = {}  # by system bytes
+        self._unanswered: dict[int, tuple[int, float]] = {}  # by system bytes: seq, and when it came
         self._questions: dict[int, int] = {}  # by system bytes: the seq that its answer vouches for
         self._last = self._vouched_to = 0
         self._late_at = math.inf
@@ -59,8 +91,7 @@ class Repeats:
 
     def marks(self) -> list[int]:
         """Of all that may come again."""
-        records = (*self._recent, *self._open)
-        return [*collections.Counter(self._suspects).elements(), *(record[1] for record in records)]
+        return [*collections.Counter(self._suspects).elements(), *self._recent.marks(), *self._open.marks()]
 
     def suspect(self, mark: int) -> None:
         if len(self._suspects) >= 2 * MOST_OPEN:
@@ -68,9 +99,10 @@ class Repeats:
         self._suspects[mark] = self._suspects.pop(mark, 0) + 1
         self._suspected_until = math.inf
 
-    def _suspect_all(self, records: collections.deque[_Record]) -> None:
-        while records:
-            self.suspect(records.popleft()[1])
+    def _suspect_all(self, records: _Records) -> None:
+        for mark in records.marks():
+            self.suspect(mark)
+        records.clear()
 
     def _suspect_the_open(self) -> None:
         self._suspect_all(self._open)
@@ -88,15 +120,15 @@ class Repeats:
 
     def _look_for_late(self, now: float) -> None:
         """The equipment's T3 starts a little before ours would."""
-        self._late_at = next((record[2] for record in self._unanswered.values()), math.inf) + 0.9 * self._t3
+        self._late_at = next((at for _, at in self._unanswered.values()), math.inf) + 0.9 * self._t3
         if now > self._late_at:
             self._suspect_the_open()
 
     def came(self, frame: Frame, seq: int, mark: int, now: float) -> None:
-        self._open.append(record := (seq, mark, now))
+        self._open.add(_RECORD.pack(seq, mark, now))
         self._last = seq
         if frame.wait:
-            self._unanswered[frame.system] = record
+            self._unanswered[frame.system] = seq, now
             if self._late_at == math.inf:
                 self._late_at = now + 0.9 * self._t3
 
@@ -109,16 +141,14 @@ class Repeats:
     def asked(self, system: int) -> None:
         if len(self._questions) > 100:  # it ignores some
             del self._questions[next(iter(self._questions))]
-        self._questions[system] = next((record[0] - 1 for record in self._unanswered.values()), self._last)
+        self._questions[system] = next((seq - 1 for seq, _ in self._unanswered.values()), self._last)
 
     def was_told(self, system: int, now: float, *, is_spool_empty: bool) -> None:
         """The equipment has answered a question."""
         self._vouched_to = max(self._vouched_to, self._questions.pop(system, 0))
         recent = self._recent
-        while self._open and self._open[0][0] <= self._vouched_to:
-            recent.append(self._open.popleft())
-        while recent and recent[0][2] < now - 2 * self._t3:
-            self._last_few.append(recent.popleft())
+        recent.add(self._open.take(bisect.bisect_right(self._open, self._vouched_to, key=_SEQ)))
+        self._last_few.add(recent.take(bisect.bisect_left(recent, now - 2 * self._t3, key=_TIME)))
         if is_spool_empty and self._suspects:  # some equipment repeats by itself, and not at once
             self._suspected_until = min(self._suspected_until, now + self._t3)
             if now > self._suspected_until:
