@@ -50,6 +50,10 @@ def explained(path: Path, doing: str) -> Iterator[None]:
 
 
 def _connect(path: Path, options: str) -> sqlite3.Connection:
+    if sqlite3.sqlite_version_info < (3, 24):
+        raise JournalError(
+            f"a journal needs SQLite 3.24 or later, and this Python has {sqlite3.sqlite_version}"
+        )
     return sqlite3.connect(
         f"{path.as_uri()}?{options}",
         _PATIENCE,

@@ -12,13 +12,16 @@ import attrs
 from .._support import machine_log
 from ..errors import DataError
 from .database import Access
-from .format import COLUMNS, DamageError, Row
+from .format import COLUMNS, INDEXED_TO, DamageError, Row
 from .selection import Position, Subject, confirmed_to, positions, subjects
 from .shelf import Shelf
 
 _ROWS, _BYTES = 2000, 4 * 1024 * 1024  # in one step
 _SPARE_PAGES = 256
 
+_FIRST_PAST = f"""SELECT seq, at FROM messages WHERE at <= ?1 AND seq > coalesce(
+(SELECT coalesce((SELECT max(last_seq) FROM spans WHERE last_seq < s.last_seq), 0)
+FROM spans s WHERE earliest <= ?1 ORDER BY last_seq LIMIT 1), ({INDEXED_TO})) ORDER BY seq LIMIT 1"""
 _ADD_LOSS = """UPDATE positions SET lost_from = CASE lost WHEN 0 THEN ?2 ELSE lost_from END,
 lost = lost + ?1, lost_to = ?3 WHERE name = ?4 AND kind = ?5 AND machine = ?6 AND key = ?7"""
 
@@ -58,13 +61,18 @@ class Retention:
     def step(self, db: sqlite3.Connection) -> int:
         """Inside a transaction. Gives the number of messages deleted."""
         keep, max_bytes = self.limits.keep, self.limits.max_bytes or math.inf
-        too_old = -math.inf if keep is None else (time.time() - keep) * 1e6
+        now = time.time() * 1e6
+        too_old = -math.inf if keep is None else now - keep * 1e6
         pages, free, page_size = (_pragma(db, name) for name in ("page_count", "freelist_count", "page_size"))
         excess = (pages - free) * page_size - max_bytes
         if free > _SPARE_PAGES and pages * page_size > max_bytes:
             for _ in range(min(free - _SPARE_PAGES, _ROWS)):  # Python runs only one step of this at a time
                 db.execute("PRAGMA incremental_vacuum(1)")
         (oldest,) = db.execute("SELECT at FROM messages ORDER BY seq LIMIT 1").fetchone() or (math.inf,)
+        old_to = 0
+        if keep is not None and oldest > now:  # a clock was wrong, but it is no younger than what follows
+            seq, oldest = db.execute(_FIRST_PAST, (now,)).fetchone() or (0, math.inf)
+            old_to = seq if oldest < too_old else 0
         if excess <= 0 and oldest >= too_old:
             return 0
         self._shelf.refresh(db)
@@ -74,9 +82,9 @@ class Retention:
         count = size = last = 0
         with contextlib.closing(db.execute(f"SELECT {COLUMNS} FROM messages ORDER BY seq")) as rows:
             for row in itertools.islice(rows, _ROWS):
-                unconfirmed = waiting.for_row(row)
-                if size >= _BYTES or (size >= excess and (row[3] >= too_old or unconfirmed)):
-                    if row[3] < too_old and unconfirmed:
+                unconfirmed, is_old = waiting.for_row(row), row[3] < too_old or row[0] < old_to
+                if size >= _BYTES or (size >= excess and (not is_old or unconfirmed)):
+                    if is_old and unconfirmed:
                         self._warn_once(
                             unconfirmed[0][0],
                             "keeps what is older than keep, because %r has not confirmed %s",

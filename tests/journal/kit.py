@@ -1,13 +1,15 @@
 """These tests use the real clock: a virtual one would jump while the journal's thread commits."""
 
 import contextlib
+import random
 import sqlite3
 import threading
 
 import trio
 
 import gemhost
-from gemhost._journal import writer
+from gemhost._journal import retention, writer
+from gemhost._link.frame import Frame
 
 from ..plant import CEID, Plant
 
@@ -53,6 +55,19 @@ async def filled(path, count, **options):
     async with collecting(path, resume=None, **options) as (plant, _, _):
         await fire(plant, count)
     return gemhost.Journal(path)
+
+
+def write(path, rows):
+    """Messages from (machine, microseconds), in commits of various sizes."""
+    out, done, chance = writer.acquire(path, retention.Limits()), threading.Semaphore(0), random.Random(0)
+    machines = {name: out.enter_machine(name) for name in "ABC"}
+    for name, at in rows:
+        out.add(machines[name], chance.choice([0, 1, 2]), at, 0, Frame(0, 1, 1, False, 0, b""), 0, 1)
+        if chance.random() < 0.1:
+            out.flush(done.release)
+            done.acquire()
+    out.release(done.release)
+    done.acquire()
 
 
 def sql(path, query, *values):

@@ -2,7 +2,6 @@ import asyncio
 import contextlib
 import os
 import random
-import threading
 import time
 from datetime import UTC, date, datetime, timedelta
 from typing import Annotated
@@ -14,14 +13,13 @@ import trio
 
 import gemhost
 from gemhost import Journal, Vid, secs2
-from gemhost._journal import cursor, format, retention, writer
-from gemhost._link.frame import Frame
+from gemhost._journal import cursor, format, writer
 
 from ..kit import MADE, Part
 from ..plant import CEID, numbers
 from ..script import Script
 from ..wire import a, b, ls, u4
-from .kit import REPORT, collecting, filled, fire, sql, take, until
+from .kit import REPORT, collecting, filled, fire, sql, take, until, write
 
 
 @attrs.frozen
@@ -65,19 +63,6 @@ async def test_names_that_were_learned_later_serve_earlier_records(path):
         journal.events("Made")
     with pytest.raises(gemhost.UnknownIdError, match="no machine named 'line9'; it has 'line1'"):
         journal.alarms(machine="line9")
-
-
-def write(path, rows):
-    """Messages from (machine, microseconds), in commits of various sizes."""
-    out, done, chance = writer.acquire(path, retention.Limits()), threading.Semaphore(0), random.Random(0)
-    machines = {name: out.enter_machine(name) for name in "ABC"}
-    for name, at in rows:
-        out.add(machines[name], chance.choice([0, 1, 2]), at, 0, Frame(0, 1, 1, False, 0, b""), 0, 1, None)
-        if chance.random() < 0.1:
-            out.flush(done.release)
-            done.acquire()
-    out.release(done.release)
-    done.acquire()
 
 
 def test_filters_give_what_a_plain_search_gives_even_if_the_clock_jumps(path, monkeypatch):

@@ -1,6 +1,7 @@
 import contextlib
 import os
 import random
+import sqlite3
 import sys
 from pathlib import Path
 
@@ -141,3 +142,10 @@ async def test_the_wal_of_a_journal_that_was_moved_without_it_is_not_discarded(p
         async with collecting(path):
             pass
     assert (os.listdir(path.parent), wal.read_bytes()) == ([wal.name], b"records")
+
+
+async def test_an_old_sqlite_is_refused(path, monkeypatch):
+    monkeypatch.setattr(sqlite3, "sqlite_version_info", (3, 22, 0))
+    with pytest.raises(gemhost.JournalError, match=r"needs SQLite 3\.24"):
+        await filled(path, 1)
+    assert not path.exists()

@@ -9,7 +9,7 @@ from gemhost import Journal
 from gemhost._journal import retention, writer
 
 from ..plant import CEID, OTHER, Plant, numbers
-from .kit import REPORT, collecting, filled, fire, sql, take, until
+from .kit import REPORT, collecting, filled, fire, sql, take, until, write
 
 SMALL = 120_000  # bytes
 
@@ -43,6 +43,16 @@ async def test_keep_spares_the_young_and_what_a_name_has_not_confirmed(path, mon
     async with collecting(path) as (plant, _, events):
         await fire(plant, 1)
         assert (await take(events, 1))[0].seq > last
+
+
+@pytest.mark.parametrize("span", [1, 7, 4096])
+def test_a_time_in_the_future_does_not_stop_keep(path, monkeypatch, span):
+    monkeypatch.setattr(writer, "_SPAN", span)
+    monkeypatch.setattr(writer, "_SPAN_A_MACHINE", 0)
+    days = [99] * 30 + [-9, 99, -9] + [99] * 30 + [-1, -9]
+    write(path, [("A", round((time.time() + day * 86400) * 1e6)) for day in days])
+    assert Journal(path, keep=10 * 86400).trim() == 0
+    assert Journal(path, keep=5 * 86400).trim() == 33
 
 
 async def test_the_writer_applies_keep_by_itself(path, monkeypatch):
