@@ -6,6 +6,8 @@ import zlib
 from datetime import UTC, datetime
 from typing import Any
 
+from ..errors import DataError
+
 APPLICATION_ID = 0x47454D4A  # "GEMJ"
 VERSION = 1
 PRIME = 2**32 - 5  # the sum of a row's numbers, modulo this, starts its checksum
@@ -131,6 +133,15 @@ def check_row(row: Row) -> None:
         is_whole = False
     if not is_whole:
         raise DamageError(f"the message with seq {row[0]} does not match its checksum")
+
+
+def storable(text: str) -> str:
+    """A statement that can never be carried out would hold up every host of the journal."""
+    try:
+        text.encode()
+    except UnicodeEncodeError:
+        raise DataError(f"a journal cannot store {text!a:.80}, which is not valid Unicode") from None
+    return text
 
 
 def dumped(content: object) -> str:

@@ -7,7 +7,7 @@ import itertools
 import sqlite3
 from typing import Any
 
-from .format import Wanted
+from .format import Wanted, storable
 from .selection import Position, Selection
 from .shelf import Shelf
 
@@ -54,8 +54,9 @@ class Progress:
     def __init__(self, selection: Selection) -> None:
         assert selection.resume is not None
         self.confirmed = self.stored = 0
-        keys = dict.fromkeys(map(str, selection.keys)) or [""]
-        self.places = [(selection.resume, str(selection.kind), selection.machine, key) for key in keys]
+        keys = dict.fromkeys(storable(str(key)) for key in selection.keys) or [""]
+        machine = storable(selection.machine)
+        self.places = [(selection.resume, str(selection.kind), machine, key) for key in keys]
 
     def own(self, found: list[Position], start: int, shelf: Shelf) -> list[Position]:
         """Its own positions, of those that the name has. `start` is for records that it has never read."""

@@ -12,16 +12,14 @@ import attrs
 from .._support import machine_log
 from ..errors import DataError
 from .database import Access
-from .format import COLUMNS, INDEXED_TO, DamageError, Row
+from .format import COLUMNS, DamageError, Row
 from .selection import Position, Subject, confirmed_to, positions, subjects
 from .shelf import Shelf
 
 _ROWS, _BYTES = 2000, 4 * 1024 * 1024  # in one step
 _SPARE_PAGES = 256
 
-_FIRST_PAST = f"""SELECT seq, at FROM messages WHERE at <= ?1 AND seq > coalesce(
-(SELECT coalesce((SELECT max(last_seq) FROM spans WHERE last_seq < s.last_seq), 0)
-FROM spans s WHERE earliest <= ?1 ORDER BY last_seq LIMIT 1), ({INDEXED_TO})) ORDER BY seq LIMIT 1"""
+_FIRST_PAST = "SELECT seq, at FROM messages WHERE seq > ? AND seq <= ? AND at <= ? ORDER BY seq LIMIT 1"
 _ADD_LOSS = """UPDATE positions SET lost_from = CASE lost WHEN 0 THEN ?2 ELSE lost_from END,
 lost = lost + ?1, lost_to = ?3 WHERE name = ?4 AND kind = ?5 AND machine = ?6 AND key = ?7"""
 
@@ -37,6 +35,17 @@ class Limits:
 
 def _pragma(db: sqlite3.Connection, name: str) -> int:
     return db.execute(f"PRAGMA {name}").fetchone()[0]  # type: ignore[no-any-return]
+
+
+def _first_past(db: sqlite3.Connection, now: float) -> tuple[int, float]:
+    """Its seq and time. The `earliest` of the first span may be that of a message that is deleted."""
+    after: float = 0
+    with contextlib.closing(db.execute("SELECT last_seq, earliest FROM spans ORDER BY last_seq")) as spans:
+        for last, earliest in itertools.chain(spans, [(math.inf, now)]):
+            if earliest <= now and (found := db.execute(_FIRST_PAST, (after, last, now)).fetchone()):
+                return found[0], found[1]
+            after = last
+    return 0, math.inf
 
 
 class Retention:
@@ -71,7 +80,7 @@ class Retention:
         (oldest,) = db.execute("SELECT at FROM messages ORDER BY seq LIMIT 1").fetchone() or (math.inf,)
         old_to = 0
         if keep is not None and oldest > now:  # a clock was wrong, but it is no younger than what follows
-            seq, oldest = db.execute(_FIRST_PAST, (now,)).fetchone() or (0, math.inf)
+            seq, oldest = _first_past(db, now)
             old_to = seq if oldest < too_old else 0
         if excess <= 0 and oldest >= too_old:
             return 0

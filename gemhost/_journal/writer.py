@@ -19,7 +19,7 @@ from .._link.frame import Frame
 from .._support import machine_log
 from ..errors import JournalError
 from . import database
-from .format import INDEXED_TO, LAST_SEQ, PRIME, WIDTH
+from .format import INDEXED_TO, LAST_SEQ, PRIME, WIDTH, storable
 from .progress import Progress, Statement, carry_out, moving
 from .retention import Limits, Retention
 
@@ -138,7 +138,7 @@ class Writer:
     def enter_machine(self, name: str) -> int | None:
         """Gives its ID, or None if a host is recording it already."""
         with self._lock:
-            if name in self._recording:
+            if storable(name) in self._recording:
                 return None
             self._recording.add(name)
         if name not in self._machines:

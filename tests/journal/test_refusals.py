@@ -149,3 +149,16 @@ async def test_an_old_sqlite_is_refused(path, monkeypatch):
     with pytest.raises(gemhost.JournalError, match=r"needs SQLite 3\.24"):
         await filled(path, 1)
     assert not path.exists()
+
+
+async def test_a_name_that_cannot_be_stored_is_refused_and_holds_nobody_up(path):
+    name = b"T\xfcr".decode(errors="surrogateescape")  # as from a command line in another encoding
+    async with collecting(path) as (plant, host, _):
+        with pytest.raises(gemhost.DataError, match="not valid Unicode"):
+            host.events(name, resume="other")
+        with pytest.raises(gemhost.DataError, match="not valid Unicode"):
+            Journal(path).events(machine=name, resume="other", follow=True)
+        with pytest.raises(gemhost.DataError, match="not valid Unicode"):
+            async with gemhost.connect(f"secs1://{path.parent}/{name}", journal=path, wait=False):
+                pass
+        assert await fire(plant, 1) == plant.acknowledged

@@ -1,4 +1,5 @@
 import contextlib
+import sqlite3
 import time
 from datetime import UTC, datetime
 
@@ -53,6 +54,18 @@ def test_a_time_in_the_future_does_not_stop_keep(path, monkeypatch, span):
     write(path, [("A", round((time.time() + day * 86400) * 1e6)) for day in days])
     assert Journal(path, keep=10 * 86400).trim() == 0
     assert Journal(path, keep=5 * 86400).trim() == 33
+
+
+def test_keep_does_not_search_all_that_lies_in_the_future_again_and_again(path, monkeypatch):
+    monkeypatch.setattr(writer, "_SPAN", 50)
+    monkeypatch.setattr(writer, "_SPAN_A_MACHINE", 0)
+    write(path, [("A", round((time.time() + day * 86400) * 1e6)) for day in [-9] * 5 + [99] * 3000])
+    assert Journal(path, keep=86400).trim() == 5
+    steps = []
+    with contextlib.closing(sqlite3.connect(path)) as db:
+        db.set_progress_handler(lambda: steps.append(None), 1)
+        assert retention.Retention(retention.Limits(keep=86400)).step(db) == 0
+    assert len(steps) < 3000
 
 
 async def test_the_writer_applies_keep_by_itself(path, monkeypatch):
