@@ -86,6 +86,9 @@ class Tap(Protocol):
 
     def skipped(self, frame: Frame, /) -> None: ...
 
+    def queued(self, primary: Frame, /) -> None:
+        """It leaves after the replies that are on their way now, but may overtake later ones."""
+
     def sent(self, frame: Frame, /) -> None: ...
 
     def sent_all(self, frame: Frame, systems: Sequence[int], /) -> None:
@@ -293,8 +296,8 @@ class Link(abc.ABC):
     def _send(self, frame: Frame, transaction: Transaction | None) -> None:
         self._queue(frame, transaction)
         self._traffic.sent += 1
-        if self.tap is not None and transaction is None:
-            self.tap.sent(frame)
+        if self.tap is not None:
+            (self.tap.sent if transaction is None else self.tap.queued)(frame)
 
     def _sent(self, transaction: Transaction) -> None:
         if self.tap is not None:

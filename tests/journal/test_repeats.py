@@ -1,12 +1,16 @@
+import pytest
 import trio
 
 import gemhost
 from gemhost._host.journaling.repeats import Repeats, fingerprint
 from gemhost._link.frame import Frame
 
-from ..script import SILENCE, Script
+from ..link.peers import ENQ, block, system_of
+from ..link.test_secs1 import by_hand
+from ..plant import CEID, Plant, numbers
+from ..script import ABORT, IDENTITY, SILENCE, Script
 from ..wire import OK, a, b, hsms, ls, s6f11, u1, u4
-from .kit import QUICK, connect, take, until
+from .kit import QUICK, REPORT, collecting, connect, take, until
 
 ALARM = ls(b(0x81), u4(7), a("Jam"))
 
@@ -73,6 +77,89 @@ async def test_a_spool_shows_that_the_last_records_were_answered_too_late(path):
                 await until(lambda batch=batch: script.names().count("S6F23") >= batch)
                 await script.send("S6F11 W", s6f11(5))
         assert flags(await take(events, 3)) == [False, True, False]
+
+
+class GoingOffLine(Plant):
+    """Just after its first event, whose acknowledgement it then discards."""
+
+    has_gone = False
+
+    async def _handle(self, raw):
+        if raw[6:8] == bytes([6, 12]) and not self.has_gone:
+            self.has_gone, self.is_online, self.may_go_online = True, False, False
+            self._fail()
+        else:
+            await super()._handle(raw)
+
+    async def stay_off_line(self, seconds):
+        await trio.sleep(seconds)
+        asked = self.names().count("S1F17")
+        await until(lambda: self.names().count("S1F17") > asked + 1)
+
+
+@pytest.mark.parametrize("link_breaks", ["before", "after"])
+async def test_doubt_outlives_an_off_line_spell(path, link_breaks):
+    timers = gemhost.Timers(t3=0.3, t5=0.02, probe=0.3, linktest=0.1)
+    async with collecting(path, GoingOffLine(), timers=timers) as (plant, _, events):
+        await until(lambda: "S6F23" in plant.names())
+        plant.fire()
+        await until(lambda: plant.has_gone)
+        if link_breaks == "before":
+            await plant.drop_link()
+        await plant.stay_off_line(2.1 * timers.t3)
+        if link_breaks == "after":
+            await plant.drop_link()
+        plant.may_go_online = True
+        both = await take(events, 2)
+    assert (numbers(both), flags(both)) == ([1, 1], [False, True])
+
+
+@pytest.mark.parametrize("is_noticed", [False, True])
+async def test_doubt_outlives_a_host_that_stops_while_the_equipment_is_off_line(path, is_noticed):
+    plant = GoingOffLine()
+    async with plant.listening() as url:
+        timers = gemhost.Timers(t5=0.02, linktest=0.1 if is_noticed else 60)
+        async with connect(url, path, timers=timers) as host, host.events(CEID, report=REPORT, resume="mes"):
+            plant.fire()
+            await until(lambda: plant.has_gone and (host.state == "offline" or not is_noticed))
+        plant.may_go_online = True
+        async with connect(url, path) as host, host.events(CEID, report=REPORT, resume="mes") as events:
+            assert flags(await take(events, 2)) == [False, True]
+
+
+async def test_doubt_outlives_a_drain_that_is_put_off(path):
+    script, timers = Script(), gemhost.Timers(t3=0.2, t5=0.8, probe=0.2)
+    async with script.host(journal=path, timers=timers) as host, host.events() as events:
+        await script.send("S6F11 W", s6f11(5))
+
+        def abort_as_if_off_line(_):
+            script.answers["S1F1"] = [ABORT, IDENTITY]
+            return ABORT
+
+        script.answers["S6F23"] = abort_as_if_off_line
+        await script.write(hsms("S9F9", b(*hsms("S6F11 W", b"", 1)[4:]), 77))
+        await until(lambda: "S6F23" in script.names())
+        for _ in range(3):
+            await trio.sleep(0.15)
+            await host.ping()
+        await script.send("S6F11 W", s6f11(5))
+        assert flags(await take(events, 2)) == [False, True]
+
+
+async def test_on_secs1_a_question_that_overtakes_an_acknowledgement_does_not_vouch_for_it(path, nursery):
+    async with by_hand(journal=path, name="line1") as (host, line), host.events() as events:
+        nursery.start_soon(host.ping)
+        assert await line.read() == ENQ
+        await line.send(block(6, 11, 9, s6f11(5), wait=True))
+        await take(events, 1)
+        question = await line.receive()
+        assert await line.read() == ENQ  # for S6F12, which never arrives
+        await line.send(block(1, 2, system_of(question), IDENTITY))
+        await line.stream.aclose()
+        await until(lambda: host.state == "down")
+    async with by_hand(journal=path, name="line1") as (host, line), host.events() as events:
+        await line.send(block(6, 11, 1, s6f11(5)))
+        assert flags(await take(events, 1)) == [True]
 
 
 def came(repeats, seq, now):

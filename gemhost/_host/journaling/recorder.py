@@ -13,7 +13,7 @@ import attrs
 import trio
 
 from ..._gem import shapes
-from ..._gem.records import LinkChange
+from ..._gem.records import LinkChange, LinkState
 from ..._journal import writer as writers
 from ..._journal.format import CUT, LINK_CHANGE, MAYBE_REPEAT, MESSAGE, RUN, SENT, WAIT, microseconds
 from ..._journal.journal import settings_of
@@ -29,7 +29,7 @@ from .annotator import Annotator
 from .bell import bell_of_this_loop
 from .cataloguer import Cataloguer
 from .past import read_past
-from .repeats import Repeats, fingerprint
+from .repeats import Repeats, fingerprint, is_answer_on_line
 
 T = TypeVar("T")
 
@@ -186,11 +186,14 @@ class Recorder:
                 self.repeats.was_told_of_spool(
                     shapes.number(decode_values(frame.body[:32], self.line.context.codec))
                 )
-        if not frame.function & 1:
+        if is_answer_on_line(frame):
             self._was_told(frame.system)
 
     def _was_told(self, system: int) -> None:
-        self.repeats.was_told(system, trio.current_time(), is_spool_empty=self._spooler.is_empty)
+        line = self.line  # the spooler hears of an outage only once the set-up is back
+        is_at_work = line.is_ready and not (line.stalled or line.hindrance or line.plan.has_work())
+        is_spool_empty = is_at_work and self._spooler.is_empty
+        self.repeats.was_told(system, trio.current_time(), is_spool_empty=is_spool_empty)
         self._note_settled()
 
     def stopped_cleanly(self) -> None:
@@ -205,11 +208,12 @@ class Recorder:
     def skipped(self, frame: Frame) -> None:
         self._add(frame, MESSAGE, time.time_ns() // 1000, CUT)
 
+    def queued(self, primary: Frame) -> None:
+        self.repeats.asked(primary.system)
+
     def sent(self, frame: Frame) -> None:
         self._add(frame, MESSAGE, time.time_ns() // 1000, SENT)
-        if frame.function & 1:
-            self.repeats.asked(frame.system)
-        elif frame.stream in (5, 6, 10):
+        if not frame.function & 1 and frame.stream in (5, 6, 10):
             self.repeats.answered([frame.system], trio.current_time())
 
     def sent_all(self, frame: Frame, systems: Sequence[int]) -> None:
@@ -220,6 +224,8 @@ class Recorder:
     def state_changed(self, change: LinkChange) -> None:
         body = json.dumps({"state": change.state, "reason": change.reason}).encode()
         self._add(Frame(0, 0, 0, False, 0, body), LINK_CHANGE, microseconds(change.at), 0)
+        if change.state is LinkState.OFFLINE:
+            self.repeats.was_off_line()
 
     def host_ended(self, error: GemError | None) -> None:
         pass

@@ -2,7 +2,7 @@
 
 A record is open until the equipment answers a question that was sent after its acknowledgement. When
 something goes wrong, the open ones become suspects, and each suspect flags one record just like it. If
-the equipment turns out to have given up on one, so do those that were closed within twice T3.
+the equipment turns out to have given up on one, or to be off-line, so do those closed within twice T3.
 """
 
 import bisect
@@ -17,6 +17,7 @@ from ..._link.frame import Frame
 MOST_OPEN = 20_000  # more than can be waiting for their acknowledgement
 _FEW = 256
 _WILL_SEND, _BUSY = 0, 1  # RSDA
+_ALREADY_ON_LINE = b"\x02"  # ONLACK
 _AFTER_DATAID = {3: 1, 9: 2, 11: 1, 13: 1}  # by function of stream 6: how many items to pass over
 
 
@@ -32,6 +33,13 @@ def fingerprint(stream: int, function: int, body: bytes) -> int:
                 start = at + 1 + (body[at] & 3)
                 at = start + int.from_bytes(body[at + 1 : start])
     return hash(body[at:] or body)
+
+
+def is_answer_on_line(frame: Frame) -> bool:
+    """Equipment that is off-line gives some answers, but may discard acknowledgements."""
+    if frame.stream == 1 and frame.function in (14, 18, 66):
+        return frame.function == 18 and frame.body.endswith(_ALREADY_ON_LINE)
+    return frame.function > 0 and not frame.function & 1
 
 
 _RECORD = struct.Struct("qqd")  # seq, fingerprint, and when it came
@@ -173,6 +181,12 @@ class Repeats:
         self._suspect_all(self._last_few)
         self._suspect_all(self._recent)
         self._suspect_the_open()
+
+    def was_off_line(self) -> None:
+        """Some equipment answers S1F1 even then."""
+        self._suspect_all(self._recent)
+        self._suspect_the_open()
+        self._suspected_until = math.inf
 
     def link_ended(self) -> None:
         self._suspect_the_open()

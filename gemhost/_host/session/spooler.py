@@ -98,7 +98,7 @@ class Spooler:
         self._readers: dict[object, bool] = {}  # of events and alarms, and whether each is durable
         self._tracers: set[object] = set()
         self._finished: set[object] = set()  # durable readers that take no more
-        self._is_due = False
+        self._is_due = self._is_put_off = False
         self._saw_outage = False
         self._is_anothers = False
         self._has_complained = False
@@ -118,7 +118,7 @@ class Spooler:
     @property
     def is_empty(self) -> bool:
         """Whether it has been drained or purged since anything may have gone into it."""
-        return not (self._is_due or self.draining.locked() or self._has_complained)
+        return not (self._is_due or self._is_put_off or self.draining.locked() or self._has_complained)
 
     @property
     def is_to_be_drained(self) -> bool:
@@ -246,8 +246,15 @@ class Spooler:
                     return
                 except GemError as error:
                     if self._is_worth_another_try(talk, error):
-                        await trio.sleep(talk.context.timers.t5)
-                        self._is_due = True
+                        await self._put_off(talk.context.timers.t5)
+
+    async def _put_off(self, seconds: float) -> None:
+        self._is_put_off = True
+        try:
+            await trio.sleep(seconds)
+        finally:
+            self._is_put_off = False
+        self._is_due = True
 
     async def _recover(self, talk: Conversation) -> None:
         drainer, start = self.drainer, self.drainer.arrivals
