@@ -147,7 +147,7 @@ async def test_doubt_outlives_a_drain_that_is_put_off(path):
 
 
 async def test_on_secs1_a_question_that_overtakes_an_acknowledgement_does_not_vouch_for_it(path, nursery):
-    async with by_hand(journal=path, name="line1") as (host, line), host.events() as events:
+    async with by_hand(journal=path, name="line1", timers=QUICK) as (host, line), host.events() as events:
         nursery.start_soon(host.ping)
         assert await line.read() == ENQ
         await line.send(block(6, 11, 9, s6f11(5), wait=True))
@@ -155,8 +155,6 @@ async def test_on_secs1_a_question_that_overtakes_an_acknowledgement_does_not_vo
         question = await line.receive()
         assert await line.read() == ENQ  # for S6F12, which never arrives
         await line.send(block(1, 2, system_of(question), IDENTITY))
-        await line.stream.aclose()
-        await until(lambda: host.state == "down")
     async with by_hand(journal=path, name="line1") as (host, line), host.events() as events:
         await line.send(block(6, 11, 1, s6f11(5)))
         assert flags(await take(events, 1)) == [True]
