@@ -185,7 +185,7 @@ class Annotator:
     def review(self) -> float:
         """Close the readings that can be closed. Gives when to look again at the latest."""
         line, now = self._line, trio.current_time()
-        catalog, is_steady = self.catalog(), line.is_ready and not line.plan.has_work()
+        catalog, is_steady = self.catalog(), line.is_steady
         if is_steady and self._is_early:
             # A subscription that is about to open may look up the names that earlier hosts have used.
             self._settles_at = min(self._settles_at, now + self._timers.probe)

@@ -191,8 +191,7 @@ class Recorder:
 
     def _was_told(self, system: int) -> None:
         line = self.line  # the spooler hears of an outage only once the set-up is back
-        is_at_work = line.is_ready and not (line.stalled or line.hindrance or line.plan.has_work())
-        is_spool_empty = is_at_work and self._spooler.is_empty
+        is_spool_empty = self._spooler.is_empty and line.is_steady and not (line.stalled or line.hindrance)
         self.repeats.was_told(system, trio.current_time(), is_spool_empty=is_spool_empty)
         self._note_settled()
 

@@ -13,11 +13,11 @@ import struct
 from collections.abc import Iterable
 
 from ..._link.frame import Frame
+from ..session.establish import ALREADY_ONLINE
 
 MOST_OPEN = 20_000  # more than can be waiting for their acknowledgement
 _FEW = 256
 _WILL_SEND, _BUSY = 0, 1  # RSDA
-_ALREADY_ON_LINE = b"\x02"  # ONLACK
 _AFTER_DATAID = {3: 1, 9: 2, 11: 1, 13: 1}  # by function of stream 6: how many items to pass over
 
 
@@ -38,7 +38,7 @@ def fingerprint(stream: int, function: int, body: bytes) -> int:
 def is_answer_on_line(frame: Frame) -> bool:
     """Equipment that is off-line gives some answers, but may discard acknowledgements."""
     if frame.stream == 1 and frame.function in (14, 18, 66):
-        return frame.function == 18 and frame.body.endswith(_ALREADY_ON_LINE)
+        return frame.function == 18 and frame.body.endswith(bytes([ALREADY_ONLINE]))
     return frame.function > 0 and not frame.function & 1
 
 

@@ -10,11 +10,11 @@ from ..._link.link import Transaction
 from ...errors import AbortedError, DataError, LinkLostError, RejectedError, ReplyTimeoutError
 from ...secs2 import Message
 from .conversation import Conversation, EquipmentOfflineError, primary
+from .establish import ALREADY_ONLINE
 from .line import Line
 from .spooler import Spooler
 
 _LONGEST_PAUSE = 30.0  # between the checks that hints ask for
-_ALREADY_ONLINE = 2  # ONLACK
 _SPACING = 0.02  # seconds between the first checks of links that come up together
 _latest_start: trio.lowlevel.RunVar[float] = trio.lowlevel.RunVar("latest_start", -math.inf)
 
@@ -72,7 +72,7 @@ class Checkup:
             codes = [await self._talk.code(1, 17) for _ in range(2)]
         except (AbortedError, DataError, RejectedError, ReplyTimeoutError):
             return
-        if codes[1] not in (0, _ALREADY_ONLINE) or codes == [0, _ALREADY_ONLINE]:
+        if codes[1] not in (0, ALREADY_ONLINE) or codes == [0, ALREADY_ONLINE]:
             raise EquipmentOfflineError(f"{self._talk.context.name} has gone off-line")
 
     async def ping(self) -> None:
@@ -100,13 +100,13 @@ class Checkup:
 
     async def _is_online_by(self, answered: Transaction | None) -> bool:
         """Raises if it is off-line still. False if S1F17 may have just put it on-line."""
-        talk, code = self._talk, _ALREADY_ONLINE
+        talk, code = self._talk, ALREADY_ONLINE
         if answered and answered.reply and answered.primary.stream == 1:
             with contextlib.suppress(DataError):
                 code = talk.parse(await talk.decoded(answered.reply), shapes.number)
-        if code not in (0, _ALREADY_ONLINE) or (answered and isinstance(answered.error, AbortedError)):
+        if code not in (0, ALREADY_ONLINE) or (answered and isinstance(answered.error, AbortedError)):
             raise EquipmentOfflineError(f"{talk.context.name} has gone off-line")
-        return code == _ALREADY_ONLINE
+        return code == ALREADY_ONLINE
 
     async def _first_answer(
         self, question: Message, after_silence: Message | None = None

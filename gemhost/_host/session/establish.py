@@ -17,6 +17,7 @@ from ...errors import (
 from ...secs2 import L, Message
 from .conversation import Conversation, is_unknown, primary, raise_if_fatal
 
+ALREADY_ONLINE = 2  # ONLACK
 _REQUESTS = {"auto": (13, 65, 1), "S1F13": (13,), "S1F65": (65,), "S1F1": (1,)}
 
 
@@ -190,4 +191,4 @@ async def go_online(talk: Conversation) -> None:
         if is_unknown(error) or not isinstance(error, RejectedError):
             error.args = (f"{error}; for equipment that has no S1F17, connect with online=False",)
         raise
-    talk.check("ONLACK", 0 if code == 2 else code, "go on-line")
+    talk.check("ONLACK", 0 if code == ALREADY_ONLINE else code, "go on-line")

@@ -64,6 +64,11 @@ class Line:
         return self.state is LinkState.READY and self.current is not None and self.current.link.lost is None
 
     @property
+    def is_steady(self) -> bool:
+        """Ready, with no set-up waiting to be made or undone."""
+        return self.is_ready and not self.plan.has_work()
+
+    @property
     def shown_state(self) -> LinkState:
         """To users. The session goes on with its work while it is blocked."""
         return LinkState.BLOCKED if self.hindrance and self.state is LinkState.READY else self.state

@@ -233,7 +233,7 @@ class Spooler:
         line = self._line
 
         def is_time() -> bool:
-            return self._is_due and line.is_ready and not line.plan.has_work() and self._may_drain()
+            return self._is_due and line.is_steady and self._may_drain()
 
         while True:
             await line.changed.until(is_time)
