@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 import numpy
 
-from .._gem.convert import is_record_class
+from .._gem.classes import is_record_class, is_typed_dict, shown_types
 from .._gem.expected import Expected
 from .._gem.jsonable import RECORDS, record_fields
 from .._gem.records import Event, Sample
@@ -23,8 +23,8 @@ def assembled(
     """The Series of a frame, by name."""
     # Checked before the records are read, since a reader may give them only once.
     report = None if report is None else checked_report(report)
-    table = Table(records)
-    if isinstance(report, type):
+    table = Table(records, report)
+    if is_record_class(report):
         _check_fit(report, table)
     elif report is None and expected is not None and expected.report is not None:
         report = checked_report(expected.report)
@@ -47,10 +47,16 @@ def assembled(
     return with_one_text_dtype(series)
 
 
-def _check_fit(report: type, table: Table) -> None:
-    if table.classes and not any(issubclass(found, report) for found in table.classes):
+def _check_fit(report: Any, table: Table) -> None:
+    if table.classes and not any(_is_a(found, report) for found in table.classes):
         names = " and ".join(found.__name__ for found in table.classes)
         raise DataError(f"report={report.__name__} is not what these records hold, which is {names}")
+
+
+def _is_a(found: Any, report: Any) -> bool:
+    if not is_typed_dict(report):
+        return isinstance(found, type) and issubclass(found, report)
+    return found is dict or (is_typed_dict(found) and shown_types(report).keys() <= shown_types(found).keys())
 
 
 def _like_first(table: Table, report: Any) -> Expected:

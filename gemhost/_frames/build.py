@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from .._gem.classes import is_model
 from .._gem.expected import Expected
 from .._gem.profile import Id
 from .._support import import_extra
@@ -45,7 +46,7 @@ def to_frame(
     is_stream = hasattr(records, "__aiter__") or hasattr(records, "drain")
     if is_stream and (expected is None or not isinstance(records, Iterable)):
         raise DataError("to_frame takes a list of records, such as subscription.take(100) or .drain()")
-    is_one = isinstance(records, Mapping) or not isinstance(records, Iterable)
+    is_one = isinstance(records, Mapping) or not isinstance(records, Iterable) or is_model(type(records))
     return DataFrame(assembled([records] if is_one else records, expected, report, _paths(explode)))
 
 

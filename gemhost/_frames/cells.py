@@ -4,10 +4,12 @@ import enum
 import json
 from collections.abc import Callable, Mapping
 from typing import Any
+from uuid import UUID
 
 import numpy
 import pandas
 
+from .._gem.classes import is_root_model
 from .._gem.jsonable import to_jsonable
 from ..secs2 import Item, Message
 from .rows import fields_in, label, name_of
@@ -27,8 +29,10 @@ def scalar(value: Any) -> Any:
         return name_of(value)
     if isinstance(value, str):
         return str.__str__(value)
-    if isinstance(value, Item | Message):
+    if isinstance(value, Item | Message | UUID):
         return str(value)
+    if is_root_model(type(value)):
+        return scalar(value.root)
     if isinstance(value, numpy.datetime64):
         value = pandas.Timestamp(value)
     elif isinstance(value, numpy.number | numpy.bool_):

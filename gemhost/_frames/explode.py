@@ -7,7 +7,7 @@ import attrs
 
 from ..errors import DataError
 from .hints import Hint, Hints, hints_at
-from .rows import Columns, fields_in, flat
+from .rows import Columns, spread
 
 
 @attrs.frozen
@@ -20,14 +20,10 @@ class Elements:
 
 
 def elements_of(name: str, cells: list[Any], hint: Hint, position: str) -> Elements:
-    columns, parents = Columns(), []
+    columns, parents, declared = Columns(), [], hint.element
     for parent, cell in enumerate(cells):
         for place, element in _placed(cell):
-            fields = fields_in(element)
-            if fields is None:
-                columns.add({position: place} if element is None else {position: place, name: element})
-            else:
-                columns.add({position: place, **flat(fields, f"{name}.")})
+            columns.add({position: place} | ({} if element is None else spread(name, element, declared)))
             parents.append(parent)
     found = columns.finished()
     hints = {position: Hint(int, True)}

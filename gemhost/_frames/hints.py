@@ -1,6 +1,5 @@
 """The columns that records will have, and the type of each, from annotations alone."""
 
-import dataclasses
 import types
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
@@ -8,7 +7,7 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 import attrs
 
-from .._gem.convert import fields_of, is_record_class
+from .._gem.classes import is_record_class, is_root_model, refuse_lookalike, shown_types
 from .._gem.expected import Expected
 from .._gem.jsonable import RECORDS
 from .._gem.records import Alarm, Event, LinkChange, Sample
@@ -51,6 +50,7 @@ _HEADS: dict[type, Hints] = {
 def checked_report(report: Any) -> Any:
     if is_record_class(report):
         return report
+    refuse_lookalike(report)
     keys = [*report] if isinstance(report, Iterable) and not isinstance(report, str | bytes) else report
     ReportSpec(keys)
     return keys
@@ -91,7 +91,7 @@ def _of_report(report: Any) -> Hints:
 def _of_record(kind: Any) -> Hints:
     hints = _of_report(kind)
     for name in [name for name in hints if name.partition(".")[0] == "message"]:
-        if _annotations(kind).get("message") in (Message, Message | None):
+        if is_record_class(kind) and shown_types(kind).get("message") in (Message, Message | None):
             del hints[name]
     if isinstance(kind, type) and issubclass(kind, RECORDS):
         for name in ("machine", "seq", "maybe_repeat", "name"):
@@ -102,21 +102,9 @@ def _of_record(kind: Any) -> Hints:
     return hints | ({"alid": Hint(int)} if kind is Alarm else {})
 
 
-def _annotations(cls: Any) -> dict[str, Any]:
-    try:
-        known = {field.name: field.type for field in fields_of(cls)}
-    except DataError:  # annotations that cannot be read still leave the names
-        known = {}
-    if attrs.has(cls):
-        names = [field.name for field in attrs.fields(cls)]
-    else:
-        names = [f.name for f in dataclasses.fields(cls)] if dataclasses.is_dataclass(cls) else cls._fields
-    return {name: known.get(name, Any) for name in names}
-
-
 def _of_class(cls: Any, prefix: str, has_gaps: bool, outer: tuple[Any, ...]) -> Hints:
     hints: Hints = {}
-    for name, kind in _annotations(cls).items():
+    for name, kind in shown_types(cls).items():
         hints |= hints_at(prefix + name, kind, has_gaps, (*outer, cls))
     return hints
 
@@ -130,6 +118,8 @@ def hints_at(name: str, kind: Any, has_gaps: bool, outer: tuple[Any, ...] = ()) 
         members = dict.fromkeys(map(type, arguments)) if origin is Literal else arguments
         some = [member for member in members if member is not type(None)]
         return hints_at(name, some[0] if len(some) == 1 else Any, has_gaps or len(some) < len(members), outer)
+    if is_root_model(kind) and kind not in outer:
+        return hints_at(name, shown_types(kind)["root"], has_gaps, (*outer, kind))
     if is_record_class(kind):
         return {name: Hint()} if kind in outer else _of_class(kind, f"{name}.", has_gaps, outer)
     return {name: Hint(Any if kind is object else kind, has_gaps)}

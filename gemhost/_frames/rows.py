@@ -1,10 +1,13 @@
 """From records to a list of values for each column, in one pass that keeps no record."""
 
 import enum
+import functools
+import types
 from collections.abc import Iterable, Mapping
 from datetime import datetime
-from typing import Any
+from typing import Annotated, Any, Union, get_args, get_origin
 
+from .._gem.classes import is_record_class, is_root_model, is_typed_dict, shown_types, without_root
 from .._gem.jsonable import RECORDS, record_fields
 from .._gem.records import Event, Sample
 from ..errors import DataError
@@ -41,9 +44,13 @@ class Columns:
 
 
 class Table:
-    """`first` is the first record, and `classes` are those of the records' data, in order."""
+    """`first` is the first record, and `classes` are those of the records' data, in order.
 
-    def __init__(self, records: Iterable[object]) -> None:
+    A dict does not know its TypedDict. That of an event is its report's, and any other may be `report`.
+    """
+
+    def __init__(self, records: Iterable[object], report: Any = None) -> None:
+        self._typed_dict = report if is_typed_dict(report) else None
         self.first: Any = None
         self.classes: dict[type, None] = {}
         self._machines: set[str] = set()
@@ -69,15 +76,16 @@ class Table:
             self.classes[type(record)] = None
             if not isinstance(record, Mapping) and isinstance(fields.get("message"), Message | None):
                 fields.pop("message", None)
-            return row | flat(fields)
+            return row | flat(fields, "", self._typed_dict if type(record) is dict else type(record))
         data, values, reports = fields.pop("data"), fields.pop("values"), fields.pop("reports", {})
         content = data if data is not None else {} if "error" in fields else values
+        kind = _class_of_dict(record) if type(data) is dict else type(data)
         if data is not None:
-            self.classes[type(data)] = None
+            self.classes[kind] = None
         elif not values:
             content = {f"report {rptid}": items for rptid, items in reports.items()}
         row |= fields
-        for name, value in flat(content).items():
+        for name, value in flat(content, "", kind).items():
             row[_DISPLACED if name == "machine" and _URL in row else beside(row, name)] = value
         return row
 
@@ -93,6 +101,11 @@ class Table:
                 values = [new if old is None else old for old, new in zip(named[name], values, strict=True)]
             named[name] = values
         return named
+
+
+def _class_of_dict(record: Event[Any] | Sample[Any]) -> Any:
+    report = record._reader and record._reader._spec.given
+    return dict if report is None or isinstance(report, list) else report
 
 
 def beside(taken: Mapping[Any, Any], name: str) -> str:
@@ -113,12 +126,41 @@ def fields_in(value: Any) -> dict[str, Any] | None:
     return None if type(value) in _NEVER_RECORDS else record_fields(value)
 
 
-def flat(record: Any, prefix: str = "") -> dict[str, Any]:
+def flat(record: Any, prefix: str, kind: Any) -> dict[str, Any]:
+    """`kind` is the class of `record`, which may be given as the dict of its fields."""
     columns: dict[str, Any] = {}
     for key, value in (record if isinstance(record, Mapping) else record_fields(record) or {}).items():
         name = prefix + (key if type(key) is str else label(key))
-        if (fields := fields_in(value)) is None:
+        if type(value) in _NEVER_RECORDS and type(value) is not dict:
             columns[name] = value
         else:
-            columns |= flat(fields, f"{name}.")
+            is_dict = type(without_root(value)) is dict
+            columns |= spread(name, value, _field_types(kind).get(key) if is_dict else None)
     return columns
+
+
+def spread(name: str, value: Any, declared: Any) -> dict[str, Any]:
+    """A column for each field of a record, or else one. Only `declared` can tell that a dict is a record."""
+    value = without_root(value)
+    if type(value) is dict:
+        kind = next(
+            (each for each in _typed_dicts(declared) if value.keys() <= _field_types(each).keys()), None
+        )
+        return {name: value} if kind is None else flat(value, f"{name}.", kind)
+    fields = fields_in(value)
+    return {name: value} if fields is None else flat(fields, f"{name}.", type(value))
+
+
+@functools.lru_cache(maxsize=256)
+def _field_types(kind: Any) -> dict[str, Any]:
+    return shown_types(kind) if is_record_class(kind) else {}
+
+
+def _typed_dicts(kind: Any) -> list[Any]:
+    if get_origin(kind) is Annotated:
+        return _typed_dicts(get_args(kind)[0])
+    if get_origin(kind) in (Union, types.UnionType):
+        return [each for member in get_args(kind) for each in _typed_dicts(member)]
+    if is_root_model(kind):
+        return _typed_dicts(_field_types(kind)["root"])
+    return [kind] if is_typed_dict(kind) else []

@@ -12,9 +12,9 @@ from ..errors import DataError
 _Bindings = dict[Any, tuple[Any, ...]]  # for each type parameter its arguments; only `*Ts` has several
 
 
-def without_aliases(kind: Any) -> Any:
-    """Raises `DataError` for an alias that cannot be read, or that contains itself."""
-    return _expand(kind, {}, ())
+def without_aliases(kind: Any, arguments: dict[Any, Any] | None = None) -> Any:
+    """`arguments` fill type variables. Raises `DataError` for an alias that cannot be written out."""
+    return _expand(kind, {parameter: (each,) for parameter, each in (arguments or {}).items()}, ())
 
 
 def _is_alias(kind: Any) -> bool:
@@ -28,10 +28,7 @@ def _expand(kind: Any, bindings: _Bindings, inside: tuple[Any, ...]) -> Any:
     if _is_alias(kind):
         return _value_of(kind, None, inside)
     if origin is Annotated:
-        inner = _expand(given[0], bindings, inside)
-        # The outer marks go first, so that a field's own Vid wins over that of its alias.
-        bare, *marks = get_args(inner) if get_origin(inner) is Annotated else (inner,)
-        return Annotated[bare, *given[1:], *marks]
+        return Annotated[_expand(given[0], bindings, inside), *given[1:]]
     if origin is None or origin is Literal:
         return kind
     arguments = tuple(each for argument in given for each in _spread(argument, bindings, inside))
@@ -41,7 +38,7 @@ def _expand(kind: Any, bindings: _Bindings, inside: tuple[Any, ...]) -> Any:
         return kind
     if origin in (typing.Union, types.UnionType):
         return functools.reduce(operator.or_, arguments)
-    return origin[arguments]
+    return origin[arguments[0] if len(arguments) == 1 else arguments]  # `Required` takes no tuple
 
 
 def _spread(argument: Any, bindings: _Bindings, inside: tuple[Any, ...]) -> tuple[Any, ...]:

@@ -1,17 +1,15 @@
 """Records as data that `json.dumps` takes."""
 
-import dataclasses
 import enum
 import math
 from collections.abc import Iterable, Mapping
 from datetime import datetime
 from typing import Any
 
-import attrs
-
 from ..errors import DataError
 from ..secs2 import Item, Message
 from ..secs2._text import ReadText
+from .classes import is_root_model, values_of
 from .records import Alarm, Event, LinkChange, Sample, TerminalMessage
 
 RECORDS = Event, Sample, Alarm, TerminalMessage, LinkChange
@@ -48,13 +46,7 @@ def _all_fields(record: Any) -> dict[str, Any] | None:
             fields |= {"data": None, "error": str(error)}
         fields["values"] = record.values
         return fields | ({"reports": record.reports} if isinstance(record, Event) else {})
-    if attrs.has(type(record)):
-        return {f.name: getattr(record, f.name) for f in attrs.fields(type(record))}
-    if dataclasses.is_dataclass(record):
-        return {f.name: getattr(record, f.name) for f in dataclasses.fields(record)}
-    if isinstance(record, tuple) and hasattr(record, "_asdict"):
-        return dict(record._asdict())
-    return None
+    return values_of(record)
 
 
 def to_jsonable(record: object) -> Any:
@@ -81,6 +73,8 @@ def to_jsonable(record: object) -> Any:
         case Mapping():
             return {str(to_jsonable(key)): to_jsonable(value) for key, value in record.items()}
     if (fields := record_fields(record)) is not None:
+        if is_root_model(type(record)):
+            return to_jsonable(fields["root"])
         return to_jsonable({name: value for name, value in fields.items() if not name.startswith("_")})
     if hasattr(record, "buffered"):
         raise DataError("to_jsonable takes records, such as subscription.take(100), and not a subscription")

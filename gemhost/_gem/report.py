@@ -7,7 +7,7 @@ import attrs
 
 from ..errors import DataError
 from ..secs2 import Item, L
-from . import convert
+from . import classes, convert
 from .profile import Id, checked_id
 
 T = TypeVar("T")
@@ -30,7 +30,7 @@ class Vid:
 def _vid_in(kind: Any) -> Vid | None:
     """Also finds it in `Annotated[int, Vid(1)] | None`."""
     if get_origin(kind) is Annotated:
-        for mark in get_args(kind)[1:]:
+        for mark in reversed(get_args(kind)[1:]):  # a field's own Vid comes after that of its alias
             if isinstance(mark, Vid):
                 return mark
         return _vid_in(get_args(kind)[0])
@@ -47,8 +47,9 @@ class ReportSpec(Generic[T]):
         self.ids: list[Id] = []
         self.build: Callable[[list[Any]], T]
         self._report = report
-        if convert.is_record_class(report):
-            for field in convert.fields_of(report):
+        classes.refuse_lookalike(report)
+        if classes.is_record_class(report):
+            for field in classes.fields_of(report):
                 vid = _vid_in(field.type)
                 if vid is None:
                     raise DataError(
@@ -66,7 +67,7 @@ class ReportSpec(Generic[T]):
         else:
             example = f" such as [{report!r:.80}]" if isinstance(report, int | str) else ""
             raise DataError(
-                "a report is an attrs class or dataclass whose fields carry Vid, "
+                f"a report is a class whose fields carry Vid ({classes.KINDS}), "
                 f"or a list of IDs{example}, not {report!r:.80}"
             )
 
