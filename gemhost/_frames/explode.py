@@ -23,7 +23,10 @@ def elements_of(name: str, cells: list[Any], hint: Hint, position: str) -> Eleme
     columns, parents, declared = Columns(), [], hint.element
     for parent, cell in enumerate(cells):
         for place, element in _placed(cell):
-            columns.add({position: place} | ({} if element is None else spread(name, element, declared)))
+            row = {position: place}
+            if element is not None:
+                spread(row, name, element, declared)
+            columns.add(row)
             parents.append(parent)
     found = columns.finished()
     hints = {position: Hint(int, True)}

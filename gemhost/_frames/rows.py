@@ -7,13 +7,14 @@ from collections.abc import Iterable, Mapping
 from datetime import datetime
 from typing import Annotated, Any, Union, get_args, get_origin
 
-from .._gem.classes import is_record_class, is_root_model, is_typed_dict, shown_types, without_root
+from .._gem.classes import is_record_class, is_root_model, is_typed_dict, shown_types
 from .._gem.jsonable import RECORDS, record_fields
 from .._gem.records import Event, Sample
 from ..errors import DataError
 from ..secs2 import Message
 
 _NEVER_RECORDS = frozenset({int, float, bool, str, bytes, list, tuple, dict, datetime, type(None)})
+_NEVER_SPREAD = _NEVER_RECORDS - {dict}
 # Whether a nameless machine gets a column is known only after the last record. Until then it, and a
 # report's own field "machine", wait under keys that no column can have.
 _URL, _DISPLACED = object(), object()
@@ -131,24 +132,28 @@ def flat(record: Any, prefix: str, kind: Any) -> dict[str, Any]:
     columns: dict[str, Any] = {}
     for key, value in (record if isinstance(record, Mapping) else record_fields(record) or {}).items():
         name = prefix + (key if type(key) is str else label(key))
-        if type(value) in _NEVER_RECORDS and type(value) is not dict:
+        if type(value) in _NEVER_SPREAD:
             columns[name] = value
         else:
-            is_dict = type(without_root(value)) is dict
-            columns |= spread(name, value, _field_types(kind).get(key) if is_dict else None)
+            spread(columns, name, value, _field_types(kind).get(key) if type(value) is dict else None)
     return columns
 
 
-def spread(name: str, value: Any, declared: Any) -> dict[str, Any]:
-    """A column for each field of a record, or else one. Only `declared` can tell that a dict is a record."""
-    value = without_root(value)
-    if type(value) is dict:
-        kind = next(
-            (each for each in _typed_dicts(declared) if value.keys() <= _field_types(each).keys()), None
-        )
-        return {name: value} if kind is None else flat(value, f"{name}.", kind)
-    fields = fields_in(value)
-    return {name: value} if fields is None else flat(fields, f"{name}.", type(value))
+def spread(columns: dict[Any, Any], name: str, value: Any, declared: Any) -> None:
+    """Adds a column for each field of a record, or else one. Only `declared` marks a dict as a record."""
+    kind: Any = type(value)
+    if kind is dict:
+        fitting = (each for each in _typed_dicts(declared) if value.keys() <= _field_types(each).keys())
+        kind = next(fitting, None)
+        fields = None if kind is None else value
+    else:
+        fields = fields_in(value)
+    if fields is None:
+        columns[name] = value
+    elif is_root_model(kind):
+        spread(columns, name, value.root, kind)
+    else:
+        columns |= flat(fields, f"{name}.", kind)
 
 
 @functools.lru_cache(maxsize=256)

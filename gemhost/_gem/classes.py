@@ -2,6 +2,7 @@
 
 import collections
 import dataclasses
+import enum
 import functools
 import sys
 import types
@@ -15,6 +16,7 @@ from ..errors import DataError
 from .aliases import without_aliases
 
 KINDS = "an attrs class or dataclass, a named tuple, a TypedDict, a pydantic model"
+_USUAL_METACLASSES = type, enum.EnumType  # ruled out first, since a missing attribute is slow to find
 
 
 class Field(NamedTuple):
@@ -46,11 +48,12 @@ def is_typed_dict(kind: Any) -> bool:
 
 def is_model(kind: Any) -> bool:
     """A `BaseModel` of pydantic 2."""
-    return isinstance(kind, type) and hasattr(kind, "__pydantic_root_model__")
+    return isinstance(kind, type) and hasattr(kind, "__pydantic_generic_metadata__")
 
 
 def is_root_model(kind: Any) -> bool:
-    return getattr(kind, "__pydantic_root_model__", False) is True
+    """Its instance stands for the one value in it."""
+    return type(kind) not in _USUAL_METACLASSES and getattr(kind, "__pydantic_root_model__", False) is True
 
 
 def is_pydantic(kind: Any) -> bool:
@@ -101,42 +104,38 @@ def shown_types(cls: Any) -> dict[str, Any]:
     """What an instance holds, with `Any` where the annotations cannot be read."""
     try:
         fields = fields_of(cls)
-    except DataError:
+    except Exception:  # an annotation that is text can raise anything
         fields = []
     known = {field.name: field.type for field in fields}
     if is_typed_dict(cls):
         known |= {field.name: field.type | None for field in fields if field.has_default}
         names = [*(get_origin(cls) or cls).__annotations__]
-    elif is_pydantic(cls):
-        known |= {name: _computed_type(each.info) for name, each in _computed(cls).items()}
-        names = _shown_names(cls)
-    elif attrs.has(cls):
-        names = [field.name for field in attrs.fields(cls)]
     else:
-        names = [f.name for f in dataclasses.fields(cls)] if dataclasses.is_dataclass(cls) else cls._fields
+        names = _layout(cls)[0] or getattr(cls, "_fields", [])
+    if is_pydantic(cls):
+        known |= {name: _computed_type(each.info) for name, each in _computed(cls).items()}
     return {name: known.get(name, Any) for name in names}
 
 
 def values_of(record: Any) -> dict[str, Any] | None:
     """None for what is no instance of a record class. That of a TypedDict is a dict like any other."""
     cls: Any = type(record)
+    names, may_have_extras = _layout(cls)
+    if names is None:
+        return dict(record._asdict()) if isinstance(record, tuple) and hasattr(record, "_asdict") else None
+    values = {name: getattr(record, name) for name in names}
+    return values | (record.__pydantic_extra__ or {}) if may_have_extras else values
+
+
+@functools.lru_cache(maxsize=256)
+def _layout(cls: Any) -> tuple[list[str] | None, bool]:
+    """The attributes that an instance shows, and whether it may have more."""
     if attrs.has(cls):
-        return {f.name: getattr(record, f.name) for f in attrs.fields(cls)}
-    if hasattr(cls, "__pydantic_validator__") and is_pydantic(cls):
-        values = {name: getattr(record, name) for name in _shown_names(cls)}
-        return values | (getattr(record, "__pydantic_extra__", None) or {})
-    if dataclasses.is_dataclass(record):
-        return {f.name: getattr(record, f.name) for f in dataclasses.fields(record)}
-    if isinstance(record, tuple) and hasattr(record, "_asdict"):
-        return dict(record._asdict())
-    return None
-
-
-def without_root(value: Any) -> Any:
-    """A `RootModel` stands for the one value in it."""
-    while is_root_model(type(value)):
-        value = value.root
-    return value
+        return [field.name for field in attrs.fields(cls)], False
+    if is_pydantic(cls):  # what pydantic itself would dump
+        stored = [name for name, info in _infos(cls).items() if not (info.exclude or info.init_var)]
+        return [*stored, *_computed(cls)], is_model(cls)
+    return [field.name for field in dataclasses.fields(cls)] if dataclasses.is_dataclass(cls) else None, False
 
 
 def _has_default(field: "dataclasses.Field[Any]") -> bool:
@@ -232,10 +231,3 @@ def _computed_type(info: Any) -> Any:
         return without_aliases(typing.get_type_hints(getter).get("return", Any))
     except (NameError, TypeError, DataError):
         return Any
-
-
-@functools.lru_cache(maxsize=256)
-def _shown_names(cls: Any) -> list[str]:
-    """Those that pydantic itself would dump."""
-    stored = [name for name, info in _infos(cls).items() if not (info.exclude or info.init_var)]
-    return [*stored, *_computed(cls)]
