@@ -22,6 +22,7 @@ from ._host.services.limits import Limit, VariableLimits
 from ._host.services.recipes import RecipeResult
 from ._host.session.establish import Identity
 from ._link.settings import Timers
+from ._lists.entries import AlarmEntry, EventEntry, VariableEntry
 from ._version import __version__
 from .errors import (
     AbortedError,
@@ -45,6 +46,7 @@ from .secs2 import Message, parse_sml
 __all__ = [
     "AbortedError",
     "Alarm",
+    "AlarmEntry",
     "AlarmInfo",
     "BufferOverflowError",
     "Catalog",
@@ -55,6 +57,7 @@ __all__ = [
     "ControlState",
     "DataError",
     "Event",
+    "EventEntry",
     "EventInfo",
     "FormattedRecipe",
     "GemError",
@@ -87,6 +90,7 @@ __all__ = [
     "TerminalMessage",
     "Timers",
     "UnknownIdError",
+    "VariableEntry",
     "VariableInfo",
     "VariableLimits",
     "VerificationError",

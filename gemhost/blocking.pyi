@@ -339,6 +339,12 @@ class Host(HostMirror):
 
         Where it has no list, the profile's names stand in.
         """
+    def learn_profile(self) -> Profile:
+        """The profile of this connection, with what the equipment lists and the formats of its values.
+
+        It only reads: the lists of `catalog`, and each variable (S1F3, S2F13). Where the equipment and
+        the profile differ, the equipment's word is taken, with a warning. Raises `AbortedError` off-line.
+        """
     def list_alarms(self, *alids: Id, enabled: bool = False) -> Table[AlarmInfo]:
         """These alarms or all (S5F5), or only the `enabled` ones (S5F7). Raises `UnknownIdError`."""
     def active_alarms(self) -> Table[AlarmInfo]:

@@ -2,6 +2,7 @@
 
 import functools
 import operator
+import os
 import zlib
 from collections.abc import Iterator, Mapping
 from types import MappingProxyType
@@ -9,6 +10,8 @@ from typing import Any, TypeAlias
 
 import attrs
 
+from .._lists.entries import CLASSES, Entry, in_order
+from .._lists.named import NamedIds
 from ..errors import DataError
 from ..secs2 import U4, A, Item
 from ..secs2._items import Integers
@@ -38,7 +41,9 @@ def _frozen(mapping: Mapping[Any, Any]) -> Mapping[Any, Any]:
 
 
 def _name_table(names: Mapping[str, Id]) -> Mapping[str, Id]:
-    return _frozen({name: checked_id(number, "profile ID") for name, number in names.items()})
+    if isinstance(names, NamedIds):
+        return names
+    return NamedIds({name: checked_id(number, "profile ID") for name, number in names.items()})
 
 
 def _format_table(formats: Mapping[str, type[Item]]) -> Mapping[str, type[Item]]:
@@ -57,7 +62,9 @@ class Profile:
         and the equipment refuses that, the host tries the format of the equipment's own IDs.
     id_formats: exceptions to it, by kind: "VID", "CEID", "RPTID", "ALID", "DATAID", "TRID", and
         "COUNT" for lengths and sample counts (U4 unless named here).
-    variables, events, alarms: names and their IDs.
+    variables, events, alarms: names and their IDs. The names of `entries` are among them.
+    entries: what is known of each ID: formats, units, ranges and descriptions.
+    model, revision: of the software that the IDs are from. Other equipment then draws a warning.
     codes: vendor meanings of acknowledge codes, as `{"HCACK": {7: "unknown recipe"}}`.
     inquire: whether to ask (S2F39, S7F1) before sending a multiblock message.
     array_requests: send the VIDs of S1F3 and S2F13 as one array, as legacy equipment wants.
@@ -82,8 +89,33 @@ class Profile:
     clock_digits: int | None = None
     spool_state_vid: Id | None = None
     enabled_events_vid: Id | None = None
+    model: str = ""
+    revision: str = ""
+    entries: tuple[Entry, ...] = attrs.field(default=(), converter=in_order, hash=False)
+
+    @staticmethod
+    def load(
+        *paths: str | os.PathLike[str], kind: str | None = None, encoding: str | None = None
+    ) -> "Profile":
+        """Read a vendor's lists: CSV or other delimited text, workbooks, SEDD XML, or `probe --json`.
+
+        kind: what a table lists if neither its header, sheet nor file name says: "variables",
+            "constants", "events" or "alarms", or SVID, DVID, ECID, CEID or ALID.
+        encoding: of a text that is neither UTF-8 nor UTF-16.
+
+        Raises `DataError` with the file, sheet, row and cause. Whatever is left out is logged as a warning.
+        """
+        from .._lists.load import load  # only those who read lists pay for importing it
+
+        found = load(paths, kind, encoding)
+        name = found.model or Profile().name
+        return Profile(name=name, model=found.model, revision=found.revision, entries=found.entries)
 
     def __attrs_post_init__(self) -> None:
+        for field, cls in CLASSES.items():
+            names: NamedIds = getattr(self, field)
+            own = [entry for entry in self.entries if type(entry) is cls]
+            object.__setattr__(self, field, names.with_entries(own))
         for kind, form in {"VID": self.id_format, **self.id_formats}.items():
             if kind not in _KINDS:
                 raise DataError(f"{kind!r} is not a kind of ID; the kinds are {', '.join(_KINDS)}")
@@ -94,12 +126,25 @@ class Profile:
 
     def __reduce__(self) -> tuple[Any, ...]:
         def thawed(value: Any) -> Any:
+            if isinstance(value, NamedIds):
+                return value.given
             return {key: thawed(each) for key, each in value.items()} if isinstance(value, Mapping) else value
 
         return functools.partial(Profile, **thawed(attrs.asdict(self, recurse=False))), ()
 
     def __repr__(self) -> str:
         return f"<Profile {self.name}: {len(self.variables)} variables, {len(self.events)} events>"
+
+
+def names_in(profile: Profile, field: str) -> NamedIds:
+    """`field` is "variables", "events" or "alarms"."""
+    names: NamedIds = getattr(profile, field)
+    return names
+
+
+def all_entries(profile: Profile) -> tuple[Entry, ...]:
+    """With one for each ID that has nothing but a name."""
+    return in_order(entry for field in CLASSES for entry in names_in(profile, field).entries(CLASSES[field]))
 
 
 class IdFormat:

@@ -8,7 +8,7 @@ import attrs
 
 from .._gem import shapes
 from .._gem.control import ControlState
-from .._gem.profile import Id
+from .._gem.profile import Id, Profile
 from .._gem.records import Alarm, Event, LinkChange, LinkState, Sample
 from .._gem.report import ReportSpec
 from .._gem.tables import AlarmInfo, Catalog, Table, html_table
@@ -318,6 +318,16 @@ class Host:
         Where it has no list, the profile's names stand in.
         """
         return await catalog(self._line.talk(), self._parts.events, self._parts.alarms)
+
+    async def learn_profile(self) -> Profile:
+        """The profile of this connection, with what the equipment lists and the formats of its values.
+
+        It only reads: the lists of `catalog`, and each variable (S1F3, S2F13). Where the equipment and
+        the profile differ, the equipment's word is taken, with a warning. Raises `AbortedError` off-line.
+        """
+        from .services.learning import learn_profile  # only those who call this pay for importing it
+
+        return await learn_profile(self._line)
 
     async def list_alarms(self, *alids: Id, enabled: bool = False) -> Table[AlarmInfo]:
         """These alarms or all (S5F5), or only the `enabled` ones (S5F7). Raises `UnknownIdError`."""

@@ -19,7 +19,7 @@ def _unmarked_utf32(data: bytes) -> str | None:
     return None
 
 
-def _wide_charset(data: bytes) -> str | None:
+def wide_charset(data: bytes) -> str | None:
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -37,7 +37,7 @@ def _wide_charset(data: bytes) -> str | None:
 
 def sml_text(data: bytes) -> tuple[str, bool]:
     """The text of an SML file, and whether it is in a legacy code page, which is read as Windows-1252."""
-    charset = _wide_charset(data)
+    charset = wide_charset(data)
     try:
         return data.decode(charset or "utf-8"), False
     except UnicodeError as error:
@@ -64,7 +64,7 @@ def log_text(data: bytes) -> tuple[str, bool]:
     A log may be damaged anywhere, and may end inside a character.
     """
     data = _without_hole(data)
-    if charset := _wide_charset(data):
+    if charset := wide_charset(data):
         return data.decode(charset, "replace"), False
     data = data.removeprefix(codecs.BOM_UTF8)
     try:
@@ -92,7 +92,7 @@ class LogDecoder:
             has_a_line = len(data) >= 4 and (b"\n" in data or b"\r" in data)
             if not (is_urgent or has_a_line or len(data) >= _SAMPLE):
                 return ""
-            if charset := _wide_charset(data):
+            if charset := wide_charset(data):
                 self._decoder = codecs.getincrementaldecoder(charset)("replace")
             else:
                 self._decoder = codecs.getincrementaldecoder("utf-8")()

@@ -16,6 +16,7 @@ from ..._gem.setup.steps import Want
 from ..._gem.shapes import Layouts, Reports
 from ..._link.frame import Frame
 from ...errors import DataError, GemError
+from ..session import namesakes
 from ..session.conversation import Conversation
 from ..session.knowledge import Reading
 from ..session.slices import LARGE
@@ -121,7 +122,8 @@ class EventFeed(RecordFeed[Event[T], Frame], Generic[T]):
 
     async def prepare(self, talk: Conversation) -> None:
         ceids = await self._events.names.resolve(talk, self._given)
-        vids = await self._events.variables.resolve(talk, self._spec.ids if self._spec else ())
+        given = self._spec.ids if self._spec else ()
+        vids = await self._events.variables.resolve(talk, given, namesakes.REPORTED)
         if self not in self.line.plan:
             return
         self._use(ceids, vids)

@@ -18,7 +18,7 @@ from ..._link.frame import Frame
 from ...errors import DataError, RefusedError, RejectedError
 from ...secs2 import A, Item, L, Message
 from ...secs2._sliced import Sliced, sliced_values
-from ..session import id_formats, namelists
+from ..session import id_formats, namelists, namesakes
 from ..session.conversation import Conversation, primary
 from ..session.line import Line
 from ..session.names import Names
@@ -134,7 +134,7 @@ class TraceFeed(Feed[Sample[T]], Generic[T]):
         super().stop_listening()
 
     async def prepare(self, talk: Conversation) -> None:
-        reader = await self._traces.variables.reader(talk, self.spec)
+        reader = await self._traces.variables.reader(talk, self.spec, namesakes.STATUS)
         if self._target is not None:
             self._target = self._target[0], reader  # its names may stand for other VIDs now
         elif self in self.line.plan:

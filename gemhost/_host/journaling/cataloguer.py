@@ -5,7 +5,7 @@ from typing import Any
 
 import attrs
 
-from ..._gem.profile import Id, Profile
+from ..._gem.profile import Id, Profile, names_in
 from ..._journal.format import sealed
 from ..._journal.notes import FIELDS, Catalog, NameLists, Names
 from ..._journal.writer import Writer
@@ -16,7 +16,7 @@ from .past import Past
 
 @functools.lru_cache(maxsize=64)
 def _names_in(profile: Profile) -> Names:
-    return Names.of({field: [[*pair] for pair in getattr(profile, field).items()] for field in FIELDS})
+    return Names.of({field: [[*pair] for pair in names_in(profile, field).pairs()] for field in FIELDS})
 
 
 def _merged(old: list[list[Any]], fresh: list[tuple[str, Id]]) -> list[list[Any]]:

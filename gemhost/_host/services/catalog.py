@@ -1,5 +1,6 @@
 """`host.catalog()`: the equipment's lists, completed from the profile."""
 
+from ..._gem.profile import names_in
 from ..._gem.tables import Catalog, EventInfo, Table, VariableInfo
 from ..delivery.alarms import Alarms
 from ..delivery.events import Events
@@ -21,12 +22,12 @@ async def catalog(talk: Conversation, events: Events, alarms: Alarms) -> Catalog
     variables = {entry.vid: entry for entry in status + data}
     if answers["S1F11"] is None or answers["S1F21"] is None:
         constant_ids = {entry.vid for entry in constants}
-        for name, vid in profile.variables.items():
+        for name, vid in names_in(profile, "variables").pairs():
             if vid not in constant_ids:
                 variables.setdefault(vid, VariableInfo(vid, name))
     all_events = {entry.ceid: entry for entry in named_events}
     if answers["S1F23"] is None:
-        for name, ceid in profile.events.items():
+        for name, ceid in names_in(profile, "events").pairs():
             all_events.setdefault(ceid, EventInfo(ceid, name))
     unanswered = tuple(name for name, answer in answers.items() if answer is None)
     return Catalog(

@@ -9,7 +9,7 @@ from ..._gem import codes, shapes
 from ..._gem.profile import Id
 from ...errors import DataError, RefusalDetail
 from ...secs2 import B, Item, L
-from ..session import id_formats
+from ..session import id_formats, namesakes
 from ..session.conversation import Conversation
 from ..session.line import Line
 from ..session.names import Names
@@ -50,7 +50,8 @@ class Limits:
         LVACK and LIMITACK of each faulty entry in `details`.
         """
         talk = self._line.talk()
-        table = list(zip(await self._names.resolve(talk, limits), map(list, limits.values()), strict=True))
+        vids = await self._names.resolve(talk, limits, namesakes.STATUS)
+        table = list(zip(vids, map(list, limits.values()), strict=True))
         for vid, own in table:
             if not own or not all(isinstance(limit, Limit) for limit in own):
                 raise DataError(
@@ -79,7 +80,9 @@ class Limits:
         if vids:
             talk = self._line.talk()
             await self._send(
-                talk, [(vid, L()) for vid in await self._names.resolve(talk, vids)], "remove limits"
+                talk,
+                [(vid, L()) for vid in await self._names.resolve(talk, vids, namesakes.STATUS)],
+                "remove limits",
             )
 
     async def clear(self) -> None:
@@ -108,7 +111,7 @@ class Limits:
         """
         talk = self._line.talk()
         ids = talk.context.ids
-        wanted = await self._names.resolve(talk, vids)
+        wanted = await self._names.resolve(talk, vids, namesakes.STATUS)
         reply = await id_formats.ask(talk, 2, 47, lambda: L(*map(ids.vid.item, wanted)))
         found = talk.parse(
             reply, lambda body: {ids.vid.read(vid): _limits(own) for vid, own in shapes.rows(body, 2)}

@@ -3,14 +3,14 @@
 For any other variable it gives an empty item, which may also be a true value, or it refuses the request.
 """
 
-from collections.abc import Awaitable, Callable, Iterable, Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from functools import partial
 
 from ..._gem.profile import Id
 from ...errors import AbortedError, DataError, GemError, RejectedError, ReplyTimeoutError, UnknownIdError
 from ...secs2 import B, Item, L, Message
 from ...secs2._items import Text
-from ..session import certain, id_formats, namelists
+from ..session import certain, id_formats, namelists, namesakes
 from ..session.conversation import Conversation, is_illegal_data, primary
 
 By = tuple[int, int]
@@ -18,8 +18,6 @@ By = tuple[int, int]
 STATUS, CONSTANTS = (1, 3), (2, 13)
 _OTHER = {STATUS: CONSTANTS, CONSTANTS: STATUS}
 _CLASS = {STATUS: "SV", CONSTANTS: "EC"}
-_LIST = {STATUS: "S1F11", CONSTANTS: "S2F29"}
-_CALL = {STATUS: "host.read()", CONSTANTS: "host.constants.read()"}
 _OR_UNLISTED = ", unless it is a data variable (DV), which comes only in the report of an event"
 
 
@@ -111,32 +109,13 @@ async def _values_by(talk: Conversation, by: By, vids: list[Id], of_its_class: l
     return found
 
 
-def _names(talk: Conversation, by: By) -> dict[Id, str]:
-    """As far as its list has been asked for."""
-    key = "names", by
-    if key not in talk.cache and (entries := talk.cache.get(_LIST[by])) is not None:
-        talk.cache[key] = {entry.vid: entry.name.strip().casefold() for entry in entries if entry.name}
-    return talk.cache.get(key, {})  # type: ignore[no-any-return]
-
-
 async def _without_namesakes(talk: Conversation, by: By, found: dict[Id, Item]) -> dict[Id, Item]:
     """Some equipment numbers its status variables and its constants apart, so that one VID stands for two."""
     if "SV" not in (await namelists.classes_of(talk, [*found]) or {}).values():
         return found
-    for name in _LIST.values():
+    for name in ("S1F11", "S2F29"):
         await namelists.whole_list(talk, name)
-    own, others = _names(talk, by), _names(talk, _OTHER[by])
+    own, others = (namesakes.listed(talk, _CLASS[each]) for each in (by, _OTHER[by]))
     return {
         vid: item for vid, item in found.items() if vid not in own or own[vid] == others.get(vid, own[vid])
     }
-
-
-def check_names(talk: Conversation, by: By, resolved: Iterable[tuple[Id, Id]]) -> None:
-    """On such equipment, this message would give another variable's value for a name of the other class."""
-    own, others = _names(talk, by), _names(talk, _OTHER[by])
-    for given, vid in resolved:
-        if isinstance(given, str) and others.get(vid) == given.casefold() != own.get(vid, given.casefold()):
-            raise DataError(
-                f"a status variable and a constant share the VID {vid!r}: "
-                f"read {given!r} with {_CALL[_OTHER[by]]}"
-            )

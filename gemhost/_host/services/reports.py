@@ -10,7 +10,7 @@ from ..._gem.records import Event
 from ...errors import DataError, UnknownIdError
 from ...secs2 import Message
 from ..delivery.events import Events
-from ..session import id_formats
+from ..session import id_formats, namesakes
 from ..session import report_messages as send
 
 
@@ -41,7 +41,9 @@ class Reports:
         talk = self._line.talk()
         table = {}
         for rptid, given in zip(self._rptids(reports), reports.values(), strict=True):
-            table[rptid] = tuple(await self._events.variables.resolve(talk, _several(given)))
+            table[rptid] = tuple(
+                await self._events.variables.resolve(talk, _several(given), namesakes.REPORTED)
+            )
             if not table[rptid]:
                 raise DataError(f"report {rptid!r} has no VIDs; to delete it, call reports.delete({rptid!r})")
         if table:

@@ -1,12 +1,10 @@
 """GEM's standard status variables: the control state, and the alarms that are set."""
 
-import re
-
 import attrs
 
-from ..._gem import shapes
+from ..._gem import shapes, standard
 from ..._gem.control import ControlState, control_state_in
-from ..._gem.profile import Id
+from ..._gem.profile import Id, names_in
 from ..._gem.tables import AlarmInfo, Table
 from ...errors import AbortedError, DataError, GemError, UnknownIdError
 from ..delivery.alarms import Alarms
@@ -15,32 +13,21 @@ from ..session.conversation import Conversation, EquipmentOfflineError
 from ..session.names import Names
 from .reading import STATUS, read_items
 
-# As in "GemControlState", "SV_CONTROL_STATE" and "Control State".
-_DECORATION = re.compile(r"[\W_]+")
-_PREFIX = re.compile(r"^(sv)?(gem)?(current)?")
 
-
-def _matches(pairs: list[tuple[str, Id]], *names: str) -> list[Id]:
-    """Those with the standard name itself, or else with a vendor's spelling of it."""
-    plain = [(_DECORATION.sub("", name).casefold(), vid) for name, vid in pairs if len(name) < 80]
-    exact = [vid for name, vid in plain if name == names[0]]
-    return [*dict.fromkeys(exact or (vid for name, vid in plain if _PREFIX.sub("", name) in names))]
-
-
-async def _standard_vid(talk: Conversation, variables: Names, *names: str) -> Id | None:
-    key = "standard", names
+async def _standard_vid(talk: Conversation, variables: Names, name: str) -> Id | None:
+    key = "standard", name
     if talk.cache.get(key) is None:
-        found = _matches([*talk.context.profile.variables.items()], *names)
+        found = standard.matches(names_in(talk.context.profile, "variables").pairs(), name)
         if not found:
             listed = await namelists.whole_list(talk, "S1F11", patient=True) or ()
-            found = _matches([(entry.name, entry.vid) for entry in listed], *names)
+            found = standard.matches(((entry.name, entry.vid) for entry in listed), name)
         talk.cache[key] = variables.format.read(found[0]) if len(found) == 1 else None
     return talk.cache[key]  # type: ignore[no-any-return]
 
 
 async def control_state(talk: Conversation, variables: Names) -> ControlState:
     try:
-        vid = await _standard_vid(talk, variables, "controlstate")
+        vid = await _standard_vid(talk, variables, "ControlState")
         if vid is None:
             raise UnknownIdError(
                 f"{talk.context.name} lists no single variable named ControlState: "
@@ -58,7 +45,7 @@ async def control_state(talk: Conversation, variables: Names) -> ControlState:
 async def active_alarms(talk: Conversation, variables: Names, alarms: Alarms) -> Table[AlarmInfo]:
     """The variable goes first, since some equipment lists every alarm as cleared."""
     alids = None
-    if (vid := await _standard_vid(talk, variables, "alarmsset", "alarmset")) is not None:
+    if (vid := await _standard_vid(talk, variables, "AlarmsSet")) is not None:
         value = (await read_items(talk, STATUS, [vid]))[vid].value
         try:
             alids = [] if value in shapes.EMPTY else [*map(alarms.names.format.read, shapes.several(value))]

@@ -5,25 +5,23 @@ from typing import Any, TypeVar, overload
 
 from ..._gem import formats
 from ..._gem.profile import Id
-from ..._gem.report import Reader, ReportSpec
+from ..._gem.report import ReportSpec
 from ..._gem.tables import ConstantInfo, Table
 from ...errors import DataError, UnknownIdError
 from ...secs2 import Item, L
 from ...secs2._sliced import sliced_plain
-from ..session import id_formats, namelists
+from ..session import id_formats, namelists, namesakes
 from ..session.conversation import Conversation
 from ..session.line import Line
 from ..session.names import Names
 from ..session.slices import Rows, in_turns
-from .reading import CONSTANTS, check_names, read_any_class, read_items
+from .reading import CONSTANTS, read_any_class, read_items
 
 T = TypeVar("T")
 
 
 async def read(talk: Conversation, names: Names, by: tuple[int, int], spec: ReportSpec[T]) -> T:
-    vids = await names.resolve(talk, spec.ids)
-    check_names(talk, by, zip(spec.ids, vids, strict=True))
-    reader = Reader(spec, vids)
+    reader = await names.reader(talk, spec, namesakes.CONSTANTS if by == CONSTANTS else namesakes.STATUS)
     items = await read_any_class(talk, by, reader.vids)
     return reader.read(await _values(items), f"S{by[0]}F{by[1] + 1}", lambda: items)
 
@@ -73,7 +71,7 @@ class Constants:
         Raises `DataError` for a value that the format cannot hold, and `RefusedError`.
         """
         talk = self._line.talk()
-        vids = await self._names.resolve(talk, values)
+        vids = await self._names.resolve(talk, values, namesakes.CONSTANTS)
         plain = [vid for vid, value in zip(vids, values.values(), strict=True) if not isinstance(value, Item)]
         models = await read_items(talk, CONSTANTS, plain)
         entries = [
@@ -92,7 +90,7 @@ class Constants:
         """Name, range, default and units of these constants, or of all (S2F29). Raises `UnknownIdError`."""
         talk = self._line.talk()
         forms = talk.context.ids
-        vids = await self._names.resolve(talk, ids)
+        vids = await self._names.resolve(talk, ids, namesakes.CONSTANTS)
         reply = await id_formats.ask(talk, 2, 29, lambda: L(*map(forms.vid.item, vids)))
         entries = await talk.parsed(reply, Rows(namelists.constants, forms))
         described = {entry.vid for entry in entries if entry.name or entry.default is not None}

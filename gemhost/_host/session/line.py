@@ -9,6 +9,7 @@ from typing import Protocol
 import trio
 
 from ..._gem.records import LinkChange, LinkState
+from ..._lists.entries import tidy
 from ...errors import GemError, LinkLostError
 from .context import Context
 from .conversation import Conversation
@@ -49,6 +50,7 @@ class Line:
         self.stalled = False  # the plan has work, but the equipment is off-line
         self.is_check_due = False  # something hints that the equipment is not as we think
         self._heartbeat = -math.inf, math.inf  # the last S1F1, and the gap before it
+        self._compared = Identity()  # with the profile's
         self.era = 0  # rises whenever the equipment may have changed
 
     def talk(self) -> Conversation:
@@ -118,6 +120,24 @@ class Line:
             if before not in (self.identity, Identity()):
                 self.context.log.info("%s is now %r; restoring its set-up", self.context.name, found)
                 self.start_afresh()
+
+    def compare_software(self) -> None:
+        """The profile's IDs are taken on trust, and other software may number its variables otherwise."""
+        if self.identity == self._compared:
+            return
+        self._compared, profile = self.identity, self.context.profile
+        own, expected = (
+            (tidy(self.identity.model), tidy(self.identity.revision)),
+            (profile.model, profile.revision),
+        )
+        if any(one and other and one != other for one, other in zip(own, expected, strict=True)):
+            self.context.log.warning(
+                "%s is %.80r, but its profile is of %.80r: an ID may now stand for something else. "
+                "Run `gemhost profile` again, and compare",
+                self.context.name,
+                " ".join(own).strip(),
+                " ".join(expected).strip(),
+            )
 
     def asked_if_there(self) -> None:
         """S1F1 is mostly a heartbeat. Out of step, it may be how the equipment says that it has restarted."""

@@ -3,15 +3,15 @@
 import difflib
 import functools
 import itertools
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 
 import trio
 
 from ..._gem.name_table import NameTable
-from ..._gem.profile import Id, IdFormat, Profile, checked_id
+from ..._gem.profile import Id, IdFormat, Profile, checked_id, names_in
 from ..._gem.report import Reader, ReportSpec, T
 from ...errors import UnknownIdError
-from . import namelists
+from . import namelists, namesakes
 from .conversation import Conversation
 from .line import Line
 from .slices import ROWS
@@ -20,8 +20,7 @@ from .slices import ROWS
 @functools.lru_cache(maxsize=64)
 def _profile_table(profile: Profile, field: str) -> NameTable:
     """Shared, because a factory has many hosts and few profiles."""
-    names: Mapping[str, Id] = getattr(profile, field)
-    return NameTable(names.items())
+    return NameTable(names_in(profile, field).pairs())
 
 
 class Names:
@@ -99,11 +98,18 @@ class Names:
         found = [self.known(each) for each in given]
         return None if None in found else [each for each in found if each is not None]
 
-    async def resolve(self, talk: Conversation, given: Iterable[object]) -> list[Id]:
-        return [await self._resolve(talk, each) for each in self.checked(given)]
+    async def resolve(
+        self, talk: Conversation, given: Iterable[object], served: tuple[str, ...] = ()
+    ) -> list[Id]:
+        """`served` are the classes of variable that the message with these VIDs is for."""
+        wanted = self.checked(given)
+        found = [await self._resolve(talk, each) for each in wanted]
+        if served:
+            await namesakes.check(talk, served, zip(wanted, found, strict=True))
+        return found
 
-    async def reader(self, talk: Conversation, spec: ReportSpec[T]) -> Reader[T]:
-        return Reader(spec, await self.resolve(talk, spec.ids))
+    async def reader(self, talk: Conversation, spec: ReportSpec[T], served: tuple[str, ...]) -> Reader[T]:
+        return Reader(spec, await self.resolve(talk, spec.ids, served))
 
     async def _resolve(self, talk: Conversation, given: Id) -> Id:
         sources = {"variables": ["S1F11", "S2F29", "S1F21"], "events": ["S1F23"], "alarms": ["S5F5"]}[

@@ -210,6 +210,7 @@ class Session:
         else:
             await self._first_look(talk)
         self._was_ready = True
+        line.compare_software()
         self._enter_steady_state()
         error: GemError | None = None
         async with trio.open_nursery() as nursery:

@@ -1,0 +1,95 @@
+"""Reading lists from files. What a file is follows from its content."""
+
+import codecs
+import os
+import re
+from collections.abc import Sequence
+
+from ..errors import DataError
+from . import decoding, delimited, probed, rows, sedd, tables, words, workbook
+from .collation import Collation, Found
+from .limits import MOST_BYTES, within
+from .remarks import Remarks
+
+Path = str | os.PathLike[str]
+
+_XML = re.compile(r"\s*<(\?xml|!|html|table|([\w.-]+:)?DataDictionary|[\w:.-]+\s+xmlns)", re.IGNORECASE)
+_JSON = re.compile(r'\s*(\{\s*["}]|\[\s*[{\]])')
+
+
+def _checked_kind(kind: str | None) -> str | None:
+    listed = words.listed_by_cell(kind) if isinstance(kind, str) and len(kind) > 1 else None
+    if kind is not None and listed in (None, words.OTHER):
+        raise DataError(
+            'kind is "variables", "constants", "events" or "alarms", or one of SVID, DVID, ECID, CEID and '
+            f"ALID; not {kind!r:.60}"
+        )
+    return listed
+
+
+def _check_encoding(encoding: str | None) -> None:
+    try:
+        b"".decode(codecs.lookup(encoding or "utf-8").name)
+        "".encode(encoding or "utf-8")
+    except (LookupError, TypeError, ValueError):
+        raise DataError(f"encoding={encoding!r} is not a text encoding that Python knows") from None
+
+
+def _bytes_of(file: str) -> bytes:
+    try:
+        with open(file, "rb") as stream:
+            within(file, os.fstat(stream.fileno()).st_size, MOST_BYTES, "bytes")
+            data = stream.read(MOST_BYTES + 1)  # a pipe has no size
+    except (OSError, ValueError) as error:
+        if isinstance(error, DataError):
+            raise
+        raise DataError(f"cannot read {file}: {getattr(error, 'strerror', None) or error}") from None
+    within(file, len(data), MOST_BYTES, "bytes")
+    return data
+
+
+def _read(file: str, kind: str | None, encoding: str | None, remarks: Remarks) -> Found:
+    data, suffix = _bytes_of(file), os.path.splitext(file)[1].lower()
+    if workbook.is_one(data):
+        sheets = workbook.sheets_from(file, data, remarks)
+    else:
+        text = decoding.text_of(file, data, encoding, remarks)
+        if _XML.match(text) or (suffix in (".xml", ".sedd") and "<" in text):
+            return sedd.read(file, text, remarks)
+        if _JSON.match(text) or suffix == ".json":
+            return probed.read(file, text, remarks)
+        sheets = [delimited.sheet_from(file, text, remarks)]
+    found = tables.tables_in(file, sheets, kind, remarks)
+    pairs = [pair for table in found for pair in rows.entries_in(table, remarks)]
+    return Found([entry for entry, _ in pairs], [place for _, place in pairs])
+
+
+def load(paths: Sequence[Path], kind: str | None, encoding: str | None) -> Found:
+    if not paths:
+        raise DataError('give the files to read, as in Profile.load("vendor.xlsx")')
+    for path in paths:
+        if not isinstance(path, str | os.PathLike):
+            hint = "; pass several one by one, as in load(*paths)" * isinstance(path, list | tuple)
+            raise DataError(f"a list is given by the path of its file, not by {path!r:.60}{hint}")
+    listed, remarks = _checked_kind(kind), Remarks()
+    _check_encoding(encoding)
+    collation = Collation(remarks)
+    try:
+        files = []
+        for file in map(os.fsdecode, paths):
+            files.append((file, found := _read(file, listed, encoding, remarks)))
+            if not found.entries:
+                remarks.raise_faults()
+                remarks.fault(file, "no variables, events or alarms were found in it")
+        files.sort(key=lambda pair: pair[1].places is None)
+        for file, found in files:
+            for index, entry in enumerate(found.entries):
+                if found.places is None:
+                    collation.overrule(entry, file)
+                else:
+                    collation.add(entry, found.places[index])
+        remarks.raise_faults()
+    finally:
+        remarks.tell()
+    named = next((found for _, found in reversed(files) if found.model or found.revision), files[0][1])
+    return Found(collation.entries(), None, named.model, named.revision)

@@ -1,0 +1,189 @@
+"""The words by which vendors head their columns, and name their sheets and files."""
+
+import functools
+import re
+import unicodedata
+from typing import NamedTuple
+
+# What a table lists: one of these, or None where nothing says. "V" is variables of any class.
+VARIABLES = ("SV", "DV", "EC", "V")
+EVENTS, ALARMS, OTHER = "CE", "AL", "other"
+
+_SUBJECTS = {
+    "SV": "sv|status ?variable|status ?var|状态变量|狀態變數|状態変数|statusvariable",
+    "DV": "dvval|dv|data ?variable|data ?value|data ?var|数据变量|資料變數|データ変数",
+    "EC": "ecv|ec|(?:equipment ?|eq ?)?constant|(?:设备|設備|装置)?(?:常量|常数|常數|定数)|konstante",
+    "V": "variable|var|v|变量|變數|変数",
+    EVENTS: "ce|(?:collection ?)?event|事件|イベント|이벤트|ereignis",
+    ALARMS: "al|alarm|报警|警报|告警|警報|アラーム|알람",
+    OTHER: "rpt|report|tr|trace|rcmd|(?:remote ?)?command",
+}
+_NAMELESS = "parameter|param|item|signal|data|status|error|fault|secs|gem|value|参数|參數"
+_ROLES = {
+    "id": "id|identifier",
+    "number": "no|nr|num|number|nummer|index|编号|編號|番号|序号|序號|번호",
+    "code": "code|cd|代码|代碼",
+    "name": "name|label|tag|symbol|mnemonic|title|bezeichnung|nom|nombre|名称|名稱|名前|名|이름",
+    "text": "tx|text|message|msg|文本|内容|內容",
+    "description": "description|descr?|explanation|meaning|definition|beschreibung|描述|说明|說明|説明|설명",
+    "comment": "comment|remark|note|detail|kommentar|bemerkung|备注|備註|備考",
+    "type": "(?:data|item|value|secs|secsii)?(?:format|fmt|type|typ)|datentyp"
+    "|(?:数据|資料)?(?:类型|類型)|格式|型",
+    "class": "class|kind|klasse|类别|類別",
+    "category": "category|kategorie",
+    "units": "unit|uom|unitsofmeasure|unitofmeasure|(?:eng|engineering)unit|einheit|单位|單位|単位|단위",
+    "minimum": "(?:min|minimum|lower|low)(?:value|val|limit)?|最小值?|最小値|下限",
+    "maximum": "(?:max|maximum|upper|high)(?:value|val|limit)?|最大值?|最大値|上限",
+    "default": "(?:def|default|initial)(?:value|val)?|默认值?|預設值?|初期値|vorgabe",
+    "range": "(?:valid|value)?range|bereich|范围|範圍|範囲",
+    "length": "length|len|size|count|elements",
+}
+_VID_LISTS = re.compile(
+    r"(valid|related|relevant|associated|linked)(dv|dvid|dvval|vid|variable)s?|(d?vid|dv)list"
+)
+_FILLER = re.compile(
+    r"list|lists|table|tables|definitions?|of|all|the|id|ids|gem|secs|equipment|\d+|列表|一覧"
+)
+_HISTORY = re.compile(r"history|revisions?|changes|changelog|change|old|obsolete|deleted|removed|deprecated")
+_CATEGORIES = (  # of ALCD, in SEMI E5
+    "personalsafety",
+    "equipmentsafety",
+    "parametercontrolwarning",
+    "parametercontrolerror",
+    "irrecoverableerror",
+    "equipmentstatuswarning",
+    "attentionflag",
+    "dataintegrity",
+)
+
+
+def _any_of(patterns: dict[str, str], prefix: str) -> str:
+    return "|".join(f"(?P<{prefix}{name}>{pattern})" for name, pattern in patterns.items())
+
+
+_HEADING = re.compile(
+    f"(?:(?:{_any_of(_SUBJECTS, 's_')})(?:id(?=.{{2}}))?|{_NAMELESS})??(?:{_any_of(_ROLES, 'r_')})?s?"
+)
+_ID_WORD = re.compile(r"\b(?:(sv|dv|ec|ce|al|v)id(?:s|list|table)?|(sv|dv|ec|ce)s?|(dv)vals?)\b")
+_WORDS = {
+    listed: re.compile(rf"(?<![a-z])(?:{pattern})(?:s|e|n|se)?(?:list|table)?(?![a-z])")
+    for listed, pattern in (_SUBJECTS | {"SV": _SUBJECTS["SV"] + "|^status$"}).items()
+}
+
+
+class Role(NamedTuple):
+    """`name` is a key of `_ROLES`, "vids", or "subject" for a heading such as "Event"."""
+
+    name: str
+    listed: str | None = None
+
+
+def folded(text: str) -> str:
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", text)).casefold()
+
+
+def family(listed: str | None) -> str | None:
+    return "V" if listed in VARIABLES else listed
+
+
+def _spaced(text: str) -> str:
+    """Also parts the words of "OvenSVIDList" and "alarms2"."""
+    text = unicodedata.normalize("NFKC", text[:200])
+    text = re.sub(
+        r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})|(?<=[^\W\d])(?=\d)|(?<=\d)(?=\D)", " ", text
+    )
+    return " ".join(re.sub(r"[\W_]+", " ", text).casefold().split())
+
+
+@functools.lru_cache(maxsize=1024)
+def role_of(heading: str) -> Role | None:
+    if len(heading) > 60:
+        return None
+    if heading == "#":
+        return Role("number")
+    plain = re.sub(r"\(.*\)|\[.*\]|\b(hex|dec|decimal)\b", "", _without_underscores(heading), flags=re.I)
+    if not (text := folded(plain) or folded(heading)):
+        return None
+    if _VID_LISTS.fullmatch(text):
+        return Role("vids")
+    if re.fullmatch(r"((sv|dv|ec|v)id){2,}", text):
+        return Role("id", "V")
+    if text == "s" or not (match := _HEADING.fullmatch(text)):
+        return None
+    groups = {name[0]: name[2:] for name, value in match.groupdict().items() if value}
+    return Role(groups.get("r", "subject"), groups.get("s"))
+
+
+def _without_underscores(heading: str) -> str:
+    return unicodedata.normalize("NFKC", heading).replace("_", " ")
+
+
+def is_hex(heading: str) -> bool:
+    return bool(re.search(r"\bhex|16进制|16進", _without_underscores(heading), re.IGNORECASE))
+
+
+def is_header(cells: list[str]) -> bool:
+    """For a row that holds no number."""
+    roles = [role.name for cell in cells[:200] if cell and (role := role_of(cell))]
+    if "id" in roles:
+        return sum(map(bool, cells)) > 1
+    return len(set(roles)) > 1 and not {"number", "code", "subject"}.isdisjoint(roles)
+
+
+def _agreed(found: set[str]) -> str | None:
+    if len(found - {"V"}) == 1 and {*map(family, found)} == {"V"}:
+        return (found - {"V"}).pop()
+    if len({*map(family, found)}) == 1:
+        return found.pop() if len(found) == 1 else "V"
+    return None
+
+
+def _by_id_words(text: str) -> set[str]:
+    return {"".join(groups).upper() for groups in _ID_WORD.findall(text)}
+
+
+def listed_by_name(name: str) -> str | None:
+    """What the name of a sheet or file says that it lists. One that says two things says nothing."""
+    text = _spaced(name)
+    found = {listed for listed, pattern in _WORDS.items() if _says(pattern, text)}
+    if by_id := _by_id_words(text):
+        return _agreed(
+            by_id | (found - {OTHER} if {*map(family, by_id)} == {"V"} >= {*map(family, found)} else set())
+        )
+    return _agreed(found)
+
+
+def _says(pattern: re.Pattern[str], text: str) -> bool:
+    """A letter or two may be anything, as in "oven v2"."""
+    return any(len(word) > 3 or not word.isascii() or word == "var" for word in pattern.findall(text))
+
+
+def listed_by_title(title: str) -> str | None:
+    """A title may be any sentence, so it counts only if it has a word such as SVID, or says nothing else."""
+    text = _spaced(title)
+    if not re.search(r"\b(sv|dv|ec|ce|al)ids?\b", text):
+        rest = functools.reduce(lambda left, pattern: pattern.sub(" ", left), _WORDS.values(), text)
+        if not all(map(_FILLER.fullmatch, rest.split())):
+            return None
+    return listed_by_name(title)
+
+
+@functools.lru_cache(maxsize=256)
+def listed_by_cell(cell: str) -> str | None:
+    """In a column that gives each row's class."""
+    text = folded(cell)
+    if short := {"s": "SV", "status": "SV", "d": "DV", "data": "DV", "e": "EC"}.get(text):
+        return short
+    if re.fullmatch(r"((sv|dv|ec)(id)?){2,}", text):
+        return "V"
+    role = role_of(cell)
+    return role.listed if role and role.name in ("subject", "id") else None
+
+
+def is_history(sheet: str) -> bool:
+    return any(map(_HISTORY.fullmatch, _spaced(sheet).split()))
+
+
+def category_of(cell: str) -> int | None:
+    text = folded(cell).removesuffix("s")
+    return _CATEGORIES.index(text) + 1 if text in _CATEGORIES else None
