@@ -11,6 +11,7 @@ from . import common
 from .demo import demo
 from .log.command import log
 from .probe import probe
+from .profile.command import profile
 from .send import send
 from .simulate import simulate
 from .watch import watch
@@ -40,5 +41,5 @@ def main(**_: Any) -> None:
     common.show_warnings()
 
 
-for command in (demo, probe, watch, send, log, simulate):
+for command in (demo, probe, profile, watch, send, log, simulate):
     main.add_command(command)

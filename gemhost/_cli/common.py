@@ -6,6 +6,7 @@ import importlib
 import logging
 import math
 import os
+import runpy
 import signal
 import sys
 from collections.abc import AsyncIterator, Callable
@@ -17,6 +18,7 @@ import trio
 import gemhost
 
 from .._link.link import is_wrong_device
+from .._lists.remarks import ListError
 from .._support import background, printable
 from . import output, wire
 
@@ -35,6 +37,7 @@ _AS_OPTIONS = {
     "(see go_online())": "(S1F17 takes it on-line)",
     "connect with encoding=": "use --encoding ",
     "encoding=": "--encoding ",
+    "give kind=": "give --kind",
     'binary="hex"': "--binary hex",
     'binary="decimal"': "--binary decimal",
     "read this one with gemhost.Journal": "read this one with `gemhost log`",
@@ -55,8 +58,8 @@ def note(text: str) -> None:
 
 
 class Failure(click.ClickException):
-    def __init__(self, text: str, exit_code: int) -> None:
-        super().__init__(_worded(text))
+    def __init__(self, text: str, exit_code: int, *, has_lines: bool = False) -> None:
+        super().__init__("\n".join(map(_worded, text.split("\n"))) if has_lines else _worded(text))
         self.exit_code = exit_code  # type: ignore[misc]
 
 
@@ -83,7 +86,9 @@ class Commands(click.Group):
             )
             is_input = isinstance(error, ValueError | gemhost.JournalError)
             code = BAD_INPUT if is_input else NO_LINK if no_link else REFUSED
-            raise Failure(str(error), code) from None
+            raise Failure(str(error), code, has_lines=isinstance(error, ListError)) from None
+        except ModuleNotFoundError as error:  # an extra
+            raise Failure(str(error), BAD_INPUT) from None
         except OSError as error:
             if output.is_closed_pipe(error):
                 raise OSError(errno.EPIPE, "Broken pipe") from None  # click leaves quietly
@@ -118,6 +123,11 @@ def _shared_option(*names: str, **details: Any) -> Callable[[F], F]:
     return click.option(*names, callback=_remember, expose_value=False, **details)
 
 
+profile_option: Callable[[Any], Any] = _shared_option(
+    "--profile",
+    metavar="NAME",
+    help="generic, siplace, MODULE:NAME of your own, or a module's or list's file.",
+)
 device_id_option: Callable[[Any], Any] = _shared_option(
     "--device-id", type=click.IntRange(0, 32767), help="The equipment's device ID.  [default: 0]"
 )
@@ -135,9 +145,7 @@ def device_id() -> int:
 
 def equipment_options(command: F) -> F:
     options: list[Callable[[F], F]] = [
-        _shared_option(
-            "--profile", metavar="NAME", help="generic, siplace, or MODULE:NAME of your own Profile."
-        ),
+        profile_option,
         device_id_option,
         _shared_option(
             "--establish",
@@ -154,18 +162,31 @@ def equipment_options(command: F) -> F:
     return command
 
 
+def profile_name(url: str) -> str:
+    name: str = _setting("profile") or ("siplace" if url.lower().startswith("sim://") else "generic")
+    return name.lower() if name.lower() in ("generic", "siplace") else name
+
+
 def profile(url: str) -> gemhost.Profile:
-    name = _setting("profile") or ("siplace" if url.lower().startswith("sim://") else "generic")
-    if name.lower() in ("generic", "siplace"):
-        return gemhost.siplace.PROFILE if name.lower() == "siplace" else gemhost.Profile()
+    name = profile_name(url)
+    if name in ("generic", "siplace"):
+        return gemhost.siplace.PROFILE if name == "siplace" else gemhost.Profile()
+    if (is_file := os.path.isfile(name)) and not name.lower().endswith(".py"):
+        return gemhost.Profile.load(name, encoding=encoding())
     module, _, attribute = name.partition(":")
     sys.path.append(os.getcwd())
     try:
-        found = getattr(importlib.import_module(module), attribute) if attribute else None
+        if is_file:
+            found = runpy.run_path(name).get("PROFILE")
+        else:
+            found = getattr(importlib.import_module(module), attribute) if attribute else None
     except Exception as error:  # the user's module may raise anything
         raise Failure(f"cannot load the profile {name!r} (MODULE:NAME): {error}", BAD_INPUT) from None
     if not isinstance(found, gemhost.Profile):
-        raise Failure(f"{name!r} is no profile: give generic, siplace, or MODULE:NAME", BAD_INPUT)
+        cause = (
+            "it has no PROFILE" if is_file else "give generic, siplace, MODULE:NAME, or a file that exists"
+        )
+        raise Failure(f"{name!r} is no profile: {cause}", BAD_INPUT)
     return found
 
 

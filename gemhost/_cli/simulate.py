@@ -14,20 +14,34 @@ from . import common
 @click.option(
     "--port", type=click.IntRange(0, 65535), default=5000, show_default=True, help="0 picks a free one."
 )
-@click.option("--seed", default=0, show_default=True, help="The same seed gives the same boards.")
+@click.option("--seed", default=0, show_default=True, help="The same seed gives the same boards or events.")
 @click.option("--speed", type=common.POSITIVE, default=1.0, help="Production rate.  [default: 1]")
+@click.option("--produce", is_flag=True, help="A twin makes up events and alarms, one a second at speed 1.")
+@common.profile_option
+@common.encoding_option
 @common.device_id_option
-def simulate(url: str | None, host: str, port: int, seed: int, speed: float) -> None:
-    """Serve a simulated SIPLACE for other hosts, until Ctrl-C.
+def simulate(url: str | None, host: str, port: int, seed: int, speed: float, produce: bool) -> None:
+    """Serve a simulated SIPLACE, or the twin of a --profile, until Ctrl-C.
 
     It listens for HSMS. For another kind of link, give the URL that the host will use.
     """
-    equipment = gemhost.sim.siplace(seed=seed, speed=speed, device_id=common.device_id())
+    if (name := common.profile_name("")) in ("generic", "siplace"):
+        title, equipment = (
+            "a SIPLACE",
+            gemhost.sim.siplace(seed=seed, speed=speed, device_id=common.device_id()),
+        )
+    else:
+        title = f"the twin of {name}"
+        equipment = gemhost.sim.Equipment.from_profile(
+            common.profile(""), produce=produce, seed=seed, speed=speed, device_id=common.device_id()
+        )
 
     async def serve() -> None:
         address = f"[{host}]" if ":" in host else host
         async with common.until_stopped(), equipment.serve(url or f"hsms://{address}:{port}") as served:
-            click.echo(f"Simulating a SIPLACE at {served}")
+            click.echo(f"Simulating {title} at {served}")
+            if title != "a SIPLACE" and not produce:
+                common.note("It answers questions; with --produce it also sends events and alarms.")
             await trio.sleep_forever()
 
     trio.run(serve)

@@ -19,7 +19,7 @@ from ..secs2._text import DEFAULT_CODEC, ReadText, TextCodec
 
 Id: TypeAlias = int | str
 
-_KINDS = ("VID", "CEID", "RPTID", "ALID", "DATAID", "TRID", "COUNT")
+ID_KINDS = ("VID", "CEID", "RPTID", "ALID", "DATAID", "TRID", "COUNT")
 _FACTORY_IDS = 1000  # equipment ships with reports of its own below this
 _USUAL_CHOICES = 16  # no host has to go further down the list of derived IDs, short of a crowded U1
 
@@ -117,8 +117,8 @@ class Profile:
             own = [entry for entry in self.entries if type(entry) is cls]
             object.__setattr__(self, field, names.with_entries(own))
         for kind, form in {"VID": self.id_format, **self.id_formats}.items():
-            if kind not in _KINDS:
-                raise DataError(f"{kind!r} is not a kind of ID; the kinds are {', '.join(_KINDS)}")
+            if kind not in ID_KINDS:
+                raise DataError(f"{kind!r} is not a kind of ID; the kinds are {', '.join(ID_KINDS)}")
             if form is not A and not (isinstance(form, type) and issubclass(form, Integers)):
                 raise DataError(f"an ID format is secs2.A or an integer format like secs2.U2, not {form!r}")
         if self.clock_digits not in (None, 12, 16):

@@ -10,19 +10,24 @@ LISTS = ("AlarmsSet", "AlarmsEnabled", "EventsEnabled")  # variables that hold a
 # As in "GemControlState", "SV_CONTROL_STATE" and "Control State".
 _DECORATION = re.compile(r"[\W_]+")
 _PREFIX = re.compile(r"^(sv)?(gem)?(current)?")
-_ALSO = {"alarmsset": "alarmset"}
+_ALSO = {"alarmset": "alarmsset"}
 
 
-def matches(pairs: Iterable[tuple[str, Id]], name: str) -> list[Id]:
-    """The IDs with the standard name itself, or else with a vendor's spelling of it."""
-    wanted = name.casefold()
-    plain = [(_DECORATION.sub("", each).casefold(), vid) for each, vid in pairs if len(each) < 80]
-    exact = [vid for each, vid in plain if each == wanted]
-    near = (vid for each, vid in plain if _PREFIX.sub("", each) in (wanted, _ALSO.get(wanted)))
-    return [*dict.fromkeys(exact or near)]
+class Index:
+    def __init__(self, pairs: Iterable[tuple[str, Id]]) -> None:
+        self._exact: dict[str, set[Id]] = {}
+        self._near: dict[str, set[Id]] = {}
+        for name, identifier in pairs:
+            if len(name) < 80:
+                plain = _DECORATION.sub("", name).casefold()
+                bare = _PREFIX.sub("", plain)
+                self._exact.setdefault(plain, set()).add(identifier)
+                self._near.setdefault(_ALSO.get(bare, bare), set()).add(identifier)
 
+    def matches(self, name: str) -> set[Id]:
+        """The IDs with the standard name itself, or else with a vendor's spelling of it."""
+        return self._exact.get(name.casefold()) or self._near.get(name.casefold(), set())
 
-def find(pairs: Iterable[tuple[str, Id]], name: str) -> Id | None:
-    """None unless just one has the name."""
-    found = matches(pairs, name)
-    return found[0] if len(found) == 1 else None
+    def find(self, name: str) -> Id | None:
+        """None unless just one has the name."""
+        return next(iter(found)) if len(found := self.matches(name)) == 1 else None

@@ -2,7 +2,7 @@
 
 import operator
 import reprlib
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from typing import Any, TypeAlias
 
 import attrs
@@ -113,6 +113,13 @@ def id_of(entry: Entry) -> int | str:
 def with_id(entry: Entry, identifier: int | str) -> Entry:
     change: dict[str, Any] = {ID_NAMES[type(entry)].lower(): identifier}
     return entry if identifier == id_of(entry) else attrs.evolve(entry, **change)
+
+
+def with_text_ids(entry: Entry, kinds: Container[str]) -> Entry:
+    """`kinds` are those of "VID", "CEID" and "ALID" that the equipment sends as text."""
+    if isinstance(entry, EventEntry) and "VID" in kinds:
+        entry = attrs.evolve(entry, vids=map(str, entry.vids))
+    return with_id(entry, str(id_of(entry))) if ID_NAMES[type(entry)] in kinds else entry
 
 
 def by_id(identifier: int | str) -> tuple[bool, int | str]:

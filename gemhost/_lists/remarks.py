@@ -15,6 +15,10 @@ class CellError(Exception):
     """Why a cell cannot be read. Whoever catches it knows the row."""
 
 
+class ListError(DataError):
+    """One fault to a line."""
+
+
 def some(things: list[str]) -> str:
     more = f" and {len(things) - _MOST_NAMED:,} more" if len(things) > _MOST_NAMED else ""
     return ", ".join(things[:_MOST_NAMED]) + more
@@ -35,7 +39,7 @@ class Remarks:
 
     def raise_faults(self) -> None:
         if self._faults:
-            raise DataError("\n".join(self._faults))
+            raise ListError("\n".join(self._faults))
 
     def warn(self, where: str, cause: str, example: str = "") -> None:
         examples = self._warnings.setdefault((where, cause), [])

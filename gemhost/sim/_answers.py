@@ -6,7 +6,6 @@ An answer takes the machine and the request's body, and gives the reply's body. 
 from collections.abc import Callable
 from typing import Any
 
-from .._gem import shapes
 from ..errors import DataError
 from ..secs2 import Item, L
 from ._machine import Machine
@@ -32,14 +31,3 @@ def items(body: Item | None, count: int | None = None) -> list[Any]:
     if not isinstance(body, L) or count not in (None, len(body)):
         raise DataError(f"expected a list{f' of {count}' if count else ''}, found {body!r}")
     return list(body)
-
-
-def one_id(value: Any) -> int:
-    if type(value) is not int or not 0 <= value < 2**32:
-        raise DataError(f"{value!r:.40} is not a U4 ID")
-    return value
-
-
-def id_list(value: Any) -> list[int]:
-    """From a list, or from one array as in the legacy forms."""
-    return [one_id(each) for each in shapes.several(value)]

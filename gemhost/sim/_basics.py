@@ -3,12 +3,14 @@
 from typing import Any
 
 from .._gem import formats, shapes, times
+from .._gem.profile import Id
+from .._lists.entries import by_id
 from ..errors import DataError
-from ..secs2 import U4, A, B, Item, L
+from ..secs2 import A, B, Item, L
 from ..secs2._items import Integers, Text
 from ..secs2._text import DEFAULT_CODEC
 from ..siplace import Constant, Variable
-from ._answers import answers, id_list, items, one_id, plain
+from ._answers import answers, items, plain
 from ._machine import HOST_OFFLINE, Machine, Var
 
 _SCREEN_WIDTH = 160
@@ -40,16 +42,16 @@ def _go_online(machine: Machine, body: Any) -> Item:
     return B(0)
 
 
-def _chosen(machine: Machine, body: Any, kind: str) -> list[tuple[int, Var | None]]:
+def _chosen(machine: Machine, body: Any, kind: str) -> list[tuple[Id, Var | None]]:
     """The variables asked for; an empty request means all of `kind`."""
-    vids = id_list(plain(body)) or sorted(vid for vid, each in machine.variables.items() if each.kind == kind)
-    return [(vid, machine.variables.get(vid)) for vid in vids]
+    vids = machine.ids_in("VID", plain(body)) or machine.all_of(kind)
+    return [(vid, machine.of_kind(kind, vid)) for vid in vids]
 
 
 def _values(machine: Machine, body: Any, kind: str) -> L:
     return L(
         *(
-            machine.shown(vid) if each and (machine.mixed_reads or each.kind == kind) else L()
+            machine.shown(vid, kind) if each and (machine.mixed_reads or each.kind == kind) else L()
             for vid, each in _chosen(machine, body, kind)
         )
     )
@@ -58,7 +60,7 @@ def _values(machine: Machine, body: Any, kind: str) -> L:
 def _names(machine: Machine, body: Any, kind: str) -> L:
     return L(
         *(
-            L(U4(vid), A(each.name), A(each.units))
+            L(machine.id_item("VID", vid), A(each.name), A(each.units))
             if each and (machine.mixed_reads or each.kind == kind)
             else L()
             for vid, each in _chosen(machine, body, kind)
@@ -74,43 +76,45 @@ answers(1, 21)(lambda machine, body: _names(machine, body, "DV"))
 
 @answers(1, 23)
 def _event_names(machine: Machine, body: Any) -> Item:
-    ceids = id_list(plain(body)) or sorted(machine.events)
-    return L(*(L(U4(ceid), A(machine.events.get(ceid, "")), L()) for ceid in ceids))
+    def entry(ceid: Id) -> L:
+        vids = (machine.id_item("VID", vid) for vid in machine.event_vids.get(ceid, ()))
+        return L(machine.id_item("CEID", ceid), A(machine.events.get(ceid, "")), L(*vids))
+
+    return L(*map(entry, machine.ids_in("CEID", plain(body)) or sorted(machine.events, key=by_id)))
 
 
 @answers(2, 29)
 def _describe_constants(machine: Machine, body: Any) -> Item:
-    def entry(vid: int, constant: Var | None) -> L:
+    def entry(vid: Id, constant: Var | None) -> L:
         if constant is None or constant.default is None:
             return L()
         kind = type(constant.default)
         bounds = (kind() if bound is None else kind(bound) for bound in (constant.minimum, constant.maximum))
-        return L(U4(vid), A(constant.name), *bounds, constant.default, A(constant.units))
+        described = constant.described or (*bounds, constant.default)
+        return L(machine.id_item("VID", vid), A(constant.name), *described, A(constant.units))
 
     return L(*(entry(vid, each) for vid, each in _chosen(machine, body, "EC")))
 
 
 @answers(2, 15)
 def _set_constants(machine: Machine, body: Any) -> Item:
-    changes = {}
+    changes = []
     for vid, item in (items(pair, 2) for pair in items(body)):
-        constant = machine.variables.get(one_id(vid.value))
+        constant = machine.of_kind("EC", machine.id_in("VID", vid.value))
         if constant is None or constant.kind != "EC":
             return B(1)
-        model = constant.item
+        model = item if constant.is_free else constant.item
         # The machine tolerates another integer width, and nothing else.
         if type(item) is not type(model) and not (isinstance(item, Integers) and isinstance(model, Integers)):
             raise DataError(f"{item!r} is not in the format of {constant.name}")
-        if not isinstance(model, L | Text | B) and len(item) != len(model):
+        if not isinstance(model, L | Text | B) and len(item) != len(model) and not constant.is_array:
             return B(3)
-        too_low = constant.minimum is not None and not item.value >= constant.minimum
-        if too_low or (constant.maximum is not None and not item.value <= constant.maximum):
+        if not constant.allows(item):
             return B(3)
-        changes[vid.value] = (
-            item if type(item) is type(model) else formats.item_like(model, item.value, DEFAULT_CODEC)
-        )
-    for vid, item in changes.items():
-        machine[vid] = item
+        same = type(item) is type(model)
+        changes.append((constant, item if same else formats.item_like(model, item.value, DEFAULT_CODEC)))
+    for constant, item in changes:
+        constant.source = item
     return B(0)
 
 
@@ -138,7 +142,7 @@ def _loopback(machine: Machine, body: Any) -> Item:
 @answers(5, 3)
 def _switch_alarm(machine: Machine, body: Any) -> Item:
     aled, chosen = shapes.fields(plain(body), 2)
-    alids = id_list(chosen) or machine.alarms
+    alids = machine.ids_in("ALID", chosen) or machine.alarms
     if not machine.alarms.keys() >= set(alids):
         return B(1)
     for alid in alids:
@@ -148,16 +152,23 @@ def _switch_alarm(machine: Machine, body: Any) -> Item:
 
 @answers(5, 5)
 def _list_alarms(machine: Machine, body: Any) -> Item:
-    if not isinstance(body, Integers):
+    if not isinstance(body, Integers) and machine.id_forms.get("ALID") is not A:
         raise DataError("expected an array of ALIDs")
-    alarms = machine.alarms
-    alids = id_list(body.value) or sorted(alarms)
-    return L(*(alarms[alid].entry(alid) if alid in alarms else L(B(), U4(alid), A()) for alid in alids))
+    alids = machine.ids_in("ALID", plain(body)) or sorted(machine.alarms, key=by_id)
+    return L(
+        *(
+            machine.alarm_entry(alid)
+            if alid in machine.alarms
+            else L(B(), machine.id_item("ALID", alid), A())
+            for alid in alids
+        )
+    )
 
 
 @answers(5, 7)
 def _list_enabled_alarms(machine: Machine, body: Any) -> Item:
-    return L(*(alarm.entry(alid) for alid, alarm in sorted(machine.alarms.items()) if alarm.enabled))
+    alids = sorted((alid for alid, alarm in machine.alarms.items() if alarm.enabled), key=by_id)
+    return L(*map(machine.alarm_entry, alids))
 
 
 def _show(machine: Machine, lines: list[Any]) -> B:

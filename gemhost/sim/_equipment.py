@@ -2,13 +2,13 @@
 
 import contextlib
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Mapping
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import trio
 
 from .._gem import formats
 from .._gem.formatted import FormattedRecipe
-from .._gem.profile import Id
+from .._gem.profile import Id, Profile
 from .._link.address import parse_url
 from .._link.endpoint import Endpoint
 from .._link.settings import Settings, Timers
@@ -32,7 +32,9 @@ from ._machine import (
     Verifier,
 )
 from ._outbox import Outbox
+from ._producer import Producer
 from ._server import Server
+from ._twin import take_over
 
 ControlState = Literal["equipment-offline", "attempt-online", "host-offline", "local", "remote"]
 
@@ -93,6 +95,33 @@ class Equipment:
         if not name_lists:
             del self._server.answers[1, 21], self._server.answers[1, 23]
 
+    @classmethod
+    def from_profile(
+        cls, profile: Profile, *, produce: bool = False, seed: int = 0, speed: float = 1, **options: Any
+    ) -> Self:
+        """The twin of a machine: it has the profile's IDs, names and formats, and no others.
+
+        With `produce`, one of the enabled events happens every 1 / `speed` seconds, with made-up values,
+        and at every fifth an enabled alarm is set or cleared. A seed gives the same ones.
+        `options` are those of `Equipment`.
+        """
+        if not isinstance(profile, Profile):
+            raise DataError(
+                f"a twin is made from a gemhost.Profile, such as oven.PROFILE, not {profile!r:.80}"
+            )
+        if not speed > 0:
+            raise DataError(f"speed is above 0, not {speed!r}")
+        defaults: dict[str, Any] = {
+            "model": profile.model,
+            "revision": profile.revision,
+            "size_limit": profile.size_limit,
+        }
+        twin = cls(**(defaults | options))
+        take_over(twin._machine, profile)
+        if produce:
+            twin._processes.append(Producer(twin._machine, seed, speed).run)
+        return twin
+
     # Describing it
 
     def add_variable(
@@ -146,23 +175,26 @@ class Equipment:
 
     def allow_limits(self, vid: Id, minimum: float, maximum: float, *, event: Id) -> None:
         """Let the host set limits on a variable within this range. A crossing triggers `event`."""
-        variable = self._machine.variables[self._machine.vid(vid)]
+        _, variable = self._machine.find(vid)
         variable.minimum, variable.maximum, variable.limit_event = minimum, maximum, self._machine.ceid(event)
 
     # Making things happen
 
     def __getitem__(self, vid: Id) -> Any:
         """The plain value of a variable or constant."""
-        return self._machine[self._machine.vid(vid)]
+        return self._machine.find(vid)[1].item.value
 
     def __setitem__(self, vid: Id, value: Any) -> None:
         """Set a variable or constant: to an item, or to a plain value in the format it has."""
         machine = self._machine
-        variable = machine.variables[vid := machine.vid(vid)]
-        machine[vid] = formats.item_like(variable.item, value, DEFAULT_CODEC)
+        vid, variable = machine.find(vid)
+        if variable.is_free:
+            variable.source = formats.item_for(value, DEFAULT_CODEC)
+        else:
+            variable.source = formats.item_like(variable.item, value, DEFAULT_CODEC)
         if variable.kind == "EC":
-            machine[Variable.ECIDCHANGE] = U4(vid)
-            machine.trigger(Event.EqConstChange)
+            machine[Variable.ECIDCHANGE] = machine.id_item("VID", vid)
+            machine.trigger_own(Event.EqConstChange)
 
     def trigger(self, ceid: Id, values: Mapping[Any, Any] | None = None) -> bool:
         """Set `values`, and let an event happen. True if it is on its way to the host, or spooled."""
@@ -170,13 +202,13 @@ class Equipment:
             self[vid] = value
         return self._machine.trigger(self._machine.ceid(ceid))
 
-    def set_alarm(self, alid: int) -> bool:
-        """True if that is a change, and it is on its way to the host or spooled."""
-        return self._machine.change_alarm(alid, True)
+    def set_alarm(self, alid: Id) -> bool:
+        """By ALID, name or text. True if that is a change, and it is on its way to the host or spooled."""
+        return self._machine.change_alarm(self._machine.alid(alid), True)
 
-    def clear_alarm(self, alid: int) -> bool:
+    def clear_alarm(self, alid: Id) -> bool:
         """As `set_alarm`."""
-        return self._machine.change_alarm(alid, False)
+        return self._machine.change_alarm(self._machine.alid(alid), False)
 
     def say(self, text: str) -> bool:
         """The operator sends text to the host (S10F1)."""
@@ -220,25 +252,25 @@ class Equipment:
         return [*self._server.received]
 
     @property
-    def reports(self) -> dict[int, list[int]]:
+    def reports(self) -> dict[Any, list[Any]]:
         """VIDs by RPTID."""
         return {rptid: [*vids] for rptid, vids in self._machine.reports.items()}
 
     @property
-    def links(self) -> dict[int, list[int]]:
+    def links(self) -> dict[Any, list[Any]]:
         """RPTIDs by CEID."""
         return {ceid: [*rptids] for ceid, rptids in self._machine.links.items()}
 
     @property
-    def enabled_events(self) -> set[int]:
+    def enabled_events(self) -> set[Any]:
         return {*self._machine.enabled}
 
     @property
-    def enabled_alarms(self) -> set[int]:
+    def enabled_alarms(self) -> set[Any]:
         return {alid for alid, alarm in self._machine.alarms.items() if alarm.enabled}
 
     @property
-    def traces(self) -> dict[int, list[int]]:
+    def traces(self) -> dict[Any, list[Any]]:
         """The VIDs of each running trace, by TRID."""
         return {trid: [*trace.vids] for trid, trace in self._machine.traces.items()}
 

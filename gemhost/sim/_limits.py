@@ -5,9 +5,11 @@ from typing import Any
 import trio
 
 from .._gem import shapes
-from ..secs2 import U4, A, B, Item, L
+from .._gem.profile import Id
+from .._lists.entries import by_id
+from ..secs2 import A, B, Item, L
 from ..siplace import Constant, Variable
-from ._answers import answers, id_list, items, one_id, plain
+from ._answers import answers, items, plain
 from ._machine import LimitState, Machine, Var
 
 _LIMIT_IDS = range(1, 8)
@@ -41,19 +43,19 @@ def _define_limits(machine: Machine, body: Any) -> Item:
     limits = {vid: dict(own) for vid, own in machine.limits.items()} if entries else {}
     faults, listed = [], set()
     for vid_item, definitions in entries:
-        vid = one_id(vid_item.value)
+        vid = machine.id_in("VID", vid_item.value)
         variable = machine.variables.get(vid)
         code = 1 if variable is None else 2 if variable.limit_event is None else 3 if vid in listed else 0
         listed.add(vid)
         if variable is None or code:
-            faults.append(L(U4(vid), B(code), L()))
+            faults.append(L(machine.id_item("VID", vid), B(code), L()))
             continue
         own = limits[vid] = limits.get(vid, {}) if items(definitions) else {}
         seen: set[int] = set()
         for limit_id, pair in (items(definition, 2) for definition in definitions):
             number, bounds = shapes.number(limit_id.value), items(pair)
             if code := _limit_fault(variable, number, bounds, seen):
-                faults.append(L(U4(vid), B(4), L(B(number), B(code))))
+                faults.append(L(machine.id_item("VID", vid), B(4), L(B(number), B(code))))
                 break
             seen.add(number)
             own.pop(number, None)
@@ -66,7 +68,7 @@ def _define_limits(machine: Machine, body: Any) -> Item:
 
 @answers(2, 47)
 def _read_limits(machine: Machine, body: Any) -> Item:
-    def attributes(vid: int) -> L:
+    def attributes(vid: Id) -> L:
         variable = machine.variables.get(vid)
         if variable is None or variable.limit_event is None:
             return L()
@@ -74,7 +76,12 @@ def _read_limits(machine: Machine, body: Any) -> Item:
         limits = L(*(L(B(number), limit.upper, limit.lower) for number, limit in own))
         return L(A(variable.units), kind(variable.minimum), kind(variable.maximum), limits)
 
-    return L(*(L(U4(vid), attributes(vid)) for vid in id_list(plain(body)) or sorted(machine.limits)))
+    return L(
+        *(
+            L(machine.id_item("VID", vid), attributes(vid))
+            for vid in machine.ids_in("VID", plain(body)) or sorted(machine.limits, key=by_id)
+        )
+    )
 
 
 async def monitor_limits(machine: Machine) -> None:
@@ -86,6 +93,9 @@ async def monitor_limits(machine: Machine) -> None:
                 zone = _zone(variable.item.value, limit.upper, limit.lower, limit.above)
                 if zone is not limit.above and variable.limit_event is not None:
                     limit.above = zone
-                    machine[Variable.GEMLIMITSVID], machine[Variable.GEMEVENTLIMIT] = U4(vid), B(number)
+                    machine[Variable.GEMLIMITSVID], machine[Variable.GEMEVENTLIMIT] = (
+                        machine.id_item("VID", vid),
+                        B(number),
+                    )
                     machine[Variable.GEMTRANSTYPE] = B(0 if zone else 1)
                     machine.trigger(variable.limit_event)

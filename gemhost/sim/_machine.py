@@ -1,19 +1,23 @@
 """What simulated equipment knows and remembers, and how that becomes messages for the host."""
 
+import contextlib
 import itertools
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 from datetime import datetime, timedelta
 from typing import Any
 
 import attrs
 import trio
 
+from .._gem import shapes
 from .._gem.formatted import FormattedRecipe
 from .._gem.profile import Id
 from .._gem.times import format_time
-from ..errors import UnknownIdError
-from ..secs2 import BOOLEAN, U1, U2, U4, A, B, Item, L, Message
+from .._lists.entries import by_id
+from ..errors import DataError, UnknownIdError
+from ..secs2 import BOOLEAN, I8, U1, U2, U4, U8, A, B, Item, L, Message
+from ..secs2._items import Integers
 from ..siplace import Constant, Event, Variable
 
 EQUIPMENT_OFFLINE, ATTEMPT_ONLINE, HOST_OFFLINE, LOCAL, REMOTE = range(1, 6)
@@ -71,11 +75,23 @@ class Var:
     minimum: Any = None
     maximum: Any = None
     default: Item | None = None
-    limit_event: int | None = None
+    limit_event: Id | None = None
+    is_free: bool = False  # it has no one format, or is a list of any shape
+    is_array: bool = False  # of any length
+    described: tuple[Item, ...] = ()  # ECMIN, ECMAX and ECDEF, if they are not just the fields above
 
     @property
     def item(self) -> Item:
         return self.source() if callable(self.source) else self.source
+
+    def allows(self, item: Item) -> bool:
+        """Whether it is within the bounds."""
+        low, high = self.minimum, self.maximum
+        try:
+            values = shapes.several(item.value)
+            return all((low is None or each >= low) and (high is None or each <= high) for each in values)
+        except TypeError:  # text where there are numbers for bounds
+            return False
 
 
 @attrs.define
@@ -84,9 +100,7 @@ class AlarmState:
     category: int
     is_set: bool = False
     enabled: bool = False
-
-    def entry(self, alid: int) -> L:
-        return L(B(self.category | 0x80 * self.is_set), U4(alid), A(self.text))
+    name: str = ""
 
 
 @attrs.define
@@ -94,7 +108,7 @@ class Trace:
     period: float
     samples: int
     group: int
-    vids: list[int]
+    vids: list[Id]
     scope: trio.CancelScope = attrs.field(factory=trio.CancelScope)
 
 
@@ -112,18 +126,23 @@ class Machine:
 
     def __init__(self, model: str, revision: str) -> None:
         self.identity = L(A(model), A(revision))
-        self.variables: dict[int, Var] = {}
-        self.events: dict[int, str] = {int(event): event.name for event in _EVENTS}
-        self.alarms: dict[int, AlarmState] = {}
-        self.reports: dict[int, list[int]] = {}
-        self.links: dict[int, list[int]] = {}
+        self.variables: dict[Id, Var] = {}
+        self.own = self.variables  # those that steer the simulator. A twin keeps them from the host.
+        self.apart: dict[tuple[str, Id], Var] = {}  # by class: those whose VID another variable has too
+        self.events: dict[Id, str] = {int(event): event.name for event in _EVENTS}
+        self.own_events: dict[Event, Id] = {event: int(event) for event in _EVENTS}
+        self.event_vids: dict[Id, tuple[Id, ...]] = {}
+        self.alarms: dict[Id, AlarmState] = {}
+        self.id_forms: dict[str, type[Item]] = {}  # by kind, such as "VID", where that is not U4
+        self.reports: dict[Id, list[Id]] = {}
+        self.links: dict[Id, list[Id]] = {}
         self.relinking = "refuses"
         self.mixed_reads = True
         self.asks_time = False
         self.text_width = 0
-        self.enabled: set[int] = set()
-        self.traces: dict[int, Trace] = {}
-        self.limits: dict[int, dict[int, LimitState]] = {}
+        self.enabled: set[Id] = set()
+        self.traces: dict[Id, Trace] = {}
+        self.limits: dict[Id, dict[int, LimitState]] = {}
         self.commands: dict[str, Action] = {}
         self.targets: dict[str, set[str]] = {}
         self.parameters: dict[str, set[str]] = {}
@@ -133,12 +152,12 @@ class Machine:
         self.verify: Verifier | None = None
         self.screen: list[str] = []
         self.lot: tuple[str, str] | None = None
-        self.factory: tuple[dict[int, list[int]], dict[int, list[int]]] = {}, {}  # reports and links
-        self.start_trace: Callable[[int, Trace], None] = lambda trid, trace: None
+        self.factory: tuple[dict[Id, list[Id]], dict[Id, list[Id]]] = {}, {}  # reports and links
+        self.start_trace: Callable[[Id, Trace], None] = lambda trid, trace: None
         self.seconds: Callable[[], float] = time.monotonic
         self.set_clock(datetime.now())
         self._dataids = itertools.count(1)
-        self._vids: dict[str, int] = {}
+        self._named: dict[str, list[tuple[Id, Var]]] = {}
 
         for constant, (item, low, high) in _CONSTANTS.items():
             self.add(constant, Var(constant.name, "EC", item, "", low, high, item))
@@ -147,9 +166,13 @@ class Machine:
         computed: dict[Variable, Callable[[], Item]] = {
             Variable.CLOCK: lambda: self.stamp(16),
             Variable.TIME: lambda: self.stamp(16 if self[Constant.GEMTIMEFORMAT] else 12),
-            Variable.ALARMSENABLED: lambda: _ids(alid for alid, a in self.alarms.items() if a.enabled),
-            Variable.ALARMSSET: lambda: _ids(alid for alid, a in self.alarms.items() if a.is_set),
-            Variable.EVENTSENABLED: lambda: _ids(self.enabled),
+            Variable.ALARMSENABLED: lambda: self._list(
+                "ALID", (alid for alid, a in self.alarms.items() if a.enabled)
+            ),
+            Variable.ALARMSSET: lambda: self._list(
+                "ALID", (alid for alid, a in self.alarms.items() if a.is_set)
+            ),
+            Variable.EVENTSENABLED: lambda: self._list("CEID", self.enabled),
             Variable.MDLN: lambda: A(model),
             Variable.SOFTREV: lambda: A(revision),
         }
@@ -157,35 +180,93 @@ class Machine:
         for variable, source in sources.items():
             self.add(variable, Var(variable.name, "SV", source))
 
+    # IDs
+
+    def id_item(self, kind: str, identifier: Id) -> Item:
+        form = self.id_forms.get(kind, U4)
+        if form is A or isinstance(identifier, str):
+            return A(str(identifier))
+        for each in (form, U4, I8):
+            with contextlib.suppress(DataError):
+                return each(identifier)
+        return U8(identifier)
+
+    def id_in(self, kind: str, value: Any) -> Id:
+        """As a host has sent it. Where IDs are numbers, any integer format will do."""
+        if self.id_forms.get(kind) is A:
+            if isinstance(value, str):
+                return value
+        elif type(value) is int and 0 <= value < 2**32:
+            return value
+        known: dict[str, Container[Id]] = {"VID": self.variables, "CEID": self.events, "ALID": self.alarms}
+        if type(value) in (int, str) and value in known.get(kind, ()):
+            return value  # type: ignore[no-any-return]
+        raise DataError(f"{value!r:.40} is not a {self.id_forms.get(kind, U4).__name__} ID")
+
+    def ids_in(self, kind: str, value: Any) -> list[Id]:
+        """From a list, or from one array as in the legacy forms."""
+        return [self.id_in(kind, each) for each in ([] if value == "" else shapes.several(value))]
+
+    def _list(self, kind: str, ids: Iterable[Id]) -> L:
+        return L(*(self.id_item(kind, each) for each in sorted(ids, key=by_id)))
+
     # Variables
 
-    def add(self, vid: int, variable: Var) -> None:
-        self.variables[int(vid)] = variable
-        self._vids[variable.name.casefold()] = int(vid)
+    def add(self, vid: Id, variable: Var, *, is_apart: bool = False) -> None:
+        vid = vid if isinstance(vid, str) else int(vid)
+        if is_apart:
+            self.apart[variable.kind, vid] = variable
+        else:
+            self.variables[vid] = variable
+        self._named.setdefault(variable.name.casefold(), []).append((vid, variable))
 
-    def vid(self, given: Id) -> int:
-        vid = self._vids.get(given.casefold()) if isinstance(given, str) else given
-        if vid is None or vid not in self.variables:
+    def hide_own(self) -> None:
+        """The host then sees only what is added from here on."""
+        self.own, self.variables = self.variables, {}
+        self.events, self.own_events = {}, {}
+
+    def of_kind(self, kind: str, vid: Id) -> Var | None:
+        """The variable that a message for this class finds, which may be of another."""
+        return self.apart.get((kind, vid)) or self.variables.get(vid)
+
+    def all_of(self, kind: str) -> list[Id]:
+        apart = [vid for each, vid in self.apart if each == kind]
+        return sorted([vid for vid, each in self.variables.items() if each.kind == kind] + apart, key=by_id)
+
+    def find(self, given: Id) -> tuple[Id, Var]:
+        """By a user's name or ID. A variable that was added later takes a name over, except in a twin."""
+        if given in self.variables:
+            return given if isinstance(given, str) else int(given), self.variables[given]
+        named = self._named.get(given.casefold(), []) if isinstance(given, str) else []
+        shown = [(vid, each) for vid, each in named if self.of_kind(each.kind, vid) is each]
+        if self.own is not self.variables:
+            exact = [(vid, each) for vid, each in shown if each.name == given] or shown
+            if len(exact) > 1:
+                raise _shared(given, [vid for vid, _ in exact])
+            named = exact or named
+        if not named:
             raise UnknownIdError(f"the simulator has no variable {given!r}")
-        return int(vid)
+        vid, variable = named[-1]
+        return vid, self.variables[vid] if self.own is self.variables else variable
 
-    def ceid(self, given: Id) -> int:
-        if isinstance(given, int) and given in self.events:
-            return int(given)
-        for ceid, name in self.events.items():
-            if name.casefold() == str(given).casefold():
-                return ceid
-        raise UnknownIdError(f"the simulator has no event {given!r}")
+    def ceid(self, given: Id) -> Id:
+        return _id_for(
+            given, self.events, "event", self.events.items(), is_strict=self.own is not self.variables
+        )
 
-    def __getitem__(self, vid: int) -> Any:
-        return self.variables[vid].item.value
+    def alid(self, given: Id) -> Id:
+        names = ((alid, name) for alid, each in self.alarms.items() for name in (each.name, each.text))
+        return _id_for(given, self.alarms, "alarm", names, is_strict=True)
 
-    def __setitem__(self, vid: int, item: Item) -> None:
-        self.variables[vid].source = item
+    def __getitem__(self, own: Constant | Variable) -> Any:
+        return self.own[own].item.value
 
-    def shown(self, vid: int) -> Item:
+    def __setitem__(self, own: Constant | Variable, item: Item) -> None:
+        self.own[own].source = item
+
+    def shown(self, vid: Id, kind: str = "") -> Item:
         """A variable's value as the host gets it."""
-        item = self.variables[vid].item
+        item = (self.apart.get((kind, vid)) or self.variables[vid]).item
         return self._padded(item) if self.text_width else item
 
     def _padded(self, item: Item) -> Item:
@@ -212,10 +293,10 @@ class Machine:
     def enter(self, state: int) -> None:
         before = self[Variable.CONTROLSTATE]
         if state == EQUIPMENT_OFFLINE:
-            self.trigger(Event.GemEquipmentOFFLINE)
+            self.trigger_own(Event.GemEquipmentOFFLINE)
         self[Variable.PREVIOUSCONTROLSTATE], self[Variable.CONTROLSTATE] = U1(before), U1(state)
         if state >= LOCAL and state != before:
-            self.trigger(Event.GemControlStateLOCAL if state == LOCAL else Event.GemControlStateREMOTE)
+            self.trigger_own(Event.GemControlStateLOCAL if state == LOCAL else Event.GemControlStateREMOTE)
 
     def power_up(self, *, forget: bool) -> None:
         self.end_traces(*self.traces)
@@ -231,27 +312,33 @@ class Machine:
             self[Constant.ONLINESUBSTATE if online else Constant.OFFLINESUBSTATE]
         )
 
-    def end_traces(self, *trids: int) -> None:
+    def end_traces(self, *trids: Id) -> None:
         for trid in self.traces.keys() & trids:
             self.traces.pop(trid).scope.cancel()
 
     # Messages
 
-    def report(self, rptid: int, *, annotated: bool) -> L:
+    def report(self, rptid: Id, *, annotated: bool) -> L:
         vids = self.reports.get(rptid, ())
         if annotated:
-            return L(*(L(U4(vid), self.shown(vid)) for vid in vids))
+            return L(*(L(self.id_item("VID", vid), self.shown(vid)) for vid in vids))
         return L(*map(self.shown, vids))
 
-    def event_body(self, ceid: int, *, annotated: bool) -> L:
+    def event_body(self, ceid: Id, *, annotated: bool) -> L:
         reports = (
-            L(U4(rptid), self.report(rptid, annotated=annotated)) for rptid in self.links.get(ceid, ())
+            L(self.id_item("RPTID", rptid), self.report(rptid, annotated=annotated))
+            for rptid in self.links.get(ceid, ())
         )
-        return L(U4(next(self._dataids) & 0xFFFFFFFF), U4(ceid), L(*reports))
+        form = self.id_forms.get("DATAID", U4)
+        dataid = next(self._dataids) & (form._range()[1] if issubclass(form, Integers) else 0xFFFFFFFF)
+        return L(self.id_item("DATAID", dataid), self.id_item("CEID", ceid), L(*reports))
 
-    def event_message(self, ceid: int) -> Message | None:
-        """None if the event is not enabled."""
-        self[Variable.GEMEVENTTEXT], self[Variable.PREVIOUSCEID] = A(self.events[ceid]), U4(ceid)
+    def event_message(self, ceid: Id | None) -> Message | None:
+        """None if there is no such event, or it is not enabled."""
+        if ceid is None:
+            return None
+        self[Variable.GEMEVENTTEXT] = A(self.events[ceid])
+        self[Variable.PREVIOUSCEID] = self.id_item("CEID", ceid)
         if ceid not in self.enabled:
             return None
         annotated = self[Constant.RPTYPE]
@@ -261,27 +348,46 @@ class Machine:
         wait = bool(self[Constant.WBITS6])
         return Message(6, 3, body, wait) if annotated else Message(6, 9, L(B(0), *body), wait)
 
-    def trigger(self, ceid: int) -> bool:
+    def trigger_own(self, event: Event) -> None:
+        self.trigger(self.own_events.get(event))
+
+    def trigger(self, ceid: Id | None) -> bool:
         message = self.event_message(ceid)
         return message is not None and self.post(message)
 
-    def change_alarm(self, alid: int, is_set: bool) -> bool:
-        if alid not in self.alarms:
-            raise UnknownIdError(f"the simulator has no alarm {alid!r}")
+    def alarm_entry(self, alid: Id) -> L:
         alarm = self.alarms[alid]
+        return L(B(alarm.category | 0x80 * alarm.is_set), self.id_item("ALID", alid), A(alarm.text))
+
+    def change_alarm(self, alid: Id, is_set: bool) -> bool:
+        alarm, id_item = self.alarms[alid], self.id_item("ALID", alid)
         if alarm.is_set == is_set:
             return False
         alarm.is_set = is_set
         serial = self[Variable.ALARMSERIAL] = U4(self[Variable.ALARMSERIAL] + 1)
-        self[Variable.ALARMID], self[Variable.ALARMSTATE] = U4(alid), U1(is_set)
+        self[Variable.ALARMID], self[Variable.ALARMSTATE] = id_item, U1(is_set)
         self[Variable.ALARMTEXT] = A(alarm.text)
         function, body = [
-            (1, alarm.entry(alid)),
-            (71, L(U1(0), L(L(U4(alid), BOOLEAN(is_set), serial, self.stamp(16))))),
-            (73, L(U4(alid), BOOLEAN(is_set), self.stamp(16))),
+            (1, self.alarm_entry(alid)),
+            (71, L(U1(0), L(L(id_item, BOOLEAN(is_set), serial, self.stamp(16))))),
+            (73, L(id_item, BOOLEAN(is_set), self.stamp(16))),
         ][self[Constant.CONFIGALARMS]]
         return alarm.enabled and self.post(Message(5, function, body, bool(self[Constant.WBITS5])))
 
 
-def _ids(ids: Iterable[int]) -> L:
-    return L(*map(U4, sorted(ids)))
+def _shared(name: Id, ids: list[Id]) -> UnknownIdError:
+    return UnknownIdError(f"the name {name!r} stands for several IDs, {ids}: give the number")
+
+
+def _id_for(
+    given: Id, known: Container[Id], noun: str, names: Iterable[tuple[Id, str]], *, is_strict: bool
+) -> Id:
+    if given in known:
+        return given if isinstance(given, str) else int(given)
+    alike = [(each, name) for each, name in names if name and name.casefold() == str(given).casefold()]
+    found = [*dict.fromkeys([each for each, name in alike if name == given] or [each for each, _ in alike])]
+    if not found:
+        raise UnknownIdError(f"the simulator has no {noun} {given!r}")
+    if is_strict and len(found) > 1:
+        raise _shared(given, found)
+    return found[0]

@@ -61,7 +61,7 @@ class Outbox:
             return False
         if not self._is_active:
             self._is_active, self._offered, self._started, self._filled = True, 0, machine.stamp(16), A()
-            self._store(machine.event_message(Event.GemSpoolingActivated))
+            self._store(machine.event_message(machine.own_events.get(Event.GemSpoolingActivated)))
         self._offered += 1
         size = len(body_of(message))
         while self._bytes + size > _SPOOL_CAPACITY:
@@ -79,7 +79,9 @@ class Outbox:
             self._store(self.live.popleft())
         if self._released:
             self._released = 0
-            self._store(self._machine.event_message(Event.GemSpoolTransmitFailure))
+            self._store(
+                self._machine.event_message(self._machine.own_events.get(Event.GemSpoolTransmitFailure))
+            )
         self.changed.notify()
 
     async def send_all(self, link: Link) -> None:
@@ -98,7 +100,7 @@ class Outbox:
                     self._released = max(self._released - 1, 0)
             if self._is_active and not self.spool:
                 self._is_active, self._released = False, 0
-                self._machine.trigger(Event.GemSpoolingDeactivated)
+                self._machine.trigger_own(Event.GemSpoolingDeactivated)
             self.changed.notify()
 
     async def _send(self, link: Link, message: Message) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 
 import trio
 
+from .._gem.profile import Id
 from .._link.settings import Timers
 from ..errors import DataError
 from ..secs2 import F8, I2, I4, I8, U1, U2, U4, A, B, Item, L
@@ -117,7 +118,7 @@ def siplace(
         equipment.add_alarm(alid, text, category=category)
     equipment.allow_limits(V.TRANSPORTWIDTH, 50_000, 460_000, event=SimEvent.WidthLimit)
     equipment.recipes["DEMO"] = B(b"simulated placement program")
-    reports = {rptid: [*map(int, vids)] for rptid, vids in _FACTORY_REPORTS.items()}
+    reports: dict[Id, list[Id]] = {rptid: [*map(int, vids)] for rptid, vids in _FACTORY_REPORTS.items()}
     machine.factory = reports, {int(ceid): [rptid] for ceid, rptid in _FACTORY_LINKS.items()}
     machine.power_up(forget=True)
     equipment._processes.append(_Line(equipment, seed, speed).run)

@@ -19,6 +19,7 @@ from ..._lists.entries import (
     id_of,
     tidy,
     with_id,
+    with_text_ids,
 )
 from ..._lists.formats import format_of, value_of
 from ..._lists.remarks import Remarks
@@ -53,9 +54,7 @@ def _event(ceid: Id, row: Any, vid_in: Callable[[Item], Id]) -> Entry:
 
 
 def _alarm(alid: Id, row: Any, _: object) -> Entry:
-    return AlarmEntry(
-        alid, text=_text(row[2]), category=shapes.number(row[0].value) & 0x7F if row[0] else None
-    )
+    return AlarmEntry(alid, text=_text(row[2]), category=shapes.number(row[0].value) & 0x7F if row[0] else 0)
 
 
 @attrs.frozen
@@ -179,9 +178,7 @@ class _Lesson:
                 await trio.lowlevel.checkpoint()
         variables = [entry for entry in collation.unfinished() if isinstance(entry, VariableEntry)]
         listed = {(entry.vid, entry.kind) for entry in self._listed if isinstance(entry, VariableEntry)}
-        lists = {
-            standard.find(((each.name, each.vid) for each in variables), name) for name in standard.LISTS
-        }
+        lists = {*map(standard.Index((each.name, each.vid) for each in variables).find, standard.LISTS)}
         sampler = Sampler(self._talk, self._remarks, self._items[VariableEntry])
         for entry, item in await sampler.values(variables):
             is_sure = (entry.vid, entry.kind) in listed and entry.kind != "DV"
@@ -216,12 +213,6 @@ def _all_fit(form: type[Item], ids: list[Id]) -> bool:
     return True
 
 
-def _with_text_ids(entry: Entry, kinds: set[str]) -> Entry:
-    if isinstance(entry, EventEntry) and "VID" in kinds:
-        entry = attrs.evolve(entry, vids=map(str, entry.vids))
-    return with_id(entry, str(id_of(entry))) if ID_NAMES[type(entry)] in kinds else entry
-
-
 def _given_names(profile: Profile, field: str, entries: list[Entry]) -> dict[str, Id]:
     """Without those that the entries now have, or whose ID the equipment calls something else."""
     names, cls = names_in(profile, field), CLASSES[field]
@@ -251,7 +242,8 @@ async def learn_profile(line: Line) -> Profile:
     finally:
         lesson.tell()
     formats = lesson.id_formats(entries)
-    entries = [_with_text_ids(entry, {kind for kind in formats if formats[kind] is A}) for entry in entries]
+    as_text = {kind for kind, form in formats.items() if form is A}
+    entries = [with_text_ids(entry, as_text) for entry in entries]
     model, revision = tidy(line.identity.model), tidy(line.identity.revision)
     names: dict[str, Any] = {field: _given_names(profile, field, entries) for field in CLASSES}
     return attrs.evolve(

@@ -17,11 +17,11 @@ from .reading import STATUS, read_items
 async def _standard_vid(talk: Conversation, variables: Names, name: str) -> Id | None:
     key = "standard", name
     if talk.cache.get(key) is None:
-        found = standard.matches(names_in(talk.context.profile, "variables").pairs(), name)
+        found = standard.Index(names_in(talk.context.profile, "variables").pairs()).matches(name)
         if not found:
             listed = await namelists.whole_list(talk, "S1F11", patient=True) or ()
-            found = standard.matches(((entry.name, entry.vid) for entry in listed), name)
-        talk.cache[key] = variables.format.read(found[0]) if len(found) == 1 else None
+            found = standard.Index((entry.name, entry.vid) for entry in listed).matches(name)
+        talk.cache[key] = variables.format.read(found.pop()) if len(found) == 1 else None
     return talk.cache[key]  # type: ignore[no-any-return]
 
 

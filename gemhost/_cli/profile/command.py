@@ -1,0 +1,140 @@
+"""The command itself: from its sources to a file."""
+
+import collections
+import contextlib
+import keyword
+import os
+import re
+import sys
+from pathlib import Path
+from typing import Any
+
+import attrs
+import click
+import trio
+
+import gemhost
+
+from ..._gem.profile import all_entries
+from ..._lists.entries import CLASSES, id_of
+from .. import common
+from .module import MARK, module_for
+
+_URL = re.compile(r"[a-zA-Z][\w+]+://")
+
+
+@click.command("profile")
+@click.argument("sources", metavar="SOURCE...", nargs=-1, required=True)
+@click.option("-o", "--output", metavar="FILE", help="The module to write.  [default: standard output]")
+@click.option(
+    "--kind", metavar="WORD", help="What a table lists where nothing says: SVID, DVID, ECID, CEID or ALID."
+)
+@click.option("--online", is_flag=True, help="Take the equipment on-line first (S1F17).")
+@click.option("--force", is_flag=True, help="Replace a file that this command did not write.")
+@common.equipment_options
+def profile(
+    sources: tuple[str, ...], output: str | None, kind: str | None, online: bool, force: bool
+) -> None:
+    """Write a module with a machine's names and types.
+
+    A SOURCE is a vendor's list (CSV or other text, a workbook, SEDD XML, or the JSON of probe), or the
+    machine's URL. The machine is only read. Where it and a list differ, its word is taken.
+
+    \b
+    gemhost profile vendor.xlsx alarms.csv -o oven.py
+    gemhost profile vendor.xlsx hsms://10.0.0.5:5000 -o oven.py
+    """
+    urls = [source for source in sources if _URL.match(source)]
+    files = [source for source in sources if source not in urls]
+    if len(urls) > 1:
+        raise click.UsageError("a profile is of one machine: give one URL")
+    target = None if output in (None, "-") else Path(output or "")
+    if target is not None:
+        _check_target(target, force)
+    found = common.profile(urls[0] if urls else "")
+    if files:
+        found = _with_lists(found, gemhost.Profile.load(*files, kind=kind, encoding=common.encoding()))
+    if urls:
+        found = trio.run(_learn, urls[0], found, online)
+    if not found.entries:
+        raise common.Failure(f"{urls[0]} lists no IDs: give the vendor's list as well", common.REFUSED)
+    text = module_for(found).encode()
+    if target is None:
+        sys.stdout.buffer.write(text)
+        sys.stdout.buffer.flush()
+    else:
+        _write(target, text)
+        common.note(f"Wrote {target}: {_summary(found)}.")
+
+
+def _with_lists(base: gemhost.Profile, listed: gemhost.Profile) -> gemhost.Profile:
+    """The settings of --profile stay, and so do its IDs that the lists lack."""
+    if base == gemhost.Profile():
+        return listed
+    replaced = {(type(entry), id_of(entry)) for entry in listed.entries}
+    kept = [entry for entry in all_entries(base) if (type(entry), id_of(entry)) not in replaced]
+    software = listed if listed.model or listed.revision else base
+    names: dict[str, Any] = {field: {} for field in CLASSES}
+    return attrs.evolve(
+        base, entries=[*kept, *listed.entries], model=software.model, revision=software.revision, **names
+    )
+
+
+async def _learn(url: str, base: gemhost.Profile, online: bool) -> gemhost.Profile:
+    unversioned = attrs.evolve(base, model="", revision="")  # other software is what this command is for
+    if base.name == base.model:
+        unversioned = attrs.evolve(unversioned, name=gemhost.Profile().name)
+    async with common.connect(url, profile=unversioned, online=online, reconnect=False, clock=None) as host:
+        try:
+            return await host.learn_profile()
+        except gemhost.AbortedError:
+            cause = f"{host.url} is off-line, and so lists nothing; --online takes it on-line"
+            raise common.Failure(cause, common.REFUSED) from None
+
+
+def _check_target(target: Path, force: bool) -> None:
+    """Before the machine is asked."""
+    if not target.parent.is_dir() or target.is_dir():
+        cause = "it is a folder" if target.is_dir() else "there is no such folder"
+        raise common.Failure(f"cannot write {target}: {cause}", common.BAD_INPUT)
+    with (
+        contextlib.suppress(OSError),
+        open(target, "rb") if target.is_file() else contextlib.nullcontext() as old,
+    ):
+        if old and not force and (start := old.read(1000)) and MARK.encode() not in start:
+            cause = "this command did not write it; choose another name, or give --force"
+            raise common.Failure(f"{target} stays as it is: {cause}", common.BAD_INPUT)
+    stem = target.stem
+    if target.suffix != ".py" or not stem.isidentifier() or keyword.iskeyword(stem):
+        common.note(f"Python cannot import {target.name}: a module has a name such as oven.py.")
+    elif stem in sys.stdlib_module_names or stem == "gemhost":
+        common.note(f"{target.name} will hide the module {stem}; a name such as oven.py would not.")
+
+
+def _write(target: Path, text: bytes) -> None:
+    """All or nothing, so that a full disk leaves the last module whole."""
+    if target.exists() and not target.is_file():  # a device or a pipe
+        target.write_bytes(text)
+        return
+    real = target.resolve()
+    scratch = real.with_name(f".{real.name}.{os.getpid()}")
+    try:
+        scratch.write_bytes(text)
+        if real.exists():
+            scratch.chmod(real.stat().st_mode)
+        scratch.replace(real)
+    except OSError as error:
+        raise common.Failure(f"cannot write {target}: {error.strerror}", common.BAD_INPUT) from None
+    finally:
+        with contextlib.suppress(OSError):
+            scratch.unlink()
+
+
+def _summary(found: gemhost.Profile) -> str:
+    entries = all_entries(found)
+    counts = collections.Counter(map(type, entries))
+    text = ", ".join(
+        f"{counts[cls]:,} {field[:-1] if counts[cls] == 1 else field}" for field, cls in CLASSES.items()
+    )
+    untyped = sum(isinstance(entry, gemhost.VariableEntry) and entry.format is None for entry in entries)
+    return text + (f". With no known format, and so the type Any: {untyped:,}" if untyped else "")
