@@ -72,7 +72,7 @@ async def connect(
     address = parse_url(url)
     settings = Settings(timers, device_id, max_message_size)
     context = Context(str(address), name, settings, profile, encoding, clock)
-    async with _reachable(address, device_id) as target:
+    async with reachable(address, device_id) as target:
         endpoint = Endpoint(target, settings, name or (str(address) if address.scheme == "sim" else None))
         parts = Parts(
             context,
@@ -96,7 +96,8 @@ async def connect(
 
 
 @contextlib.asynccontextmanager
-async def _reachable(address: Address, device_id: int) -> AsyncIterator[Address]:
+async def reachable(address: Address, device_id: int) -> AsyncIterator[Address]:
+    """For sim://, the address of a simulator that is served for the length of the block."""
     if address.scheme != "sim":
         yield address
         return

@@ -22,7 +22,10 @@ def found(pattern):
     }
 
 
-EXAMPLES = found(r"^```python\n((?:.*\n)*?)```") | found(r"^gemhost (?:probe|watch|send) sim://.*")
+EXAMPLES = found(r"^```python\n((?:.*\n)*?)```") | found(r"^gemhost (?:check|probe|watch|send) sim://.*")
+EXAMPLES = {
+    name: text for name, text in EXAMPLES.items() if "import oven" not in text
+}  # see test_walkthrough
 
 
 @pytest.fixture(scope="module")
@@ -49,7 +52,9 @@ def test_an_example_runs(name, runs):
     done = runs[name].result()
     assert done.returncode == 0, done.stdout + done.stderr
     assert done.stdout or "assert " in EXAMPLES[name]
-    assert not done.stderr or "drop_link" in EXAMPLES[name] or "wait=False" in EXAMPLES[name]
+    assert not done.stderr or any(
+        each in EXAMPLES[name] for each in ("drop_link", "wait=False", "gemhost check")
+    )
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

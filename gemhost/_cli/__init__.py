@@ -8,6 +8,7 @@ import click
 
 from .._version import __version__
 from . import common
+from .check import check
 from .demo import demo
 from .log.command import log
 from .probe import probe
@@ -41,5 +42,5 @@ def main(**_: Any) -> None:
     common.show_warnings()
 
 
-for command in (demo, probe, profile, watch, send, log, simulate):
+for command in (demo, check, probe, profile, watch, send, log, simulate):
     main.add_command(command)

@@ -194,7 +194,15 @@ def encoding() -> str | None:
     return _setting("encoding") or None
 
 
-def _log_the_wire() -> None:
+def establish() -> str:
+    return _setting("establish") or "auto"
+
+
+def timers() -> gemhost.Timers:
+    return gemhost.Timers(t3=_setting("timeout")) if _setting("timeout") else gemhost.Timers()
+
+
+def log_the_wire() -> None:
     """Until the command ends."""
     path = _setting("wire_file")
     try:
@@ -204,12 +212,11 @@ def _log_the_wire() -> None:
 
 
 def connect(url: str, **options: Any) -> contextlib.AbstractAsyncContextManager[gemhost.Host]:
-    timers = gemhost.Timers(t3=_setting("timeout")) if _setting("timeout") else gemhost.Timers()
     if "profile" not in options:
         options["profile"] = profile(url)
-    options["establish"] = _setting("establish") or "auto"
-    _log_the_wire()
-    return gemhost.connect(url, device_id=device_id(), encoding=encoding(), timers=timers, **options)
+    options["establish"] = establish()
+    log_the_wire()
+    return gemhost.connect(url, device_id=device_id(), encoding=encoding(), timers=timers(), **options)
 
 
 @contextlib.asynccontextmanager

@@ -31,7 +31,9 @@ def checked_id(given: object, kind: str) -> Id:
     if hasattr(given, "__index__") and not isinstance(given, bool):
         return operator.index(given)
     hint = ": pass several one by one, as in f(*ids)" if isinstance(given, list | tuple | set) else ""
-    if kind == "CEID" and (hint or isinstance(given, type)):
+    if hasattr(given, "__metadata__"):
+        hint = ": that is the type of a field, and its ID is in an enum, as in oven.Variable.Zone1Temp"
+    elif kind == "CEID" and (hint or isinstance(given, type)):
         hint += "; an event's variables go in report="
     raise DataError(f"each {kind} is a number or a name, not {given!r}{hint}")
 

@@ -102,6 +102,7 @@ class Link(abc.ABC):
         self.settings = settings
         self.name = name
         self.lost: str | None = None  # why, once the link is down
+        self.rejecting_device: int | None = None  # the device ID on the last S9F1
         self.tap: Tap | None = None
         self.after_read: Callable[[], None] | None = None  # once, when what has been read is handed on
         self.heard_at = trio.current_time()
@@ -351,7 +352,7 @@ class Link(abc.ABC):
             self._log.warning("%s reports %s (%s)%s", self.name, report.name, meaning, about)
             return False
         if report.function == 1:
-            ours = transaction.primary.device
+            ours, self.rejecting_device = transaction.primary.device, report.device
             meaning += f"; ours is {ours}, and the equipment sends with {report.device}: set device_id="
         text = f"{self.name} rejected {transaction.primary.name} with {report.name}: {meaning}"
         self._settle(transaction, error=RejectedError(text, function=report.function))

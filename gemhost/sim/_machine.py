@@ -12,7 +12,7 @@ import trio
 
 from .._gem import shapes
 from .._gem.formatted import FormattedRecipe
-from .._gem.profile import Id
+from .._gem.profile import Id, checked_id
 from .._gem.times import format_time
 from .._lists.entries import by_id
 from ..errors import DataError, UnknownIdError
@@ -235,6 +235,8 @@ class Machine:
 
     def find(self, given: Id) -> tuple[Id, Var]:
         """By a user's name or ID. A variable that was added later takes a name over, except in a twin."""
+        if hasattr(given, "__metadata__"):
+            checked_id(given, "VID")  # it explains the mistake
         if given in self.variables:
             return given if isinstance(given, str) else int(given), self.variables[given]
         named = self._named.get(given.casefold(), []) if isinstance(given, str) else []

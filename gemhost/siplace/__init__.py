@@ -1,5 +1,6 @@
 """Siemens SIPLACE placement machines: their profile, IDs and structured variables, from the manuals."""
 
+from ._aliases import *  # noqa: F403 (one for each variable and constant)
 from ._ids import Constant, Event, Variable
 from ._profile import PROFILE
 from ._structures import (
@@ -53,3 +54,4 @@ __all__ = [
     "VacuumData",
     "Variable",
 ]
+__all__ += list(PROFILE.variables)

@@ -113,14 +113,14 @@ class _Lesson:
                 body = (await certain.answer(self._talk, message)).body
             except (AbortedError, DataError, RejectedError, ReplyTimeoutError) as error:
                 await self._talk.raise_if_offline(error)
-                cause = cause or error
+                cause = cause or str(error).removeprefix(f"{self._name} ")
                 if is_unknown(error):
                     break
             else:
                 if isinstance(body, L):
                     return body
                 cause = cause or f"its answer to {message.name} is no list"
-        self._remarks.warn(self._name, f"it lists no {wanted.noun}, so they must come from a file ({cause})")
+        self._remarks.warn(self._name, f"it gives no list of its {wanted.noun} ({cause})")
         return None
 
     def _own_id(self, cls: type[Entry], item: Item) -> Id:
@@ -193,12 +193,13 @@ class _Lesson:
     def id_formats(self, entries: list[Entry]) -> dict[str, type[Item]]:
         """Only where all IDs of a kind have one: some equipment sends each in the smallest that fits."""
         profile, found = self._talk.context.profile, {}
-        for cls, kind in ID_NAMES.items():
-            forms = {*map(type, self._items[cls].values())}
+        shown = {cls: {*map(type, items.values())} for cls, items in self._items.items()}
+        varies = any(len(forms - {A}) > 1 for forms in shown.values())
+        for cls, forms in shown.items():
             if len(forms) == 1 and self._forms[cls].is_guess and (form := forms.pop()) is not U4:
                 ids = [id_of(entry) for entry in entries if type(entry) is cls]
-                if form is A or (issubclass(form, Integers) and _all_fit(form, ids)):
-                    found[kind] = form
+                if form is A or (issubclass(form, Integers) and not varies and _all_fit(form, ids)):
+                    found[ID_NAMES[cls]] = form
         return {**profile.id_formats, **found}
 
     def tell(self) -> None:

@@ -1,0 +1,152 @@
+"""Finding how the equipment establishes communication, and under which device ID."""
+
+import itertools
+
+import trio
+
+from .._gem import shapes
+from .._link.link import Transaction, is_wrong_device
+from ..errors import ConnectError, DataError
+from ..secs2 import L
+from .asking import Answer, Asker, primary
+from .findings import ABORTED, ANSWERED, IGNORED
+
+_REQUESTS = {
+    "S1F13": "establish communication",
+    "S1F65": "establish communication (legacy)",
+    "S1F1": "are you there?",
+}
+
+
+class _Attempt:
+    def __init__(self, asker: Asker, names: list[str]) -> None:
+        self._asker, self._findings, self._names = asker, asker.findings, names
+        self._sent: list[tuple[Transaction, float]] = []
+        self._answers: dict[str, Answer] = {}
+        self._devices = {self._findings.device_id}
+
+    def _failure(self, cause: str) -> ConnectError:
+        return ConnectError(
+            f"cannot establish communication with {self._findings.url}: {cause}", step="establish"
+        )
+
+    async def _try(self, name: str, patience: float) -> None:
+        self._asker.progress(f"{name}: {_REQUESTS[name]}")
+        self._sent.append(
+            (self._asker.begin(primary(name, None if name == "S1F1" else L())), trio.current_time())
+        )
+        while not self._sent[-1][0].done and not self._accepted():
+            waiting = [each for each, _ in self._sent if not each.done]
+            if not (done := await self._asker.link.first_done(waiting, patience)):
+                break
+            self._take(done)
+        for each, _ in self._sent:
+            if each.done and each.primary.name not in self._answers:
+                self._take(each)
+
+    def _take(self, question: Transaction) -> None:
+        asked_at = next(at for each, at in self._sent if each is question)
+        answer = self._asker.answer_in(question, trio.current_time() - asked_at)
+        if not self._answers.get(question.primary.name, Answer(IGNORED)).is_given:
+            self._answers[question.primary.name] = answer
+
+    def _accepted(self) -> str | None:
+        return next(
+            (name for name in ("S1F13", "S1F65") if self._answers.get(name, Answer(IGNORED)).is_given), None
+        )
+
+    def _follow_its_device_id(self) -> bool:
+        """If ours is rejected or ignored, and it has shown another."""
+        rejections = [each.error for each, _ in self._sent if is_wrong_device(each.error)]
+        theirs = self._asker.link.rejecting_device if rejections else self._asker.listener.their_device
+        if theirs is None or theirs in self._devices or (self._answers and not rejections):
+            if rejections:
+                raise self._failure(
+                    f"it rejects the device ID {self._findings.device_id} (S9F1); set device_id="
+                )
+            return False
+        self._devices.add(theirs)
+        self._findings.note(
+            f"It does not answer to the device ID {self._findings.device_id}; its own is {theirs}."
+        )
+        self._findings.device_id, self._sent, self._answers = theirs, [], {}
+        return True
+
+    async def _round(self, names: list[str], patience: float) -> bool:
+        """Whether to begin again, with another device ID."""
+        for name in names:
+            await self._try(name, patience)
+            if any(is_wrong_device(each.error) for each, _ in self._sent) or self._accepted():
+                break
+        return not self._accepted() and self._follow_its_device_id()
+
+    async def run(self) -> None:
+        timers = self._asker.timers
+        deadline, patience = trio.current_time() + timers.t3, min(timers.probe, timers.t3)
+        for number in itertools.count():
+            # What has met silence or one abort is repeated: equipment may hear nothing just after Select.
+            names = [
+                name
+                for name in self._names
+                if name not in self._answers or (number == 1 and self._answers[name].outcome == ABORTED)
+            ]
+            has_shown_life = number > 0 and bool(self._answers)
+            if await self._round(names, patience):
+                return await self.run()
+            is_settled = has_shown_life or all(
+                name in self._answers and self._answers[name].outcome != ABORTED for name in self._names
+            )
+            if self._accepted() or is_settled or trio.current_time() >= deadline:
+                break
+            if not self._answers:
+                self._asker.listener.release()
+                patience = min(patience * 2, max((deadline - trio.current_time()) / len(names), timers.probe))
+        self._conclude()
+
+    def _conclude(self) -> None:
+        findings, accepted = self._findings, self._accepted()
+        for name in self._names:
+            if asked := [each for each, _ in self._sent if each.primary.name == name]:
+                answer = self._answers.get(name) or Answer(IGNORED, question=asked[-1])
+                if name == accepted:
+                    findings.establishing.had_to_repeat = asked[0].reply is None
+                if name != "S1F1" and (accepted != "S1F13" or name == accepted):
+                    self._asker.record(name, _REQUESTS[name], answer)
+        theirs = findings.establishing.sent_by_equipment in ("S1F13", "S1F65")
+        if accepted:
+            self._read(self._answers[accepted], is_needed=not theirs)
+        elif self._answers.get("S1F1", Answer(IGNORED)).outcome in (ANSWERED, ABORTED):
+            accepted = None if theirs else "S1F1"
+        elif not self._answers:
+            raise self._failure(
+                f"it answers none of {', '.join(self._names)} within T3 ({self._asker.timers.t3:g} s); "
+                "check device_id=, and that host communication is enabled on the machine"
+            )
+        elif not theirs:
+            raise self._failure(
+                "; ".join(f"{name} is {each.outcome} ({each.detail})" for name, each in self._answers.items())
+            )
+        findings.establishing.accepted = accepted
+
+    def _read(self, answer: Answer, *, is_needed: bool) -> None:
+        try:
+            code, identity = shapes.connect_reply(None if answer.body is None else answer.body.value)
+        except DataError as error:
+            raise self._failure(f"its reply has the wrong form: {error}") from None
+        if code and is_needed:
+            raise self._failure(
+                f"it denies communication (COMMACK {code}); enable it on the machine, or try later"
+            )
+        if identity:
+            self._findings.model, self._findings.revision = identity
+
+
+async def establish(asker: Asker, wanted: str) -> None:
+    """Raises `ConnectError`."""
+    await _Attempt(asker, [*_REQUESTS] if wanted == "auto" else [wanted]).run()
+    found = asker.findings.establishing
+    if wanted != "auto" or found.accepted in ("S1F65", "S1F1"):
+        asker.findings.options["establish"] = found.accepted or wanted
+    if found.accepted == "S1F1":
+        asker.findings.options["online"] = False
+        asker.findings.note("Equipment without S1F13 seldom has S1F17; if this has, leave out online=False.")

@@ -1,0 +1,108 @@
+"""The IDs that a check has learned of, and the formats in which to ask about them."""
+
+import contextlib
+from collections.abc import Callable, Iterable
+
+from .._gem import standard
+from .._gem.profile import Id, IdFormat, Profile, all_entries
+from .._lists.entries import AlarmEntry, EventEntry, VariableEntry
+from ..errors import DataError
+from ..secs2 import U4, A, Item
+from ..secs2._items import Integers
+from .asking import Answer, Asker
+from .findings import Ids
+
+Make = Callable[[Id], Item]
+
+
+def item_in(form: type[Item], identifier: Id) -> Item:
+    """Raises `DataError` if it does not fit."""
+    if form is A:
+        return A(identifier if isinstance(identifier, str) else str(identifier))
+    if isinstance(identifier, str):
+        if not (identifier.isascii() and identifier.isdecimal() and len(identifier) < 20):
+            raise DataError("it is text")
+        identifier = int(identifier)
+    return form(identifier)
+
+
+class Known:
+    """`names` are by class. The profile's stand in until the equipment lists its own."""
+
+    def __init__(self, asker: Asker, profile: Profile) -> None:
+        self._asker, self._profile = asker, profile
+        self.names: dict[str, dict[Id, str]] = {kind: {} for kind in ("SV", "DV", "EC", "CEID", "ALID")}
+        self._sends: dict[str, list[type[Item]]] = {}
+        self._takes: dict[str, type[Item]] = {}
+        for entry in all_entries(profile):
+            match entry:
+                case VariableEntry():
+                    self.names[entry.kind or "SV"][entry.vid] = entry.name
+                case EventEntry():
+                    self.names["CEID"][entry.ceid] = entry.name
+                case AlarmEntry():
+                    self.names["ALID"][entry.alid] = entry.name
+
+    def standard(self, name: str) -> Id | None:
+        if name == "EventsEnabled" and self._profile.enabled_events_vid is not None:
+            return self._profile.enabled_events_vid
+        return standard.Index((each, vid) for vid, each in self.names["SV"].items()).find(name)
+
+    def seen(self, kind: str, items: Iterable[Item]) -> None:
+        forms = {
+            *self._sends.get(kind, ()),
+            *(type(item) for item in items if isinstance(item, Integers | A)),
+        }
+        if forms:
+            self._sends[kind] = sorted(forms, key=lambda form: (form is A, form._width, form.__name__))
+            self._asker.findings.ids.setdefault(kind, Ids()).sends = [
+                form.__name__ for form in self._sends[kind]
+            ]
+
+    def forms(self, kind: str) -> list[type[Item]]:
+        """The one that has worked; or the profile's, then the equipment's own for this kind or any other."""
+        if kind in self._takes:
+            return [self._takes[kind]]
+        shown = [self._sends[each][-1] for each in (kind, *self._sends) if each in self._sends]
+        others = [form for form in (*self._takes.values(), *shown) if kind != "COUNT" or form is not A]
+        return [
+            *dict.fromkeys(
+                [IdFormat(self._profile, kind).form, *shown[: kind in self._sends], *others[:1], U4]
+            )
+        ]
+
+    def worked(self, kind: str, form: type[Item]) -> None:
+        self._takes[kind] = form
+        findings = self._asker.findings
+        if kind != "COUNT":
+            findings.ids.setdefault(kind, Ids()).takes = form.__name__
+        if form is not IdFormat(self._profile, kind).form:
+            formats = findings.profile_fields.setdefault("id_formats", {})
+            formats |= {each: given.__name__ for each, given in self._profile.id_formats.items()} | formats
+            formats[kind] = form.__name__
+
+    def item(self, kind: str, identifier: Id) -> Item:
+        for form in self.forms(kind):
+            with contextlib.suppress(DataError):
+                return item_in(form, identifier)
+        return A(identifier) if isinstance(identifier, str) else item_in(U4, identifier)
+
+    async def ask(
+        self, name: str, kind: str, body: Callable[[Make], Item], shows: Callable[[Item], object]
+    ) -> Answer:
+        """In one format after another, until the reply `shows` that the IDs were understood."""
+        answers: list[Answer] = []
+        for form in self.forms(kind):
+            try:
+                question = body(lambda identifier: item_in(form, identifier))  # noqa: B023 (used up at once)
+            except DataError:
+                continue
+            answers.append(answer := await self._asker.ask(name, question))
+            if answer.body is not None and shows(answer.body):
+                self.worked(kind, form)
+                return answer
+            if not answer.may_be_the_format:
+                break
+        if not answers:
+            return await self._asker.ask(name, body(lambda identifier: self.item(kind, identifier)))
+        return next((each for each in answers if each.is_given), answers[0])
