@@ -36,7 +36,8 @@ def _score(lines: list[str], delimiter: str) -> int:
         cells = [
             cell for _, record in _records([line[:2000]], delimiter) for cell in map(tidy, record) if cell
         ]
-        if len(cells) < 2:
+        # Tabs that only stand around another delimiter are stray blanks.
+        if len(cells) < 2 or (delimiter.isspace() and all(cell[0] in ",;|" for cell in cells[1:])):
             continue
         if looks_like_id(cells[0]):
             score += 2

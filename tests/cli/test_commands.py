@@ -32,7 +32,7 @@ def wait_for(condition, running):
 
 def test_version_and_help():
     assert gemhost.__version__ in run("--version").stdout
-    for command in ("demo", "probe", "watch", "send", "log", "simulate"):
+    for command in ("demo", "check", "probe", "profile", "watch", "send", "log", "simulate"):
         assert command in run("--help").stdout
         assert run(command, "--help").stdout.startswith("Usage:")
 

@@ -1,9 +1,13 @@
+import attrs
 import pytest
+import trio
 
+import gemhost
 from gemhost import secs2, siplace
 from gemhost._gem.convert import MisfitError, convert
 
 from ..wire import a, f8, i2, i4, ls, u1, u2, u4
+from . import siplace_aliases
 
 
 def read(data, kind):
@@ -91,3 +95,20 @@ def test_traceability_data():
 def test_traceability_data_that_would_lose_an_entry_is_refused(data):
     with pytest.raises(MisfitError):
         read(data, siplace.TraceSingleCircuit)
+
+
+def test_the_aliases_are_up_to_date_and_there_is_one_for_each_variable():
+    assert siplace_aliases.FILE.read_text("utf-8") == siplace_aliases.text()
+    for member in (*siplace.Variable, *siplace.Constant):
+        assert getattr(siplace, member.name).__metadata__ == (gemhost.Vid(member),)
+
+
+async def test_each_alias_takes_what_the_simulator_gives(clock):
+    names = [*siplace.PROFILE.variables]
+    everything = attrs.make_class("All", {name: attrs.field() for name in names})
+    everything.__annotations__ = {name: getattr(siplace, name) | None for name in names}
+    async with gemhost.connect("sim://siplace", profile=siplace.PROFILE) as host:
+        await trio.sleep(1)
+        values = await host.read(everything)
+    assert (values.NICKNAME, values.TRACE_PCB_DATA.job) == ("SIPLACE", "DEMO")
+    assert isinstance(values.PICKUPINFO1[0], siplace.Pickup)

@@ -6,9 +6,11 @@ import sys
 from pathlib import Path
 
 import pytest
+import trio
 
 import gemhost
 from gemhost import siplace
+from gemhost._check.run import Check, Order
 
 from ..kit import free_port
 
@@ -17,17 +19,23 @@ WIDE = range(100, 180)
 TIMERS = gemhost.Timers(t3=3600, t5=0.1, probe=0.5)  # a call that waited for T3 would outlast the test
 
 
-@contextlib.asynccontextmanager
-async def secsgem_equipment(scheme):
+@contextlib.contextmanager
+def secsgem_process(scheme):
     port = free_port()
     command = [sys.executable, HERE / "secsgem_equipment.py", scheme, str(port)]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as process:
         try:
-            async with gemhost.connect(f"{scheme}://127.0.0.1:{port}", timers=TIMERS, wait=False) as host:
-                await host.wait_ready()
-                yield host, lambda order: print(order, file=process.stdin, flush=True)
+            yield f"{scheme}://127.0.0.1:{port}", lambda order: print(order, file=process.stdin, flush=True)
         finally:
             process.kill()
+
+
+@contextlib.asynccontextmanager
+async def secsgem_equipment(scheme):
+    with secsgem_process(scheme) as (url, order):
+        async with gemhost.connect(url, timers=TIMERS, wait=False) as host:
+            await host.wait_ready()
+            yield host, order
 
 
 @pytest.mark.parametrize("scheme", ["hsms", "secs1+tcp"])
@@ -97,3 +105,53 @@ def test_secsgems_host_gets_an_event_from_the_simulator():
             simulator.terminate()
     assert host.stdout.startswith("PCB0000"), host.stderr
     assert simulator.returncode == 0
+
+
+async def test_its_profile_and_the_twin_of_that():
+    async with secsgem_equipment("hsms") as (host, _):
+        profile = await host.learn_profile()
+    assert (
+        gemhost.VariableEntry(20, "Speed", "EC", "U2", units="%", minimum=1, maximum=100, default=50)
+        in profile.entries
+    )
+    formats = {
+        entry.name: entry.format for entry in profile.entries if isinstance(entry, gemhost.VariableEntry)
+    }
+    assert [formats[name] for name in ("V100", "V179", "Clock", "ControlState", "AlarmsEnabled")] == [
+        "U4",
+        "U4",
+        "A",
+        "B",
+        "L",
+    ]
+    assert (profile.model, profile.alarms, profile.id_formats) == ("secsgem", {"Jam": 7, "Door": 8}, {})
+    async with gemhost.sim.Equipment.from_profile(profile).serve() as url, gemhost.connect(url) as host:
+        assert await host.learn_profile() == profile
+
+
+async def test_its_check_up():
+    with secsgem_process("hsms") as (url, _):
+        while True:
+            check = Check(Order(url=url, timers=TIMERS, online=True, exercise=True, event="50"))
+            try:
+                await check.run()
+                break
+            except gemhost.ConnectError as error:
+                assert error.step == "TCP"  # it is still starting
+                await trio.sleep(0.1)
+    found = check.findings
+    outcomes = {each.message: each.outcome for each in found.messages}
+    assert [outcomes[name] for name in ("S1F11", "S1F23", "S6F15", "S6F17", "S1F15")] == [
+        "answered",
+        "rejected",
+        "answered",
+        "ignored",
+        "answered",
+    ]
+    assert (found.model, found.control_state, found.options) == (
+        "secsgem",
+        "off-line, until a host sends S1F17",
+        {},
+    )
+    assert (found.ids["VID"].sends, found.ids["VID"].takes) == (["U1", "U2"], "U4")
+    assert (found.exercise.relinking, found.exercise.is_as_found) == ("adds", True)

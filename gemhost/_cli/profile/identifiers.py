@@ -8,8 +8,9 @@ import unicodedata
 from collections.abc import Sequence
 
 from ..._lists.entries import Entry, VariableEntry, id_of
+from .source import width
 
-_LONGEST = 48
+_LONGEST = 48  # columns
 
 _OF_THE_MODULE = """PROFILE Variable Constant Event Alarm enum gemhost secs2 Annotated Any Final Vid Profile
     VariableEntry EventEntry AlarmEntry l O I match case type"""
@@ -21,15 +22,20 @@ _RESERVED = frozenset(
 )
 
 
-def _letters(text: str) -> str:
+def _letters(text: str, room: int = _LONGEST) -> str:
     """Python reads names in this normal form, so two that differ only outside it would be one."""
     text = unicodedata.normalize("NFKC", text[:200])
-    kept = "".join(char if f"a{char}".isidentifier() and char.isprintable() else " " for char in text)
-    return unicodedata.normalize("NFKC", re.sub(r"_* [ _]*", "_", kept)).strip("_")[:_LONGEST].rstrip("_")
+    if not (text.isascii() and text.isidentifier()):
+        kept = "".join(char if f"a{char}".isidentifier() and char.isprintable() else " " for char in text)
+        text = unicodedata.normalize("NFKC", re.sub(r"_* [ _]*", "_", kept))
+    text = text.strip("_")[:room]
+    while width(text) > room:
+        text = text[:-1]
+    return text.rstrip("_")
 
 
 def _number(entry: Entry) -> str:
-    return _letters(str(id_of(entry)).replace("-", "minus"))[:20]
+    return _letters(str(id_of(entry)).replace("-", "minus"), 20)
 
 
 def _plain(entry: Entry, prefix: str) -> str:

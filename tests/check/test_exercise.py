@@ -1,0 +1,125 @@
+import itertools
+
+import pytest
+import trio
+
+import gemhost
+from gemhost._check.run import Check, Order
+
+from ..model import Model
+from ..plant import CEID, OTHER, Plant
+from ..script import ABORT, SILENCE
+from ..wire import a, b, ls, u2
+from .kit import Oven, checked, findings_of
+
+
+def model(**habits):
+    return Model({*range(1, 10)}, {CEID, OTHER}, **habits)
+
+
+@pytest.mark.parametrize(
+    ("relinking", "disables", "hides"),
+    [*itertools.product(["refuses", "adds", "replaces"], [True, False], [True, False])],
+)
+async def test_it_learns_what_s2f35_does_and_leaves_all_as_it_was(relinking, disables, hides, clock):
+    oven = Oven(model(relinking=relinking, linking_disables=disables, hides_disabled=hides))
+    oven.put_up(5, [1, 2], OTHER)
+    oven.setup.enabled.clear()  # as when its collector is stopped
+    before = oven.setup.copy()
+    result = (await findings_of(oven, exercise=True)).exercise
+    assert oven.setup == before
+    assert (result.link, result.relinking, result.linking_disables) == (
+        f"linked to CEID {CEID}",
+        relinking,
+        disables,
+    )
+    assert (result.report, result.is_as_found) == ("defined and removed", True)
+
+
+@pytest.mark.parametrize("event", [None, str(CEID)])
+async def test_an_event_in_use_is_not_touched(event, clock):
+    oven = Oven(model(relinking="replaces"))
+    oven.put_up(5, [1], OTHER)
+    oven.setup.enabled.add(CEID)
+    result = (await findings_of(oven, exercise=True, event=event)).exercise
+    assert not {"S2F35", "S2F37"} & {*oven.names()}
+    assert result.link.startswith("not tried")
+
+
+@pytest.mark.parametrize("lacks", ["S6F15", "EventsEnabled"])
+async def test_where_use_cannot_be_seen_it_takes_only_a_named_event(lacks, clock):
+    oven = Oven(**{"S6F15": SILENCE} if lacks == "S6F15" else {"S1F11": Plant().S1F11})
+    async with oven.listening() as url:
+        assert "--event" in (await checked(url, exercise=True)).exercise.link
+        assert "S2F35" not in oven.names()
+        result = (await checked(url, exercise=True, event="event100")).exercise
+    assert (result.relinking, result.is_as_found, oven.setup) == ("refuses", None, Oven().setup)
+
+
+async def test_a_report_that_it_cannot_remove_is_named(clock):
+    oven = Oven()
+    oven.answers["S2F33"] = lambda message: b(1) if message.body.endswith(ls()) else oven.S2F33(message)
+    result = (await findings_of(oven, exercise=True)).exercise
+    assert result.is_as_found is False
+    assert [
+        f"host.reports.delete({rptid})" in each
+        for rptid, each in zip(oven.setup.reports, result.left_behind, strict=True)
+    ] == [True] * 2
+
+
+async def test_a_change_that_it_did_not_mean_is_noticed(clock):
+    (oven := Oven()).put_up(5, [1], OTHER)
+    oven.answers["S2F35"] = lambda message: (oven.setup.links.pop(OTHER, 0) and 0) or oven.S2F35(message)
+    result = (await findings_of(oven, exercise=True)).exercise
+    assert (result.is_as_found, result.left_behind) == (
+        False,
+        [f"CEID {OTHER} had the reports [5], and now has []"],
+    )
+
+
+async def test_a_narrow_rptid_is_used_only_if_it_is_seen_to_be_free(clock):
+    def only_u2(usual):
+        return lambda message: "S9F7" if b"\xb1\x04" in message.body else usual(message)
+
+    for shows in (True, False):
+        oven = Oven(S1F11=ls(ls(u2(1), a("Count"), a())), **{} if shows else {"S6F19": ABORT, "S6F21": ABORT})
+        oven.answers |= {name: only_u2(oven.answers[name]) for name in ("S1F3", "S2F33")}
+        oven.setup.reports[65528] = (2,)
+        found = await findings_of(oven, exercise=True)
+        assert oven.setup.reports == {65528: (2,)}
+        assert found.exercise.report.startswith("defined and removed" if shows else "not tried")
+
+
+@pytest.mark.parametrize("step", range(1, 10))
+async def test_it_cleans_up_when_it_is_interrupted(step, clock):
+    oven, changes = Oven(model(relinking="adds")), itertools.count(1)
+
+    def interrupting(usual):
+        return lambda message: (next(changes) == step and scope.cancel()) or usual(message)
+
+    oven.answers |= {name: interrupting(oven.answers[name]) for name in ("S2F33", "S2F35", "S2F37")}
+    async with oven.listening() as url:
+        with trio.CancelScope() as scope:
+            await checked(url, exercise=True)
+    assert scope.cancel_called
+    assert oven.setup == Oven().setup
+
+
+async def test_what_a_lost_link_leaves_behind_is_named(clock):
+    oven = Oven()
+    oven.answers["S2F35"] = lambda _: oven._nursery.start_soon(oven.drop_link) or SILENCE
+    async with oven.listening() as url:
+        with pytest.raises(gemhost.LinkLostError):
+            await (check := Check(Order(url=url, exercise=True))).run()
+    left = " ".join(check.findings.exercise.left_behind)
+    assert [str(each) in left for each in (*oven.setup.reports, *oven.setup.enabled)] == [True] * 3
+
+
+async def test_the_trace_runs_out_or_is_stopped(clock):
+    equipment = gemhost.sim.Equipment()
+    async with equipment.serve() as url:
+        assert (await checked(url, exercise=True)).exercise.trace == "2 samples came, and it ended"
+        assert equipment.traces == {}
+    result = (await findings_of(oven := Oven(), exercise=True)).exercise
+    assert result.trace.startswith("accepted, but 0 of 2 samples came")
+    assert len(oven.bodies("S2F23")) == 2

@@ -1,0 +1,208 @@
+"""What a check finds out about equipment with the habits seen in the field."""
+
+import pytest
+import trio
+
+import gemhost
+from gemhost._check.run import Check, Order
+
+from ..plant import CEID, Blocked
+from ..script import ABORT, IDENTITY, SILENCE, Script
+from ..wire import a, b, hsms, ls, u2, u4
+from .kit import ONLY_ASKS, Oven, checked, connected, findings_of, line_of, outcomes
+
+
+async def test_by_default_it_only_asks(clock):
+    (oven := Oven()).put_up(5, [1, 2])
+    before, steps = oven.setup.copy(), []
+    found = await findings_of(oven, progress=steps.append)
+    assert {*oven.names()} == ONLY_ASKS
+    assert oven.setup == before
+    assert (found.model, found.establishing.accepted, found.control_state) == ("PLANT", "S1F13", "on-line")
+    assert line_of(found) == "gemhost.connect(URL)"
+    assert "S1F11: list status variables" in steps
+
+
+async def test_it_tells_answered_ignored_aborted_rejected_and_malformed_apart(clock):
+    oven = Oven(S1F21=SILENCE, S2F29=ABORT, S5F5="S9F3", S1F23=ls(a("x")), S5F7=[ABORT, ls()], S7F19=b"\xff")
+    found = await findings_of(oven)
+    assert [
+        outcomes(found)[name] for name in ("S1F11", "S1F21", "S2F29", "S5F5", "S1F23", "S5F7", "S7F19")
+    ] == [*("answered", "ignored", "aborted", "rejected", "malformed", "answered", "malformed")]
+    assert trio.current_time() < 10
+
+
+@pytest.mark.parametrize("in_order", [True, False])
+async def test_slow_is_not_ignored_and_gets_more_patience(in_order, clock):
+    oven = Oven()
+    oven.delays, oven.in_order = {"S6F15": 3}, in_order
+    found = await findings_of(oven)
+    assert (found.result("S6F15", "").outcome, found.result("S6F15", "").seconds) == (
+        "answered",
+        pytest.approx(3),
+    )
+    assert line_of(found) == "gemhost.connect(URL, timers=gemhost.Timers(probe=6))"
+    assert any("out of order" in note for note in found.notes) != in_order
+
+
+async def test_an_answer_after_the_wait_is_reported_as_late(clock):
+    oven = Oven(S1F21=SILENCE, S2F29=SILENCE)
+    oven.delays, oven.in_order = {"S1F11": 6}, False
+    result = (await findings_of(oven)).result("S1F11", "")
+    assert (result.outcome, result.seconds, result.detail) == (
+        "answered",
+        pytest.approx(6),
+        "late, and out of order",
+    )
+
+
+@pytest.mark.parametrize(
+    ("answers", "options"),
+    [
+        ({"S1F13": "S9F5", "S1F65": ls(b(0), IDENTITY)}, ', establish="S1F65"'),
+        ({"S1F13": SILENCE, "S1F65": b(0)}, ', establish="S1F65"'),
+        ({"S1F13": "S9F5", "S1F17": "S9F5"}, ', establish="S1F1", online=False'),
+        ({"S1F13": SILENCE, "S1F65": SILENCE, "S1F17": SILENCE}, ', establish="S1F1", online=False'),
+        ({"S1F13": [SILENCE, ls(b(0), IDENTITY)], "S1F65": SILENCE}, ""),
+        ({"S1F13": [ABORT, ls(b(0), IDENTITY)]}, ""),
+    ],
+    ids=["S1F65", "S1F13 ignored", "before GEM", "before GEM and silent", "deaf at first", "one abort"],
+)
+async def test_the_line_suits_the_way_it_establishes(answers, options, clock):
+    async with Script(**answers).listening() as url:
+        found = await checked(url)
+        assert line_of(found) == f"gemhost.connect(URL{options})"
+        assert trio.current_time() < 15
+        async with connected(found) as host:
+            assert host.identity.model == found.model == "HS50"
+
+
+class OwnDevice(Script):
+    def __init__(self, rejects):
+        super().__init__()
+        self.rejects = rejects
+
+    async def _handle(self, raw):
+        if raw[9] or raw[4:6] == b"\0\7":
+            await super()._handle(raw)
+        elif self.rejects:
+            await self.write(hsms("S9F1", b(*raw[4:14]), 99, device=7))
+        if raw[9] == 1 and not self.rejects:
+            await self.write(hsms("S1F13 W", IDENTITY, 99, device=7))
+
+
+@pytest.mark.parametrize("rejects", [True, False])
+async def test_it_finds_the_device_id(rejects, clock):
+    found = await findings_of(OwnDevice(rejects))
+    assert (line_of(found), outcomes(found)["S1F1"]) == ("gemhost.connect(URL, device_id=7)", "answered")
+
+
+@pytest.mark.parametrize(
+    ("answers", "words"),
+    [
+        ({"S1F13": ls(b(1), ls())}, "COMMACK 1"),
+        (dict.fromkeys(["S1F1", "S1F13", "S1F65"], SILENCE), "answers none"),
+    ],
+)
+async def test_no_communication_is_an_error(answers, words, clock):
+    with pytest.raises(gemhost.ConnectError, match=words):
+        await findings_of(Script(**answers))
+    assert trio.current_time() < 55
+
+
+async def test_ids_that_must_be_u2_padding_and_latin_1(clock):
+    script = Script(
+        S1F11=ls(ls(u2(1), a(b"Geh\xe4use"), a())),
+        S1F3=lambda message: "S9F7" if u4(1) in message.body else ls(a("LOT-1   ")),
+    )
+    async with script.listening() as url:
+        found = await checked(url)
+        assert (found.ids["VID"].sends, found.ids["VID"].takes) == (["U2"], "U2")
+        script.log.clear()
+        async with connected(found) as host:
+            assert await host.read(["Gehäuse"]) == {"Gehäuse": "LOT-1"}
+    assert script.bodies("S1F3") == [ls(u2(1))]
+    assert 'encoding="latin-1"' in line_of(found)
+
+
+async def test_vids_that_must_be_one_array(clock):
+    script = Script(
+        S1F11=ls(ls(u4(1), a("Heat"), a())),
+        S1F3=lambda message: ls(u2(5)) if message.body == u4(1) else "S9F7",
+    )
+    assert (
+        line_of(await findings_of(script))
+        == "gemhost.connect(URL, profile=gemhost.Profile(array_requests=True))"
+    )
+
+
+@pytest.mark.parametrize(
+    ("stamp", "spelling"),
+    [
+        ("260105080000", "12 digits"),
+        ("2026010508000000", "16 digits"),
+        ("2026-01-05T08:00:00Z", "ISO 8601 with a zone"),
+    ],
+)
+async def test_the_format_of_its_clock(stamp, spelling, clock):
+    assert (await findings_of(Script(S2F17=a(stamp)))).clock.format == spelling
+
+
+async def test_it_is_not_told_the_time(clock):
+    equipment = gemhost.sim.Equipment(asks_time=True)
+    async with equipment.serve() as url, gemhost.connect(url, clock=None) as host:
+        await host.request('S2F31 W <A "010203040506">')
+    async with equipment.serve() as url:
+        found = await checked(url)
+    assert found.clock.asks_the_host
+    assert equipment["Clock"].startswith("20010203")
+
+
+async def test_off_line_equipment_stays_so_or_is_put_back(clock):
+    equipment = gemhost.sim.Equipment()
+    equipment.control_state = "host-offline"
+    async with equipment.serve() as url:
+        found = await checked(url)
+        assert (found.control_state, equipment.control_state) == ("off-line", "host-offline")
+        assert "S1F17" not in [message.name for message in equipment.received]
+        assert outcomes(await checked(url, online=True))["S1F11"] == "answered"
+        assert equipment.control_state == "host-offline"
+        equipment.control_state = "local"
+        assert (await checked(url, online=True)).control_state == "on-line, local"
+        assert equipment.control_state == "local"
+
+
+async def test_aborting_only_s1f1_is_not_being_off_line(clock):
+    assert (await findings_of(Oven(S1F1=ABORT))).control_state == "on-line"
+
+
+def firing(plant):
+    """An event comes during the check."""
+    plant.put_up(5, [1])
+    plant.spools = {6}
+    plant.answers["S1F21"] = lambda _: plant.fire() and "S9F5"
+    return plant
+
+
+async def test_an_event_that_comes_meanwhile_stays_on_the_equipment(clock):
+    plant, warnings = firing(Oven()), []
+    async with plant.listening() as url:
+        await checked(url, warn=warnings.append)
+        await trio.sleep(1)
+    assert (plant.acknowledged, len(plant.queue)) == ([], 1)
+    assert warnings == [f"These came, and are left unanswered for the equipment to spool: 1 of event {CEID}"]
+
+
+async def test_equipment_that_waits_for_its_acknowledgement_gets_it_and_the_event_is_named(clock):
+    plant, warnings = firing(Blocked()), []
+    found = await findings_of(plant, warn=warnings.append)
+    assert (plant.acknowledged, "ignored" in outcomes(found).values()) == ([1], False)
+    assert warnings == [f"These came, and the equipment will not send them again: 1 of event {CEID}"]
+
+
+async def test_equipment_that_stops_answering_ends_the_check_with_what_was_found(clock):
+    script = Script(S1F21=lambda _: script.answers.update(S1F1=SILENCE) or SILENCE)
+    async with script.listening() as url:
+        with pytest.raises(gemhost.ReplyTimeoutError, match="stopped answering at S1F21"):
+            await (check := Check(Order(url=url))).run()
+    assert outcomes(check.findings)["S1F11"] == "rejected"
