@@ -6,12 +6,13 @@ import unicodedata
 from collections.abc import Iterable
 from decimal import Decimal
 
-from .formats import FORMS, number_from
+from .formats import FORMS, is_array, number_from
 from .remarks import CellError
 from .sheet import Number
 
 _ID_LIKE = re.compile(
-    r"""['="]{0,2}[+-]?(\d[\d.,'\u2019 ]{0,30}([eE][+-]?\d{1,3})?|0[xX][\da-fA-F]+|\d[\da-fA-F]*[hH])"?"""
+    r"""['="]{0,2}[+-]?"""
+    r"""(\d([\d.,'\u2019 ]{0,30}\d)?\.?([eE][+-]?\d{1,3})?|0[xX][\da-fA-F]+|\d[\da-fA-F]*[hH])"?"""
 )
 _HEX = re.compile(r"0x([\da-f]{1,16})|(\d[\da-f]{0,16})h", re.IGNORECASE)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
@@ -19,11 +20,7 @@ _DOUBTFUL = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")  # a fraction, or thousa
 _POINTED = re.compile(r"[+-]?[\d.,' ]*?([.,])\d+(?:[eE][+-]?\d+)?")
 _NOTHING = frozenset(["", "-", "--", "---", "\u2013", "\u2014", "n/a", "na", "n.a.", "none", "null", "/"])
 
-_OCTAL = dict(zip(
-    ["0", "00", "10", "11", "20", "21", "22", "30", "31", "32", "34", "40", "44", "50", "51", "52", "54"],
-    ["L", "L", "B", "BOOLEAN", "A", "J", "W", "I8", "I1", "I2", "I4", "F8", "F4", "U8", "U1", "U2", "U4"],
-    strict=True,
-))  # fmt: skip
+_OCTAL = {f"{form._code:02o}": name for name, form in FORMS.items() if not is_array(name)} | {"0": "L"}
 _FORMAT_WORDS = {
     "L": "l|lst|list",
     "A": "a|asc|ascii|str|string|text|char",
@@ -42,6 +39,8 @@ _FORMAT_WORDS = {
     "U8": "uint|unsigned|unsignedint|unsignedinteger|ulong",
 }
 _BY_WORD = {word: format for format, known in _FORMAT_WORDS.items() for word in known.split("|")}
+_UNSIZED = {"float": "F", "real": "F", "int": "I", "integer": "I", "uint": "U", "unsigned": "U"}
+_SEVERAL = re.compile(r"(?:\d+\s*(?:\.\.+|-)\s*)?(?:(\d{1,9})|[n*]|var|variable)|array|")
 _SIZED = re.compile(r"(?:(u|ui|uint|unsigned)|(i|si|int)|(f|fp|ft|float|real))(1|2|4|8|16|32|64)")
 _COUNTED = re.compile(r"(.*?)\s*(?:[\[(]([^\])]*)[\])]|[,*]\s*(\d+|n)|( array))")
 
@@ -81,6 +80,15 @@ def id_mark(cells: list[str]) -> str | None:
     return decimal_mark(cells)
 
 
+def doubtful_ids(cells: list[str]) -> set[str]:
+    """Those such as "101,201" that may be two IDs, since the others do not part their thousands so."""
+    odd = [cell for cell in cells if not cell.isdecimal() and not isinstance(cell, Number)]
+    grouped = {cell for cell in odd if _GROUPED.fullmatch(_plain(cell[:60])) and not cell.endswith("000")}
+    has_ungrouped = bool(grouped) and any(cell.isdecimal() and len(cell.lstrip("0")) > 3 for cell in cells)
+    is_lone = len(grouped) == 1 and next(iter(grouped))[:2].isdecimal() and len(cells) > 1
+    return grouped if has_ungrouped or is_lone else set()
+
+
 def _with_point(cell: str, mark: str | None) -> str:
     """As Python spells a number, if it is one."""
     if isinstance(cell, Number):
@@ -99,21 +107,20 @@ def _with_point(cell: str, mark: str | None) -> str:
 def number_in(cell: str, mark: str | None) -> int | float | None:
     if len(cell) > 60:
         return None
-    if match := _HEX.fullmatch(cell):
-        return int(match[1] or match[2], 16)
+    if (match := _HEX.fullmatch(cell)) and match[1]:  # "12h" is more likely twelve hours here
+        return int(match[1], 16)
     return number_from(_with_point(cell, mark))
 
 
 def id_in(cell: str, mark: str | None = None, *, is_hex: bool = False) -> int:
     if cell.isdecimal() and len(cell) < 20 and not is_hex:
         return int(cell)
-    text = _plain(cell[:60])
+    if len(cell) > 60:
+        raise CellError(f"{cell!r:.60} is too long for an ID")
+    text = _plain(cell)
     if match := _HEX.fullmatch(text) or (is_hex and _HEX.fullmatch("0x" + text)):
         number = Decimal(int(match[1] or match[2], 16))
-    elif (
-        not is_hex
-        and number_from(text := _with_point(cell[:60] if len(cell) > 60 else cell, mark)) is not None
-    ):
+    elif not is_hex and number_from(text := _with_point(cell, mark)) is not None:
         number = Decimal(text)
     elif re.fullmatch(r"\d+\s*(-|~|\u2013|\.\.+|to)\s*\d+", text):
         raise CellError(f"{cell!r:.60} is a range; give each ID a row of its own")
@@ -130,38 +137,40 @@ def id_in(cell: str, mark: str | None = None, *, is_hex: bool = False) -> int:
 
 
 def counts_bits(cells: Iterable[str]) -> bool:
-    """Whether UINT8 in this column has 8 bits, as beside UINT16, or 8 bytes, as beside UINT4."""
-    return any(re.search(r"(int|float)[ _]?(16|32|64)\b", cell, re.IGNORECASE) for cell in set(cells))
+    """Whether UINT8 in this column has 8 bits, as is usual, or 8 bytes, as beside UINT4."""
+    return not any(re.search(r"int[ _]?[124]\b", cell, re.IGNORECASE) for cell in set(cells))
 
 
-def is_several(count: str) -> bool:
-    return not is_nothing(count) and not re.fullmatch(r"0?1|0\s*(\.\.|-)\s*1", count.strip())
+def _is_several(count: str) -> bool:
+    match = _SEVERAL.fullmatch(count.strip())
+    return match is not None and (match[1] is None or int(match[1]) > 1)
 
 
-@functools.lru_cache(maxsize=1024)
-def format_in(cell: str, in_bits: bool = False) -> str | None:
-    text = unicodedata.normalize("NFKC", cell[:60]).casefold().strip("<> ")
-    if re.match(r"<?(l|list)\b", text):  # with its structure behind it
-        return "L"
-    if text in _OCTAL:
-        return _OCTAL[text]
-    several = False
-    if counted := _COUNTED.fullmatch(text):
-        text, count = counted[1], counted[2] or counted[3] or counted[4] or "n"
-        if text in _OCTAL and (named := format_in(count)) == _OCTAL[text]:  # "54 (U4)"
-            return named
-        if count in _OCTAL and _OCTAL[count] == format_in(text) and "(" in cell:  # "U4 (54)"
-            return _OCTAL[count]
-        several = (is_several(count) and format_in(count) != format_in(text)) or (
-            count.isdecimal() and is_several(count)
-        )
-    text = re.sub(r"[\s_-]", "", text)
+def _named(text: str, in_bits: bool) -> str | None:
     if sized := _SIZED.fullmatch(text):
         size = int(sized[4])
         size = size // 8 if size > 8 or (size == 8 and in_bits and "int" in text) else size
-        format: str | None = f"{'U' if sized[1] else 'I' if sized[2] else 'F'}{size}"
-    else:
-        format = _BY_WORD.get(text) or _BY_WORD.get(re.sub(r"^(a|asc|ascii|string|b|bin)\d+$", r"\1", text))
-    if format not in FORMS:
+        return f"{'U' if sized[1] else 'I' if sized[2] else 'F'}{size}"
+    return _OCTAL.get(text) or _BY_WORD.get(re.sub(r"^(a|asc|ascii|string|b|bin)\d+$", r"\1", text))
+
+
+@functools.lru_cache(maxsize=1024)
+def format_in(cell: str, in_bits: bool = False, length: str = "") -> str | None:
+    """`length` is from a column of its own. There, and in round brackets, it may count bytes or numbers."""
+    text = unicodedata.normalize("NFKC", cell[:60]).casefold().strip("<> ")
+    if re.match(r"(l|list)\b", text):  # with its structure behind it
+        return "L"
+    count, may_be_bytes = length.casefold() or "1", bool(length)
+    if counted := _COUNTED.fullmatch(text):
+        count, may_be_bytes = next(each for each in counted.groups()[1:] if each is not None), "(" in text
+        text = counted[1]
+    text = re.sub(r"[\s_-]", "", text)
+    if (format := _named(text, in_bits)) not in FORMS or format is None:
         return None
-    return f"{format}[]" if several and f"{format}[]" in FORMS else format
+    if may_be_bytes:
+        width = re.sub(r"\s*bytes?$", "", count)
+        if f"{_UNSIZED.get(text)}{width}" in FORMS:
+            return _UNSIZED[text] + width
+        if width == str(FORMS[format]._width) or _OCTAL.get(count) == format:  # as in "U4 (54)"
+            return format
+    return f"{format}[]" if _is_several(count) and f"{format}[]" in FORMS else format

@@ -1,7 +1,7 @@
 """One entry for each ID, from all that lists and the machine say about it."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import attrs
@@ -11,6 +11,8 @@ from .formats import FORMS, fitted, is_array
 from .remarks import Remarks
 
 _DECORATION = re.compile(r"[\s_]+")
+_DETAILS = ("units", "minimum", "maximum", "default", "category", "description")
+_SHORTEST_CUT = 12  # characters
 
 
 @attrs.frozen
@@ -69,6 +71,7 @@ class Collation:
         self._remarks = remarks
         # Several share an ID only where equipment numbers its classes of variables apart.
         self._slots: dict[tuple[type, int | str], list[tuple[Entry, str]]] = {}
+        self._more_vids: dict[int | str, list[int | str]] = {}  # by CEID, from its further rows
         for entry in known:
             self._slot(entry).append((entry, "the profile"))
 
@@ -76,58 +79,94 @@ class Collation:
         return self._slots.setdefault((type(entry), id_of(entry)), [])
 
     def add(self, entry: Entry, place: str) -> None:
+        """From a list."""
         slot = self._slot(entry)
-        if (index := _same_in(slot, entry)) is None:
+        index = _same_in(slot, entry) if slot else None
+        if index is None:  # one of no class is any other with its VID, but constants may be numbered apart
+            kinds = ({_kind(each), _kind(entry)} for each, _ in slot)
+            index = next((at for at, pair in enumerate(kinds) if None in pair and "EC" not in pair), None)
+        if index is None:
             slot.append((entry, place))
-        elif clash := _contradiction(*(pair := (slot[index][0], entry))):
-            self._remarks.fault(
-                place,
-                f"{ID_NAMES[type(entry)]} {id_of(entry)!r:.60} has the {clash[0]} {clash[2]!r:.60} here, "
-                f"but {clash[1]!r:.60} in {slot[index][1]}",
-            )
-        elif pair[0] != entry:
-            slot[index] = _filled(*pair), slot[index][1]
+            return
+        first, first_place = slot[index]
+        title = f"{ID_NAMES[type(entry)]} {id_of(entry)!r:.60}"
+        if clash := _contradiction(first, entry):
+            cause = f"{title} has the {clash[0]} {clash[2]!r:.60} here, but {clash[1]!r:.60} in {first_place}"
+            self._remarks.fault(place, cause)
+            return
+        for field in _DETAILS:
+            own, other = getattr(first, field, None), getattr(entry, field, None)
+            if own != other and own not in (None, "") and other not in (None, ""):
+                self._remarks.warn(
+                    place.rpartition(",")[0],
+                    f"two rows differ in their {field}, and the first is taken",
+                    title,
+                )
+        if isinstance(entry, EventEntry):
+            self._more_vids.setdefault(entry.ceid, []).extend(entry.vids)
+            entry = attrs.evolve(entry, vids=())
+        slot[index] = _filled(first, entry), first_place
 
-    def overrule(self, entry: Entry, machine: str) -> None:
-        slot = self._slot(entry)
-        index = _same_in(slot, entry)
+    def overrule(self, entries: Sequence[Entry], machine: str) -> Iterator[None]:
+        """With the machine's own word. It yields now and then, for a caller that must not be held up."""
+        # Those that a list has by the same name go first, so that no other takes their rows.
+        rest = []
+        for number, entry in enumerate(entries):
+            slot = self._slot(entry)
+            if any(place != machine and not are_alike(each.name, entry.name) for each, place in slot):
+                rest.append(entry)
+            else:
+                self._overrule(slot, entry, machine)
+            if number % 1000 == 0:
+                yield
+        for entry in sorted(rest, key=lambda entry: _same_in(self._slot(entry), entry) is None):
+            self._overrule(self._slot(entry), entry, machine)
+
+    def _overrule(self, slot: list[tuple[Entry, str]], entry: Entry, machine: str) -> None:
+        index = _same_in(slot, entry) if slot else None
         if index is None:
             index = next((at for at, (each, _) in enumerate(slot) if _kind(each) is None), None)
         if index is None:
             slot.append((entry, machine))
             return
         listed, place = slot[index]
+        # Equipment cuts long names short.
+        is_same = are_alike(entry.name, listed.name) or (
+            place != machine and len(entry.name) >= _SHORTEST_CUT and listed.name.startswith(entry.name)
+        )
         if isinstance(entry, AlarmEntry):
-            self._overrule_alarm(slot, entry, machine)
-            return
-        if place == machine and not are_alike(entry.name, listed.name):
+            slot[index] = self._overruled_alarm(listed, place, entry, machine), machine
+        elif is_same:
+            merged = attrs.evolve(_filled(entry, listed), name=listed.name or entry.name)
+            if isinstance(merged, VariableEntry) and place != machine and _kind(entry):
+                merged = attrs.evolve(merged, kind=_kind(entry))
+            slot[index] = merged, machine
+        elif place == machine:
             example = f"{id_of(entry)!r:.60} is {listed.name!r:.60} and {entry.name!r:.60}"
             self._remarks.warn(machine, "it lists an ID twice, and the first name is taken", example)
-            return
-        if not are_alike(entry.name, listed.name):  # then the rest of that row is about something else
-            self._differs(machine, "name", entry, entry.name, listed.name)
+        else:  # the rest of that row may be about something else
+            self._differs(machine, "name, so the list's row is left out", entry, entry.name, listed.name)
             slot[index] = entry, machine
-            return
-        merged = attrs.evolve(_filled(entry, listed), name=listed.name or entry.name)
-        if isinstance(merged, VariableEntry) and place != machine and _kind(entry):
-            merged = attrs.evolve(merged, kind=_kind(entry))
-        slot[index] = merged, machine
 
-    def _overrule_alarm(self, slot: list[tuple[Entry, str]], entry: AlarmEntry, machine: str) -> None:
+    def _overruled_alarm(self, listed: Entry, place: str, entry: AlarmEntry, machine: str) -> Entry:
         """The list's words stay as the name: equipment cuts its texts short, or has them translated."""
-        listed, place = _finished(slot[0][0]), slot[0][1]
+        listed = _finished(listed)
         assert isinstance(listed, AlarmEntry)
         told = listed.text or listed.name * (" " in listed.name)  # a name such as ALM_17 tells nothing
         if not are_alike(entry.text, told[: len(entry.text)]):
-            self._differs(machine, "text", entry, entry.text, told)
-        slot[0] = (listed if place == machine else _filled(entry, listed)), machine
+            self._differs(machine, "text, and the machine's is taken", entry, entry.text, told)
+        return listed if place == machine else _filled(entry, listed)
+
+    def set_apart(self, entry: VariableEntry, machine: str) -> None:
+        """A variable that was taken for another of the same VID and name, and has shown itself not to be."""
+        self._slot(entry).append((entry, machine))
 
     def set_format(self, entry: VariableEntry, format: str | None, machine: str) -> None:
         """As a value from the machine shows it. `entry` is one of `unfinished`."""
         if format is None or entry.format in (format, f"{format}[]"):  # an array may hold one number now
             return
         if entry.format is not None:
-            self._differs(machine, "format", entry, format, entry.format)
+            self._differs(machine, "format, and the machine's is taken", entry, format, entry.format)
         if is_array(entry.format) and f"{format}[]" in FORMS:
             format += "[]"
         slot = self._slot(entry)
@@ -137,7 +176,7 @@ class Collation:
     def _differs(self, machine: str, field: str, entry: Entry, own: object, listed: object) -> None:
         self._remarks.warn(
             machine,
-            f"the machine and the list differ in a {field}, and the machine's is taken",
+            f"the machine and the list differ in a {field}",
             f"{ID_NAMES[type(entry)]} {id_of(entry)!r:.60} is {own!r:.60}, not {listed!r:.60}",
         )
 
@@ -145,14 +184,21 @@ class Collation:
         return [entry for slot in self._slots.values() for entry, _ in slot]
 
     def entries(self) -> list[Entry]:
-        return [*map(_finished, self.unfinished())]
+        entries = [*map(_finished, self.unfinished())]
+        for index, entry in enumerate(entries) if self._more_vids else ():
+            if isinstance(entry, EventEntry) and (more := self._more_vids.get(entry.ceid)):
+                entries[index] = attrs.evolve(entry, vids=dict.fromkeys((*entry.vids, *more)))
+        return entries
 
 
 def _same_in(slot: list[tuple[Entry, str]], entry: Entry) -> int | None:
     """Where the slot has this very variable, event or alarm."""
-    if not slot:
-        return None
     same_kind = (at for at, (each, _) in enumerate(slot) if _kind(each) == _kind(entry))
-    same_name = (at for at, (each, _) in enumerate(slot) if are_alike(each.name, entry.name))
+    same_name = (
+        at
+        for at, (each, _) in enumerate(slot)
+        if are_alike(each.name, entry.name)
+        and ((each.name and entry.name) or None in (_kind(each), _kind(entry)))
+    )
     index = next(same_kind, None)
     return next(same_name, None) if index is None else index

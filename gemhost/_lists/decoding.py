@@ -14,19 +14,32 @@ _NOT_TEXT = re.compile(r"[\x01-\x08\x0e-\x19]")
 _WINDOWS_1252 = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
 
 
+def _is_text(text: str) -> bool:
+    return not text.startswith("%PDF") and len(_NOT_TEXT.findall(text, 0, 4096)) <= 8
+
+
 def _strictly(file: str, data: bytes, charset: str, advice: str) -> str:
     try:
         return data.decode(charset)
     except UnicodeError as error:
-        before = data[: getattr(error, "start", 0)].decode(charset, "ignore")
+        before = data[: getattr(error, "start", 0)].decode(
+            charset if charset.startswith("utf") else "latin-1", "ignore"
+        )
         row = 1 + (before.count("\n") or before.count("\r"))
         raise DataError(f"{file}, row {row}: this is not {charset} text; {advice}") from None
+
+
+def _by_line_breaks(data: bytes) -> str | None:
+    """UTF-16 without a mark that is mostly Chinese has few zeros but those."""
+    units = {data[at : at + 2] for at in range(0, min(len(data), 4096), 2)}
+    found = [name for name in ("utf-16-le", "utf-16-be") if "\n".encode(name) in units]
+    return found[0] if len(found) == 1 and len(data) % 2 == 0 and b"\0\0\0" not in data[:4096] else None
 
 
 def _decoded(file: str, data: bytes, encoding: str | None, remarks: Remarks) -> str:
     if data.startswith(codecs.BOM_UTF8):
         return _strictly(file, data, "utf-8", "the file is damaged, or was joined from several")
-    if charset := wide_charset(data):
+    if charset := wide_charset(data) or _by_line_breaks(data):
         return _strictly(file, data, charset, "the file is damaged, or is no text")
     if declared := _DECLARED.match(data):
         with contextlib.suppress(LookupError, UnicodeError):
@@ -42,7 +55,7 @@ def _decoded(file: str, data: bytes, encoding: str | None, remarks: Remarks) -> 
             return _strictly(file, data, encoding, "give another encoding=")
         first = error.start if isinstance(error, UnicodeDecodeError) else 0
     text = codecs.charmap_decode(data, "strict", _WINDOWS_1252)[0]
-    if not _NOT_TEXT.search(text, 0, 4096):
+    if _is_text(text):
         example = text[max(first - 10, 0) : first + 20]
         remarks.warn(
             file,
@@ -55,6 +68,6 @@ def _decoded(file: str, data: bytes, encoding: str | None, remarks: Remarks) -> 
 def text_of(file: str, data: bytes, encoding: str | None, remarks: Remarks) -> str:
     """A byte-order mark or an XML declaration outranks `encoding`."""
     text = _decoded(file, data, encoding, remarks)
-    if text.startswith("%PDF") or len(_NOT_TEXT.findall(text, 0, 4096)) > 8:
+    if not _is_text(text):
         raise DataError(f"{file} is no list of IDs: give a CSV or other text, a workbook, SEDD XML or JSON")
     return text.replace("\ufeff", "").rstrip("\x1a")  # joined files have marks inside, and DOS ends with ^Z

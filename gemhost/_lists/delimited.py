@@ -12,22 +12,48 @@ from .cells import looks_like_id
 from .entries import tidy
 from .limits import MOST_CELLS, MOST_ROWS, within
 from .remarks import Remarks
-from .sheet import Row, Sheet, row_of
+from .sheet import Row, Sheet, cell_of, row_of
 
 _DELIMITERS = "\t;|,"  # in a tie the first wins, since commas are in many texts
 _ALIGNED = " "  # columns that are two or more blanks apart, as when copied from a manual
-_GAP = re.compile(r"\s{2,}|\t")
+_WORDS = re.compile(r"\S+(?: \S+)*")
 _NAMED = re.compile(r'"?sep=([^"\r\n])"?[,;\t]*(?=[\r\n])', re.IGNORECASE)  # a first line that Excel knows
-_RULE = re.compile(r"[-=:+ ]{3,}")
+_RULE = re.compile(r"[-=:+ ]{2,}")
 _SAMPLE_LINES = 300
+
+
+def _aligned(lines: list[str]) -> Iterator[list[str]]:
+    """A row with fewer cells than the fullest has them in the columns where they stand."""
+    sample = [[*_WORDS.finditer(line[:2000].expandtabs())] for line in lines[:_SAMPLE_LINES]]
+    columns = [cell.span() for cell in max(sample, key=len, default=[])]
+    for line in lines:
+        found = [*_WORDS.finditer(line.expandtabs())]
+        if not 1 < len(found) < len(columns):
+            yield [cell[0] for cell in found]
+            continue
+        cells = [""] * len(columns)
+        for cell in found:
+            distances = [min(abs(cell.start() - start), abs(cell.end() - end)) for start, end in columns]
+            cells[distances.index(min(distances))] += f" {cell[0]}"
+        yield cells if sum(map(bool, cells)) == len(found) else [cell[0] for cell in found]
 
 
 def _records(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
     """The cells of each, and the number of its last line."""
     if delimiter == _ALIGNED:
-        return ((number, _GAP.split(line.strip())) for number, line in enumerate(lines, 1))
+        return enumerate(_aligned(lines), 1)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     return ((reader.line_num, cells) for cells in reader)
+
+
+def _without_padding(rows: list[Row]) -> list[Row]:
+    """People add tabs to line their columns up. Then the rows differ in nothing but empty cells."""
+    full = [row for row in rows if len(row.cells) > 1]
+    if len({len(row.cells) for row in full}) < 2 or len({len(row.filled) for row in full}) > 1:
+        return rows
+    if words.is_header(full[0].cells) or any(row.cells[0] and not row.cells[1] for row in full):
+        return [Row(row.number, row.filled) for row in rows]
+    return rows
 
 
 def _score(lines: list[str], delimiter: str) -> int:
@@ -37,7 +63,8 @@ def _score(lines: list[str], delimiter: str) -> int:
             cell for _, record in _records([line[:2000]], delimiter) for cell in map(tidy, record) if cell
         ]
         # Tabs that only stand around another delimiter are stray blanks.
-        if len(cells) < 2 or (delimiter.isspace() and all(cell[0] in ",;|" for cell in cells[1:])):
+        pairs = itertools.pairwise(cells)
+        if len(cells) < 2 or (delimiter.isspace() and all({a[-1], b[0]} & {*",;|"} for a, b in pairs)):
             continue
         if looks_like_id(cells[0]):
             score += 2
@@ -85,11 +112,11 @@ def sheet_from(file: str, text: str, remarks: Remarks) -> Sheet:
         for end, cells in _records(lines, delimiter):
             if end > done + 1:
                 _check_quotes(file, done + 1, lines[done:end], delimiter, remarks)
-            row = row_of(done + 1, [*map(tidy, cells)])
+            row = row_of(done + 1, [*map(cell_of, cells)])
             if row and not (row.cells[-1][0] in "-=:+" and all(map(_RULE.fullmatch, row.filled))):
                 rows.append(row)
             done = end
     except csv.Error as error:
         cause = "is there a quote that is never closed?"
         raise DataError(f"{file}, row {done + 1}: it cannot be read ({error}); {cause}") from None
-    return Sheet(file, "", rows, delimiter)
+    return Sheet(file, "", _without_padding(rows) if delimiter == "\t" else rows, delimiter)

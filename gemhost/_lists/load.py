@@ -1,6 +1,7 @@
 """Reading lists from files. What a file is follows from its content."""
 
 import codecs
+import collections
 import os
 import re
 from collections.abc import Sequence
@@ -18,7 +19,7 @@ _JSON = re.compile(r'\s*(\{\s*["}]|\[\s*[{\]])')
 
 
 def _checked_kind(kind: str | None) -> str | None:
-    listed = words.listed_by_cell(kind) if isinstance(kind, str) and len(kind) > 1 else None
+    listed = words.listed_by_name(kind) or words.listed_by_cell(kind) if isinstance(kind, str) else None
     if kind is not None and listed in (None, words.OTHER):
         raise DataError(
             'kind is "variables", "constants", "events" or "alarms", or one of SVID, DVID, ECID, CEID and '
@@ -83,11 +84,11 @@ def load(paths: Sequence[Path], kind: str | None, encoding: str | None) -> Found
                 remarks.fault(file, "no variables, events or alarms were found in it")
         files.sort(key=lambda pair: pair[1].places is None)
         for file, found in files:
-            for index, entry in enumerate(found.entries):
-                if found.places is None:
-                    collation.overrule(entry, file)
-                else:
-                    collation.add(entry, found.places[index])
+            if found.places is None:
+                collections.deque(collation.overrule(found.entries, file), maxlen=0)
+            else:
+                for entry, place in zip(found.entries, found.places, strict=True):
+                    collation.add(entry, place)
         remarks.raise_faults()
     finally:
         remarks.tell()

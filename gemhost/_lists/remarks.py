@@ -31,6 +31,10 @@ class Remarks:
         self._faults: list[str] = []
         self._warnings: dict[tuple[str, str], list[str]] = {}
 
+    @property
+    def count(self) -> int:
+        return len(self._faults) + len(self._warnings)
+
     def fault(self, where: str, cause: str) -> None:
         if len(self._faults) == _MOST_FAULTS:
             self._faults.append("and there are more")

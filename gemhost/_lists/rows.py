@@ -1,14 +1,13 @@
 """From the rows of a table to entries."""
 
 import re
-from collections.abc import Iterator
 from typing import Any
 
 from ..secs2 import BOOLEAN
-from ..secs2._items import Integers, Text
+from ..secs2._items import Text
 from . import cells, words
 from .entries import AlarmEntry, Entry, EventEntry, VariableEntry
-from .formats import FORMS, is_array, is_of
+from .formats import is_of
 from .remarks import CellError, Remarks
 from .sheet import Row
 from .tables import Table
@@ -20,6 +19,10 @@ _BOUNDS = ("minimum", "maximum", "default")
 _REMARK = ("#", "//", ";")
 
 
+def _quote_it(delimiter: str) -> str:
+    return f"put a text that holds {delimiter!r} in quotes"
+
+
 def bound_in(cell: str, format: str | None, mark: str | None) -> Any:
     """Text that is no number stays as it is."""
     if is_of(format, Text):
@@ -28,8 +31,6 @@ def bound_in(cell: str, format: str | None, mark: str | None) -> Any:
         return None
     if cell.casefold() in _TRUTH and (is_of(format, BOOLEAN) or (format is None and len(cell) > 3)):
         return _TRUTH[cell.casefold()]
-    if is_of(format, Integers):
-        mark = cells.id_mark([cell]) or mark
     number = cells.number_in(cell, mark)
     return cell if number is None else number
 
@@ -44,6 +45,7 @@ class _Reader:
 
         ids = column("id")
         self._id_mark = cells.id_mark(ids)
+        self._doubtful = cells.doubtful_ids(ids)
         self._in_bits = cells.counts_bits(column("format"))
         self._mark = cells.decimal_mark(column(*_BOUNDS)) or ("." if table.sheet.delimiter == "," else None)
         if self._mark is None and table.sheet.delimiter != ";" and "," not in "".join(column(*_BOUNDS)):
@@ -56,21 +58,32 @@ class _Reader:
         )
         self._has_begun = False
 
-    def entries(self) -> Iterator[tuple[Entry, str]]:
+    def entries(self) -> list[tuple[Entry, str]]:
         table, remarks = self._table, self._remarks
-        if table.layout.unused:
-            numbers = ", ".join(str(column + 1) for column in table.layout.unused)
-            remarks.warn(
-                self._where, f"with no header to explain them, these columns are left out: {numbers}"
-            )
+        if table.layout.doubt:
+            remarks.warn(self._where, table.layout.doubt)
+        found: list[tuple[Entry, str]] = []
         for row in table.rows:
             try:
-                if (identifier := self._id(row)) is not None:
-                    self._has_begun = True
-                    if (entry := self._entry(identifier, self._mended(row))) is not None:
-                        yield entry, f"{self._where}, row {row.number}"
+                if found and isinstance(last := found[-1][0], EventEntry) and (more := self._more_vids(row)):
+                    entry: Entry | None = EventEntry(last.ceid, last.name, vids=more)
+                elif (identifier := self._id(row)) is not None:
+                    self._has_begun, entry = True, self._entry(identifier, self._mended(row))
+                else:
+                    continue
+                if entry is not None:
+                    found.append((entry, f"{self._where}, row {row.number}"))
             except CellError as error:
                 remarks.fault(table.sheet.at(row), str(error))
+        return found
+
+    def _more_vids(self, row: Row) -> list[int]:
+        """Under merged cells, an event's further VIDs stand in rows of their own."""
+        if "vids" not in self._columns or any(
+            row.cell(self._columns.get(role)) for role in ("id", "name", "text")
+        ):
+            return []
+        return self._vids({"vids": row.cell(self._columns["vids"])}, row)
 
     def _id(self, row: Row) -> int | str | None:
         table = self._table
@@ -83,7 +96,12 @@ class _Reader:
             return None
         if is_lone and self._has_begun and re.match(r"\d+\s*[\t;,|]", filled[0]):
             raise CellError(f"{filled[0]!r:.60} is one cell, where the other rows have several")
-        if cells.is_nothing(cell) or is_lone or filled[0].startswith(_REMARK):
+        if (
+            cells.is_nothing(cell)
+            or is_lone
+            or cell.startswith(_REMARK)
+            or (filled[0].startswith(_REMARK) and not cells.looks_like_id(cell))
+        ):
             is_title = is_lone and not self._has_begun and not table.header and not filled[0][0].isdecimal()
             if not is_title:
                 self._remarks.warn(self._where, "rows without an ID are left out", str(row))
@@ -94,46 +112,47 @@ class _Reader:
         if not (table.header or self._has_begun or any(map(str.isdecimal, cell))):
             self._remarks.warn(self._where, "rows above the first ID are left out", str(row))
             return None
+        if cell in self._doubtful:
+            raise CellError(
+                f"{cell!r} may be one ID or two; write each by itself, with nothing between its digits"
+            )
         return cells.id_in(cell, self._id_mark, is_hex=table.layout.is_hex)
 
     def _mended(self, row: Row) -> Row:
         """In a text, more cells than headings mean that a name or description holds the delimiter."""
-        header, delimiter = self._table.header, self._table.sheet.delimiter
-        if not delimiter or header is None or len(row.cells) <= len(header.cells):
+        table, delimiter = self._table, self._table.sheet.delimiter
+        width = len(table.header.cells) if table.header else table.layout.width
+        if not delimiter or width is None or len(row.cells) <= width or max(self._columns.values()) >= width:
             return row
-        last = len(header.cells) - 1
-        if max(self._columns.values()) > last:
-            return row
+        last = width - 1
         if last not in [self._columns.get(role) for role in ("name", "text", "description")]:
-            raise CellError(
-                f"it has {len(row.cells)} cells, and the header {len(header.cells)}; "
-                f"put a text that holds {delimiter!r} in quotes"
-            )
-        cause = f"cells past the last heading are read as part of {header.cells[last]!r:.40}"
-        self._remarks.warn(self._where, cause, f"row {row.number}")
+            raise CellError(f"it has {len(row.cells)} cells, and the header {width}; {_quote_it(delimiter)}")
+        self._remarks.warn(
+            self._where, f"cells past column {width} are read as part of it", f"row {row.number}"
+        )
         joint = f"{delimiter} ".lstrip() or " "
         return Row(row.number, [*row.cells[:last], joint.join(filter(None, row.cells[last:]))])
 
+    def _listed(self, said: str) -> str:
+        """`said` is the row's own class."""
+        listed, by_cell = self._table.listed, words.listed_by_cell(said)
+        if by_cell is None or by_cell == "V":
+            listed = listed or by_cell
+        # In a list of variables, "Alarm" or "Event" only says what one is about.
+        elif words.family(listed) in (None, words.family(by_cell)) or words.is_abbreviation(said):
+            is_contradicted = words.family(self._table.layout.listed) not in (
+                None,
+                "V",
+                words.family(by_cell),
+            )
+            listed = listed if is_contradicted else by_cell
+        if listed is None:
+            raise CellError(f"its class, {said!r:.60}, is not SV, DV, EC, CEID or ALID")
+        return listed
+
     def _entry(self, identifier: int | str, row: Row) -> Entry | None:
         fields = {role: row.cell(column) for role, column in self._columns.items()}
-        listed = self._table.listed
-        if said := fields.get("class"):
-            by_cell = words.listed_by_cell(said)
-            if by_cell is None and listed is None:
-                raise CellError(f"{said!r:.60} is not SV, DV, EC, CEID or ALID")
-            # Under the heading SVID, "Alarm" or "Event" only says what the variable is about.
-            if (
-                listed is None
-                or (by_cell != "V" and words.family(by_cell) == words.family(listed))
-                or (
-                    by_cell
-                    and words.family(by_cell) != words.family(listed)
-                    and not self._table.layout.listed
-                )
-            ):
-                listed = by_cell
-        if listed is None:
-            raise CellError("nothing says whether this is a variable, an event or an alarm")
+        listed = self._listed(fields.get("class", ""))
         name, text, description = (str(fields.get(role, "")) for role in ("name", "text", "description"))
         if listed == OTHER:
             self._remarks.warn(
@@ -166,19 +185,26 @@ class _Reader:
     def _format(self, fields: dict[str, str], row: Row) -> str | None:
         if cells.is_nothing(cell := fields.get("format", "")):
             return None
-        if (format := cells.format_in(cell, self._in_bits)) is None:
-            if words.folded(cell) not in ("any", "all", "variant"):
-                self._unread("formats", cell, row)
-            return None
-        # A length may count bytes as well as numbers, so that the item's own width proves no array.
-        length = fields.get("length", "")
-        is_long = cells.is_several(length) and length not in ("0", str(FORMS[format]._width))
-        return f"{format}[]" if is_long and not is_array(format) and f"{format}[]" in FORMS else format
+        format = cells.format_in(cell, self._in_bits, fields.get("length", "")[:20])
+        if format is None and words.folded(cell) not in ("any", "all", "variant"):
+            after = row.cell(self._columns["format"] + 1)
+            if (
+                self._table.sheet.delimiter
+                and len(after) > 1
+                and not after.isdecimal()
+                and cells.format_in(after)
+            ):
+                raise CellError(
+                    f"its format is one cell too far right; {_quote_it(self._table.sheet.delimiter)}"
+                )
+            self._unread("formats", cell, row)
+        return format
 
     def _bounds(self, fields: dict[str, str], format: str | None, row: Row) -> dict[str, Any]:
         given = {role: fields[role] for role in _BOUNDS if fields.get(role)}
         if not cells.is_nothing(span := fields.get("range", "")):
-            if len(span) < 80 and (ends := _RANGE.fullmatch(span)):
+            ends = _RANGE.fullmatch(span[:80])
+            if ends and all(cells.number_in(end, ".") is not None for end in ends.groups()):
                 given = {"minimum": ends[1], "maximum": ends[2]} | given
             else:
                 self._unread("ranges", span, row)
@@ -196,7 +222,9 @@ class _Reader:
             return int(number) & 0x7F  # the high bit of ALCD says that the alarm is set
         if (category := words.category_of(cell)) is None:
             if self._table.header is None:
-                raise CellError(f"{cell!r:.60} is no category; put a text that holds the delimiter in quotes")
+                raise CellError(
+                    f"{cell!r:.60} is no category; {_quote_it(self._table.sheet.delimiter or ',')}"
+                )
             self._unread("categories", cell, row)
         return category
 
@@ -211,6 +239,6 @@ class _Reader:
             return []
 
 
-def entries_in(table: Table, remarks: Remarks) -> Iterator[tuple[Entry, str]]:
+def entries_in(table: Table, remarks: Remarks) -> list[tuple[Entry, str]]:
     """Each with its place."""
     return _Reader(table, remarks).entries()

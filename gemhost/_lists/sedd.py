@@ -75,13 +75,11 @@ class _Document:
         if len(path) == _DEEPEST:
             raise DataError(f"{self._file}, line {self._line}: elements are nested more than {_DEEPEST} deep")
         if record is None:
-            if name in _RECORDS or name in ("VariableFormat", "SEDDHeader"):
-                if name == "SEDDHeader" or f"{name}s" in path[1:2]:
-                    self._record, self._depth = _Record(name, self._line), len(path)
-            elif len(path) == 2 and path[1] in _LISTS:
-                self._remarks.warn(
-                    self._file, "unknown elements are left out", f"{name:.40} in line {self._line}"
-                )
+            if name in (*_RECORDS, "VariableFormat", "SEDDHeader") and len(path) <= 2:
+                self._record, self._depth = _Record(name, self._line), len(path)
+            elif name in _RECORDS or (len(path) == 2 and path[1] in _LISTS):
+                cause = "elements that are not known in their place are left out"
+                self._remarks.warn(self._file, cause, f"{name:.40} in line {self._line}")
         elif record.item is None and path[-1] in ("SECSData", "Format") and name != "SECSData":
             record.item = f"{name}[{attributes.get('length', '1')}]"
         if record is None or len(path) <= self._depth + 1 or name == "VID":
@@ -116,6 +114,10 @@ def _entry(record: _Record, formats: dict[str, str | None], file: str, remarks: 
     if not (given := texts.get(id_tag) or (texts.get("DVID") if kind == "DV" else None)):
         raise CellError(f"this {record.name} has no {id_tag}")
     identifier, name, description = _id(given), texts.get(name_tag, ""), texts.get("Description", "")
+    if isinstance(identifier, str):
+        remarks.warn(
+            file, "IDs that are not numbers will be sent as text", f"{given!r:.40} in line {record.line}"
+        )
     if record.name == "CollectionEvent":
         vids = dict.fromkeys(map(_id, filter(None, record.vids)))
         return EventEntry(identifier, name, vids=vids, description=description)

@@ -1,8 +1,13 @@
 """Rows of text cells, from a delimited text or from one sheet of a workbook."""
 
+import re
 from typing import NamedTuple
 
 import attrs
+
+from .entries import tidy
+
+_BETWEEN_NUMBERS = re.compile(r"(?<=\d) ?[\r\n]\s*(?=\d+\s*$)")
 
 
 class Number(str):
@@ -39,6 +44,11 @@ class Sheet:
 
     def at(self, row: Row) -> str:
         return f"{self.where}, row {row.number}"
+
+
+def cell_of(text: str) -> str:
+    """Two numbers on two lines must not become one with a blank between its thousands."""
+    return tidy(_BETWEEN_NUMBERS.sub(" / ", text) if "\n" in text or "\r" in text else text)
 
 
 def row_of(number: int, cells: list[str]) -> Row | None:

@@ -18,12 +18,14 @@ _SUBJECTS = {
     ALARMS: "al|alarm|报警|警报|告警|警報|アラーム|알람",
     OTHER: "rpt|report|tr|trace|rcmd|(?:remote ?)?command",
 }
-_NAMELESS = "parameter|param|item|signal|data|status|error|fault|secs|gem|value|参数|參數"
+_NAMELESS = "parameter|param|item|signal|(?:data|status|value)(?=.{2})|error|fault|参数|參數"
 _ROLES = {
     "id": "id|identifier",
     "number": "no|nr|num|number|nummer|index|编号|編號|番号|序号|序號|번호",
     "code": "code|cd|代码|代碼",
-    "name": "name|label|tag|symbol|mnemonic|title|bezeichnung|nom|nombre|名称|名稱|名前|名|이름",
+    "label": "label|tag|symbol|mnemonic|title",
+    "value": "value",
+    "name": "name|bezeichnung|nom|nombre|名称|名稱|名前|名|이름",
     "text": "tx|text|message|msg|文本|内容|內容",
     "description": "description|descr?|explanation|meaning|definition|beschreibung|描述|说明|說明|説明|설명",
     "comment": "comment|remark|note|detail|kommentar|bemerkung|备注|備註|備考",
@@ -44,7 +46,16 @@ _VID_LISTS = re.compile(
 _FILLER = re.compile(
     r"list|lists|table|tables|definitions?|of|all|the|id|ids|gem|secs|equipment|\d+|列表|一覧"
 )
-_HISTORY = re.compile(r"history|revisions?|changes|changelog|change|old|obsolete|deleted|removed|deprecated")
+_HISTORY = re.compile(
+    r"\b(history|revisions?|^changes|change ?log|old|obsolete|deleted|removed|deprecated)\b"
+)
+_LEGEND = re.compile(r"\b(categor(y|ies)|formats?|types|classes|severit(y|ies)|legend|contents|overview)$")
+# How a column gives each row's class.
+_ABBREVIATIONS = {"sv": "SV", "dv": "DV", "dvval": "DV", "ec": "EC", "ecv": "EC", "ce": EVENTS, "al": ALARMS}
+_ABBREVIATIONS |= {f"{short}id": _ABBREVIATIONS[short] for short in ("sv", "dv", "ec", "ce", "al")}
+_CLASSES = {"status": "SV", "data": "DV", "statusvariable": "SV", "datavariable": "DV", "variable": "V"}
+_CLASSES |= {"constant": "EC", "equipmentconstant": "EC", "event": EVENTS, "collectionevent": EVENTS}
+_CLASSES |= {"alarm": ALARMS, "report": OTHER, "command": OTHER, "rptid": OTHER, "rcmd": OTHER}
 _CATEGORIES = (  # of ALCD, in SEMI E5
     "personalsafety",
     "equipmentsafety",
@@ -62,6 +73,7 @@ def _any_of(patterns: dict[str, str], prefix: str) -> str:
 
 
 _HEADING = re.compile(
+    "(?:secs|gem|secsgem|host|equipment(?!constant))?"
     f"(?:(?:{_any_of(_SUBJECTS, 's_')})(?:id(?=.{{2}}))?|{_NAMELESS})??(?:{_any_of(_ROLES, 'r_')})?s?"
 )
 _ID_WORD = re.compile(r"\b(?:(sv|dv|ec|ce|al|v)id(?:s|list|table)?|(sv|dv|ec|ce)s?|(dv)vals?)\b")
@@ -108,7 +120,9 @@ def role_of(heading: str) -> Role | None:
         return Role("vids")
     if re.fullmatch(r"((sv|dv|ec|v)id){2,}", text):
         return Role("id", "V")
-    if text == "s" or not (match := _HEADING.fullmatch(text)):
+    if text == "alcd":
+        return Role("category", ALARMS)
+    if re.fullmatch("(secs|gem|secsgem|host|equipment)?s?", text) or not (match := _HEADING.fullmatch(text)):
         return None
     groups = {name[0]: name[2:] for name, value in match.groupdict().items() if value}
     return Role(groups.get("r", "subject"), groups.get("s"))
@@ -122,12 +136,12 @@ def is_hex(heading: str) -> bool:
     return bool(re.search(r"\bhex|16进制|16進", _without_underscores(heading), re.IGNORECASE))
 
 
-def is_header(cells: list[str]) -> bool:
-    """For a row that holds no number."""
+def is_header(cells: list[str], least: int = 1) -> bool:
+    """With `least` known headings or more. One of a legend, such as "Value, Meaning", counts too."""
     roles = [role.name for cell in cells[:200] if cell and (role := role_of(cell))]
     if "id" in roles:
-        return sum(map(bool, cells)) > 1
-    return len(set(roles)) > 1 and not {"number", "code", "subject"}.isdisjoint(roles)
+        return sum(map(bool, cells)) > 1 and len(roles) >= least
+    return len(set(roles)) > 1 and not {"number", "code", "subject", "value", "category"}.isdisjoint(roles)
 
 
 def _agreed(found: set[str]) -> str | None:
@@ -145,11 +159,12 @@ def _by_id_words(text: str) -> set[str]:
 def listed_by_name(name: str) -> str | None:
     """What the name of a sheet or file says that it lists. One that says two things says nothing."""
     text = _spaced(name)
+    if _LEGEND.search(text) and not has_id_word(name):
+        return OTHER
     found = {listed for listed, pattern in _WORDS.items() if _says(pattern, text)}
-    if by_id := _by_id_words(text):
-        return _agreed(
-            by_id | (found - {OTHER} if {*map(family, by_id)} == {"V"} >= {*map(family, found)} else set())
-        )
+    if by_id := _by_id_words(text):  # these outrank the words, which can only add a variable's class
+        is_variables = {*map(family, by_id | found)} == {"V"}
+        return _agreed(by_id | found if is_variables else by_id)
     return _agreed(found)
 
 
@@ -158,30 +173,35 @@ def _says(pattern: re.Pattern[str], text: str) -> bool:
     return any(len(word) > 3 or not word.isascii() or word == "var" for word in pattern.findall(text))
 
 
+def has_id_word(title: str) -> bool:
+    return bool(re.search(r"\b(sv|dv|ec|ce|al)ids?\b", _spaced(title)))
+
+
 def listed_by_title(title: str) -> str | None:
     """A title may be any sentence, so it counts only if it has a word such as SVID, or says nothing else."""
-    text = _spaced(title)
-    if not re.search(r"\b(sv|dv|ec|ce|al)ids?\b", text):
-        rest = functools.reduce(lambda left, pattern: pattern.sub(" ", left), _WORDS.values(), text)
+    if not has_id_word(title):
+        title = re.sub(r"\(.*\)", "", title[:200])
+        rest = functools.reduce(lambda left, pattern: pattern.sub(" ", left), _WORDS.values(), _spaced(title))
         if not all(map(_FILLER.fullmatch, rest.split())):
             return None
     return listed_by_name(title)
 
 
+def is_abbreviation(cell: str) -> bool:
+    return len(cell) < 20 and bool(
+        folded(cell) in _ABBREVIATIONS or re.fullmatch(r"((sv|dv|ec)(id)?){2,}", folded(cell))
+    )
+
+
 @functools.lru_cache(maxsize=256)
 def listed_by_cell(cell: str) -> str | None:
     """In a column that gives each row's class."""
-    text = folded(cell)
-    if short := {"s": "SV", "status": "SV", "d": "DV", "data": "DV", "e": "EC"}.get(text):
-        return short
-    if re.fullmatch(r"((sv|dv|ec)(id)?){2,}", text):
-        return "V"
-    role = role_of(cell)
-    return role.listed if role and role.name in ("subject", "id") else None
+    text = folded(cell[:40])
+    return _ABBREVIATIONS.get(text) or _CLASSES.get(text) or ("V" if is_abbreviation(cell) else None)
 
 
 def is_history(sheet: str) -> bool:
-    return any(map(_HISTORY.fullmatch, _spaced(sheet).split()))
+    return bool(_HISTORY.search(_spaced(sheet)))
 
 
 def category_of(cell: str) -> int | None:

@@ -138,6 +138,44 @@ def test_a_given_encoding_is_used_or_refused_with_its_row(folder):
         ),
         ("x.csv", "Events\n1,Done\n\nAlarms\n1,Jam\n", [EventEntry(1, "Done"), AlarmEntry(1, "Jam")]),
         ("events.csv", "SVID,Name\n1,Heat\n", [VariableEntry(1, "Heat", "SV")]),
+        (
+            "x.txt",
+            "SVID\tName\t\t\tFormat\n101\tT\t\t\tU2\n102\tLongName\tF4\n",
+            [VariableEntry(101, "T", "SV", "U2"), VariableEntry(102, "LongName", "SV", "F4")],
+        ),
+        (
+            "svid.txt",
+            "1\tHeat\tF4\t\tOf the air\n2\tWidth\tF4\tmm\n",
+            [
+                VariableEntry(1, "Heat", "SV", "F4", description="Of the air"),
+                VariableEntry(2, "Width", "SV", "F4", units="mm"),
+            ],
+        ),
+        (
+            "x.csv",
+            "SVID,Name\n1,Heat\nAlarms\nALID,Text\n1,Jam\n",
+            [VariableEntry(1, "Heat", "SV"), AlarmEntry(1, "Jam")],
+        ),
+        (
+            "x.csv",
+            "SVID,Name,Type,Length\n1,X,int,2\n2,Y,float,8\n",
+            [VariableEntry(1, "X", "SV", "I2"), VariableEntry(2, "Y", "SV", "F8")],
+        ),
+        (
+            "x.csv",
+            "SVID,Name,Value,\n,,Min,Max\n1,Heat,0,9\n",
+            [VariableEntry(1, "Heat", "SV", minimum=0, maximum=9)],
+        ),
+        (
+            "x.csv",
+            "CEID,Name,DVIDs\n7,Start,1\n,,2\n8,End,3\n",
+            [EventEntry(7, "Start", vids=[1, 2]), EventEntry(8, "End", vids=[3])],
+        ),
+        (
+            "x.csv",
+            "SVID,Name,Category\n1,AlarmCount,Alarm\n2,Heat,Process\n",
+            [VariableEntry(1, "AlarmCount", "SV"), VariableEntry(2, "Heat", "SV")],
+        ),
     ],
 )
 def test_vendors_forms(name, text, entries, folder):
@@ -193,7 +231,10 @@ def test_kind_says_what_nothing_else_does(folder):
         ("SVID,Name\n1,A\n2,B\n3;C\n", "row 4: '3;C' is one cell"),
         ("1,2004,A\n2,2005,B\n", "row 1: it has no header, and the IDs may be in column 1 or 2"),
         ("No.,Address,Name\n1,2004,A\n2,2005,B\n", "row 1: 'No.' may only count the rows"),
-        ("Alarms\n1,Jam\n", "row 1: this title says alarms, but the name of the file says variables"),
+        ('SVID,Name\n"101,201",A\n2004,B\n', "row 2: '101,201' may be one ID or two"),
+        ("SVID,VID,Name\n1,101,A\n", "row 1: the IDs may be in 'SVID' or 'VID'"),
+        ("SVID,Gruppe,Text1\n1,A,B\n2,C,D\n", "row 1: the names may be in 'Gruppe' or 'Text1'"),
+        ("Alarms\n1,Jam\n", "row 1: this title says alarms, but the name of the file says status variables"),
     ],
 )
 def test_what_is_ambiguous_is_an_error_with_its_place_and_cause(text, message, folder):
@@ -217,12 +258,26 @@ def test_several_faults_are_told_at_once_but_not_thousands(folder):
             "SVID,Name,Format\n1,A,wafer map\n",
             "formats that cannot be read are left out: row 2 ('wafer map')",
         ),
+        ("SVID,Name\n1,A\nCode,Meaning\n2,Idle\n", "have no columns of IDs and names: rows 4 to 4"),
         ("SVID,Name\n1,A\nRPTID,Name,VID\n5,Rep,1\n", "row 3: this table is left out"),
     ],
 )
 def test_what_is_left_out_is_named(text, warning, folder):
     assert folder.load(text).entries == (VariableEntry(1, "A", "SV"),)
     assert warning in folder.warnings
+
+
+def test_a_severity_is_not_taken_for_an_alarms_name(folder):
+    assert folder.load("1001,E,Door open\n1002,W,Oil low\n", "alarms.csv").alarms == {
+        "Door open": 1001,
+        "Oil low": 1002,
+    }
+    assert "these columns are left out: 2" in folder.warnings
+
+
+def test_a_files_name_that_overrules_the_given_kind_is_told(folder):
+    assert folder.load("1,Heat\n", "EC-2000 list.csv", kind="SVID").entries[0].kind == "EC"
+    assert "taken for constants, by the file's name" in folder.warnings
 
 
 def test_ids_that_are_all_text_are_taken_with_a_warning(folder):

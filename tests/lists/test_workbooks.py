@@ -86,7 +86,7 @@ def test_a_workbook_past_a_limit_is_refused(folder, monkeypatch):
         sheet = book.add_worksheet("SVID")
         sheet.write(0, 0, 1)
         sheet.write(1_048_575, 16_383, "x")
-    assert "far.xlsx, sheet 'SVID'" in folder.error((folder.path / "far.xlsx").read_bytes(), "far.xlsx")
+    assert "far.xlsx is too large" in folder.error((folder.path / "far.xlsx").read_bytes(), "far.xlsx")
     monkeypatch.setattr(workbook, "MOST_BYTES", 10_000)
     with zipfile.ZipFile(folder.path / "packed.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/workbook.xml", " " * 10_001)
@@ -97,3 +97,10 @@ def test_without_the_extra_the_error_names_it(folder, monkeypatch):
     monkeypatch.setitem(sys.modules, "python_calamine", None)
     with pytest.raises(ModuleNotFoundError, match=r"gemhost\[excel\]"):
         folder.load({"CEID": [[7, "Done"]]}, "v.xlsx")
+
+
+def test_formulas_that_were_never_calculated_are_named(folder):
+    profile = folder.load({"SVID": [["SVID", "Name"], [1, "A"], ["=A2+1", '="B"']]}, "vendor.xlsx")
+    assert profile.variables == {"A": 1}
+    assert "formulas without a result" in folder.warnings
+    assert "A3 in sheet1, B3 in sheet1" in folder.warnings

@@ -172,10 +172,8 @@ class _Lesson:
         known = self._known()
         self._warn_of_unlisted(known)
         collation = Collation(self._remarks, known)
-        for number, entry in enumerate(self._listed, 1):
-            collation.overrule(entry, self._name)
-            if number % ROWS == 0:
-                await trio.lowlevel.checkpoint()
+        for _ in collation.overrule(self._listed, self._name):
+            await trio.lowlevel.checkpoint()
         variables = [entry for entry in collation.unfinished() if isinstance(entry, VariableEntry)]
         listed = {(entry.vid, entry.kind) for entry in self._listed if isinstance(entry, VariableEntry)}
         lists = {*map(standard.Index((each.name, each.vid) for each in variables).find, standard.LISTS)}

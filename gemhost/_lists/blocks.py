@@ -1,0 +1,116 @@
+"""Cutting a sheet into the blocks of rows that stand under one header or title."""
+
+import itertools
+
+import attrs
+
+from . import words
+from .cells import looks_like_id
+from .layout import sample_of
+from .remarks import Remarks
+from .sheet import Row, Sheet
+from .words import family
+
+
+@attrs.define
+class Block:
+    title: Row | None  # one that says what is listed
+    header: Row | None
+    rows: list[Row] = attrs.Factory(list)
+    is_section: bool = False  # it has the header of the block before, and so its title is the later word
+
+    def title_says(self, span: range | None = None) -> str | None:
+        if self.title is None:
+            return None
+        own = [*filter(None, map(self.title.cell, span))] if span and len(self.title.filled) > 1 else None
+        return words.listed_by_title((own or self.title.filled)[0]) if own != [] else None
+
+
+def has_id(row: Row) -> bool:
+    return len(row.filled) > 1 and any(map(looks_like_id, row.cells))
+
+
+def header_says(header: Row | None) -> str | None:
+    roles = map(words.role_of, header.cells) if header else ()
+    return next((role.listed for role in roles if role and role.name == "id" and role.listed), None)
+
+
+def _is_title(row: Row) -> bool:
+    return all(map(words.listed_by_title, row.filled))
+
+
+def _is_header(row: Row, block: Block) -> bool:
+    """A row under a header may hold such words too, as a variable's name or over a list of its values."""
+    if any(map(looks_like_id, row.cells)):
+        is_first = block.header is None and not any(map(has_id, block.rows[-20:]))
+        return (
+            is_first
+            and not looks_like_id(row.filled[0])
+            and bool(header_says(row))
+            and words.is_header(row.cells, 2)
+        )
+    if not words.is_header(row.cells):
+        return False
+    if block.header is None or not block.rows or (header_says(row) and words.is_header(row.cells, 2)):
+        return True
+    return bool(row.cell(block.header.cells.index(block.header.filled[0])))
+
+
+def _is_lower_half(row: Row, block: Block) -> bool:
+    """Of a header in two rows, as "Min" and "Max" under "Value"."""
+    if block.header is None or block.rows or row.cell(block.header.cells.index(block.header.filled[0])):
+        return False
+    return all(map(words.role_of, row.filled))
+
+
+def _begins_section(row: Row, block: Block) -> bool:
+    """Under the heading SVID, "Alarms" may only say what the next variables are about."""
+    if len(row.filled) > 1 or not (said := words.listed_by_title(row.filled[0])):
+        return False
+    by_header = header_says(block.header)
+    return (
+        not by_header
+        or bool(block.title)
+        or family(said) == family(by_header)
+        or words.has_id_word(row.filled[0])
+    )
+
+
+def _as_title(block: Block) -> Block:
+    """ "SVID, revision 2" is no header of the wider rows below it."""
+    header = block.header
+    if header and not words.is_header(header.cells, 2):
+        rows = sample_of(block.rows)
+        if 2 * sum(len(row.cells) > len(header.cells) for row in rows) > len(rows):
+            said = [cell for cell in header.filled if words.listed_by_title(cell)]
+            return Block(Row(header.number, said[:1]) if said else block.title, None, block.rows)
+    return block
+
+
+def blocks_in(sheet: Sheet, remarks: Remarks) -> list[Block]:
+    blocks = [Block(None, None)]
+    for row in sheet.rows:
+        block = blocks[-1]
+        if row.cells[0].isdecimal():
+            block.rows.append(row)
+        elif block.header is not None and _is_lower_half(row, block):
+            pairs = itertools.zip_longest(block.header.cells, row.cells, fillvalue="")
+            block.header = Row(block.header.number, [lower or upper for upper, lower in pairs])
+        elif _is_header(row, block):
+            title = block.rows.pop() if block.rows and _is_title(block.rows[-1]) else None
+            is_repeated = block.header is not None and block.header.cells == row.cells
+            keeps_title = is_repeated or (
+                not any(map(has_id, block.rows)) and not (block.header and block.rows)
+            )
+            blocks.append(Block(title or (block.title if keeps_title else None), row))
+        elif _begins_section(row, block):
+            blocks.append(Block(row, block.header, is_section=block.header is not None))
+        else:
+            block.rows.append(row)
+    first = next((at for at, block in enumerate(blocks) if block.header), 0)
+    for block in blocks[:first]:
+        if block.title is None or not any(map(has_id, block.rows)):
+            for row in filter(has_id, block.rows):
+                remarks.warn(sheet.where, "rows above the header are left out", str(row))
+            block.rows = []
+    return [_as_title(block) for block in blocks if block.rows]
