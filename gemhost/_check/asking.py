@@ -3,7 +3,8 @@
 Most equipment answers in order, so a harmless message sent behind the question tells "ignored" from "slow".
 """
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterable
 
 import attrs
 import trio
@@ -68,6 +69,7 @@ class Asker:
         self.slowest = 0.0
         self._codec = codec
         self._has_ignored = False
+        self._latest = 0.0  # seconds for the latest answer
         self._silent: list[tuple[Result, _Stopwatch]] = []
 
     def begin(self, message: Message) -> Transaction:
@@ -76,7 +78,6 @@ class Asker:
     def answer_in(self, question: Transaction, seconds: float | None) -> Answer:
         match question.error:
             case None if question.reply is not None:
-                self.slowest = max(self.slowest, seconds or 0)
                 try:
                     return Answer(ANSWERED, question.reply.message(self._codec).body, seconds)
                 except DataError:  # whose text would show the body
@@ -93,34 +94,44 @@ class Asker:
                 return Answer(REJECTED, None, seconds, "S9F" + str(question.error).rpartition(" with S9F")[2])
         return Answer(MALFORMED, None, seconds, "the reply is another message, or too long")
 
-    async def _wait_for_proof(self, question: Transaction) -> bool:
+    async def let_pass(self, queued: Iterable[Transaction], seconds: float) -> None:
+        """What was sent behind a question that took so long would else count to the time of the next."""
+        self._latest = seconds
+        waiting = [*queued]
+        while waiting := [each for each in waiting if not each.done]:
+            with trio.move_on_after(1.5 * seconds) as silence:
+                await self.link.first_done(waiting, math.inf)
+            if silence.cancelled_caught:
+                return
+
+    async def _wait_for_proof(self, question: Transaction, behind: list[Transaction]) -> bool:
         """Until it is answered, or a later one is. False if the equipment has heard neither at first."""
-        link, timers = self.link, self.timers
-        behind: list[Transaction] = []
+        name, t3 = question.primary.name, self.timers.t3
+        behind.clear()
         for _ in range(3):
-            behind.append(
-                self.begin(primary("S2F17" if question.primary.name == self.sentinel else self.sentinel))
-            )
-            if await link.first_done([question, *behind], timers.t3 / 3):
+            behind.append(self.begin(primary("S2F17" if name == self.sentinel else self.sentinel)))
+            if await self.link.first_done([question, *behind], t3 / 3):
                 return question.done or behind[0].done
-            self.listener.release()
-        raise ReplyTimeoutError(
-            f"it has stopped answering at {question.primary.name}, for T3 ({timers.t3:g} s)"
-        )
+        advice = self.listener.advice_on_silence()
+        raise ReplyTimeoutError(f"it has stopped answering at {name}, for T3 ({t3:g} s){advice}")
 
     async def _once(self, message: Message, is_change: bool) -> Answer:
         link, timers = self.link, self.timers
         await trio.lowlevel.checkpoint_if_cancelled()
         asked_at, question = trio.current_time(), self.begin(message)
-        if not await link.first_done([question], timers.probe / 8):
-            if not await self._wait_for_proof(question) and not is_change:
+        behind: list[Transaction] = []
+        if not await link.first_done([question], max(timers.probe / 8, 1.5 * self._latest)):
+            if not await self._wait_for_proof(question, behind) and not is_change:
                 asked_at, question = trio.current_time(), self.begin(message)
-                await self._wait_for_proof(question)
+                await self._wait_for_proof(question, behind)
             grace = timers.t3 if is_change else timers.probe * (1 if self._has_ignored else 2)
             if not question.done and await link.first_done([question], min(grace, timers.t3)):
                 self.findings.note("It answers out of order: a slow reply is overtaken by later ones.")
             self._has_ignored |= not question.done
-        return self.answer_in(question, trio.current_time() - asked_at)
+        answer = self.answer_in(question, trio.current_time() - asked_at)
+        if answer.seconds is not None:
+            await self.let_pass(behind, answer.seconds)
+        return answer
 
     async def ask(self, name: str, body: Item | None = None, *, is_change: bool = False) -> Answer:
         """One abort proves nothing. A change gets T3."""
@@ -130,7 +141,15 @@ class Asker:
             answer = await self._once(primary(name, body), is_change)
             if answer.is_given:
                 self.findings.note(f"It aborted {name} once, and then answered it.")
+        if self.listener.held and (answer.seconds or 0) > self.timers.probe / 2:
+            if is_change:  # it may have waited for us until its own T3 was over
+                return answer
+            answer = await self._once(primary(name, body), is_change)
+        self.note_time(answer)
         return answer
+
+    def note_time(self, answer: Answer) -> None:
+        self.slowest = max(self.slowest, answer.seconds or 0)
 
     def record(self, name: str, purpose: str, answer: Answer, detail: str = "") -> None:
         result = self.findings.result(name, purpose)
@@ -150,6 +169,6 @@ class Asker:
         for result, watch in self._silent:
             question = watch.question
             if result.outcome == IGNORED and question.done and not isinstance(question.error, LinkLostError):
-                late = self.answer_in(question, watch.seconds)
+                self.note_time(late := self.answer_in(question, watch.seconds))
                 self.record(result.message, result.purpose, late, "late, and out of order")
-        self._silent.clear()
+        self._silent = [(result, watch) for result, watch in self._silent if not watch.question.done]

@@ -1,7 +1,5 @@
 """Finding how the equipment establishes communication, and under which device ID."""
 
-import itertools
-
 import trio
 
 from .._gem import shapes
@@ -9,7 +7,7 @@ from .._link.link import Transaction, is_wrong_device
 from ..errors import ConnectError, DataError
 from ..secs2 import L
 from .asking import Answer, Asker, primary
-from .findings import ABORTED, ANSWERED, IGNORED
+from .findings import IGNORED, REJECTED
 
 _REQUESTS = {
     "S1F13": "establish communication",
@@ -24,6 +22,7 @@ class _Attempt:
         self._sent: list[tuple[Transaction, float]] = []
         self._answers: dict[str, Answer] = {}
         self._devices = {self._findings.device_id}
+        self._was_refused = False  # in everything, and for longer than a host waits
 
     def _failure(self, cause: str) -> ConnectError:
         return ConnectError(
@@ -80,28 +79,49 @@ class _Attempt:
                 break
         return not self._accepted() and self._follow_its_device_id()
 
+    def _is_open(self, name: str) -> bool:
+        """Whether it may yet be answered. Only an S9 says that the equipment does not know it."""
+        answer = self._answers.get(name, Answer(IGNORED))
+        return not answer.is_given and not (answer.outcome == REJECTED and answer.detail.startswith("S9"))
+
+    def _is_communicating(self) -> bool:
+        is_there = self._answers.get("S1F1", Answer(IGNORED)).is_given
+        return bool(self._accepted()) or is_there or self._has_own_request()
+
+    def _has_own_request(self) -> bool:
+        return self._findings.establishing.sent_by_equipment in ("S1F13", "S1F65")
+
     async def run(self) -> None:
-        timers = self._asker.timers
-        deadline, patience = trio.current_time() + timers.t3, min(timers.probe, timers.t3)
-        for number in itertools.count():
-            # What has met silence or one abort is repeated: equipment may hear nothing just after Select.
-            names = [
-                name
-                for name in self._names
-                if name not in self._answers or (number == 1 and self._answers[name].outcome == ABORTED)
-            ]
-            has_shown_life = number > 0 and bool(self._answers)
+        timers, began = self._asker.timers, trio.current_time()
+        patience = min(timers.probe, timers.t3)
+        while True:
+            was_communicating, round_began = self._is_communicating(), trio.current_time()
+            names = [*filter(self._is_open, self._names)]
             if await self._round(names, patience):
                 return await self.run()
-            is_settled = has_shown_life or all(
-                name in self._answers and self._answers[name].outcome != ABORTED for name in self._names
-            )
-            if self._accepted() or is_settled or trio.current_time() >= deadline:
+            # Equipment that refuses may be waiting to send its own request.
+            left = began + (timers.t3 / 3 if self._answers else timers.t3) - trio.current_time()
+            if self._accepted() or (was_communicating and self._answers) or left <= 0:
                 break
             if not self._answers:
-                self._asker.listener.release()
-                patience = min(patience * 2, max((deadline - trio.current_time()) / len(names), timers.probe))
+                patience = min(patience * 2, max(left / len(names), timers.probe))
+            elif not self._is_communicating():
+                self._was_refused |= round_began - began >= patience
+                await self._asker.listener.changed.until(self._has_own_request, round_began + patience)
+        if self._accepted() == "S1F65" and "S1F13" in self._names and self._is_open("S1F13"):
+            await self._repeat("S1F13")  # equipment may hear nothing just after Select
         self._conclude()
+        await self._let_pass()
+
+    async def _repeat(self, name: str) -> None:
+        self._sent.append((question := self._asker.begin(primary(name, L())), trio.current_time()))
+        if await self._asker.link.first_done([question], self._asker.timers.probe):
+            self._take(question)
+
+    async def _let_pass(self) -> None:
+        if (answer := self._answers.get(self._findings.establishing.accepted or "")) is not None:
+            self._asker.note_time(answer)
+            await self._asker.let_pass((each for each, _ in self._sent), answer.seconds or 0)
 
     def _conclude(self) -> None:
         findings, accepted = self._findings, self._accepted()
@@ -112,19 +132,26 @@ class _Attempt:
                     findings.establishing.had_to_repeat = asked[0].reply is None
                 if name != "S1F1" and (accepted != "S1F13" or name == accepted):
                     self._asker.record(name, _REQUESTS[name], answer)
-        theirs = findings.establishing.sent_by_equipment in ("S1F13", "S1F65")
+        theirs = self._has_own_request()
         if accepted:
             self._read(self._answers[accepted], is_needed=not theirs)
-        elif self._answers.get("S1F1", Answer(IGNORED)).outcome in (ANSWERED, ABORTED):
+        elif self._answers.get("S1F1", Answer(IGNORED)).is_given:
             accepted = None if theirs else "S1F1"
         elif not self._answers:
+            advice = self._asker.listener.advice_on_silence()
             raise self._failure(
-                f"it answers none of {', '.join(self._names)} within T3 ({self._asker.timers.t3:g} s); "
-                "check device_id=, and that host communication is enabled on the machine"
+                f"it answers none of {', '.join(self._names)} within T3 ({self._asker.timers.t3:g} s)"
+                + (advice or "; check device_id=, and that host communication is enabled on the machine")
             )
         elif not theirs:
+            said = [f"{name} is {each.outcome} ({each.detail})" for name, each in self._answers.items()]
             raise self._failure(
-                "; ".join(f"{name} is {each.outcome} ({each.detail})" for name, each in self._answers.items())
+                "; ".join([*said, "check that it is on-line, with host communication enabled"])
+            )
+        if theirs and self._was_refused:
+            findings.note(
+                "It refuses every request until it has sent its own. If that takes long, connect fails; "
+                "shorten its EstablishCommunicationsTimeout."
             )
         findings.establishing.accepted = accepted
 

@@ -68,6 +68,7 @@ class Findings:
     messages: list[Result] = attrs.Factory(list)
     notes: list[str] = attrs.Factory(list)
     exercise: Exercise | None = None
+    is_left_online: bool = False  # it was off-line, and could not be put back
     options: dict[str, Any] = attrs.Factory(dict)  # of `connect`, where its defaults do not suit
     timers: dict[str, int] = attrs.Factory(dict)
     profile_fields: dict[str, Any] = attrs.Factory(dict)

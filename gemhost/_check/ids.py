@@ -10,7 +10,7 @@ from ..errors import DataError
 from ..secs2 import U4, A, Item
 from ..secs2._items import Integers
 from .asking import Answer, Asker
-from .findings import Ids
+from .findings import REJECTED, Ids
 
 Make = Callable[[Id], Item]
 
@@ -90,7 +90,7 @@ class Known:
     async def ask(
         self, name: str, kind: str, body: Callable[[Make], Item], shows: Callable[[Item], object]
     ) -> Answer:
-        """In one format after another, until the reply `shows` that the IDs were understood."""
+        """In one format after another, until the reply `shows` that the IDs were understood, or S9F7 ends."""
         answers: list[Answer] = []
         for form in self.forms(kind):
             try:
@@ -98,7 +98,8 @@ class Known:
             except DataError:
                 continue
             answers.append(answer := await self._asker.ask(name, question))
-            if answer.body is not None and shows(answer.body):
+            is_first_taken = answer.is_given and {each.outcome for each in answers[:-1]} == {REJECTED}
+            if is_first_taken or (answer.body is not None and shows(answer.body)):
                 self.worked(kind, form)
                 return answer
             if not answer.may_be_the_format:

@@ -1,6 +1,7 @@
 """What the equipment sends during a check.
 
 Its events and alarms are left unanswered, so that it keeps them for its collector as if no host were there.
+Only the user can say otherwise.
 """
 
 import collections
@@ -25,16 +26,17 @@ _READ = IdFormats(Profile()).ceid.read
 
 
 class Listener:
-    def __init__(self, findings: Findings, warn: Callable[[str], None]) -> None:
+    def __init__(self, findings: Findings, warn: Callable[[str], None], *, acknowledges: bool) -> None:
         self.changed = Signal()
         self.their_device: int | None = None
         self.own_event: Id | None = None  # enabled by the check, and so wanted by nobody else
+        self.own_reports: set[Id] = set()
         self.own_trace: Id | None = None
         self.samples: list[Any] = []  # the stamps of our own
         self.specimens: dict[int, Frame] = {}  # an alarm and an event, by stream
-        self.held: list[tuple[Link, Frame, str]] = []
+        self.held: collections.Counter[str] = collections.Counter()
         self._findings, self._warn = findings, warn
-        self._acknowledges = False
+        self._acknowledges = acknowledges
         self._taken: collections.Counter[str] = collections.Counter()
 
     def __call__(self, link: Link, frame: Frame) -> None:
@@ -62,7 +64,9 @@ class Listener:
         if frame.function == 1:
             if establishing.accepted is None:
                 establishing.sent_by_equipment = establishing.sent_by_equipment or frame.name
-            # Equipment that is attempting to go on-line does so on this answer, as its operator has asked.
+            self._findings.note(
+                "It sent S1F1, which was answered. If its operator had asked it to go on-line, it has."
+            )
             link.reply(frame, _EMPTY_LIST)
             return
         establishing.sent_by_equipment = frame.name
@@ -86,35 +90,38 @@ class Listener:
         own = {"event": self.own_event, "trace": self.own_trace}.get(noun)
         if noun != "trace" and frame.function != 71 and body is not None:
             self.specimens.setdefault(frame.stream, frame)
-        if identifier is not None and own is not None and identifier == _READ(own):
+        is_own = identifier is not None and own is not None and identifier == _READ(own)
+        if is_own and (noun == "trace" or self._has_only_own_reports(body)):
             self.samples += [body[2:3]] * (noun == "trace")
             link.reply(frame, _ACCEPTED)
             return
         title = noun if identifier is None or frame.function == 71 else f"{noun} {identifier!r:.60}"
-        if frame.wait:
-            self.held.append((link, frame, title))
-        else:
-            self._taken[title] += 1
+        (self.held if frame.wait and not self._acknowledges else self._taken)[title] += 1
         if self._acknowledges:
-            self.release()
-
-    def release(self) -> None:
-        """For equipment that answers nothing while it waits for us."""
-        self._acknowledges |= bool(self.held)
-        for link, frame, title in self.held:
             link.reply(frame, _EMPTY_LIST if frame.function == 71 else _ACCEPTED)
-            self._taken[title] += 1
-        self.held.clear()
+
+    def _has_only_own_reports(self, body: Any) -> bool:
+        try:
+            return self.own_reports >= {_READ(report[0]) for report in body[-1]}
+        except (DataError, TypeError, IndexError):
+            return False
+
+    def advice_on_silence(self) -> str:
+        if not self.held:
+            return ""
+        return (
+            "; it may be waiting for a record to be acknowledged, which the check does only with "
+            "--acknowledge, since no collector gets that record then"
+        )
 
     def sum_up(self) -> None:
         def listing(counts: collections.Counter[str]) -> str:
             more = ", and others" * (len(counts) > 20)
             return ", ".join(f"{count:,} of {title}" for title, count in counts.most_common(20)) + more
 
-        if self._acknowledges:
-            self._findings.note("It answers nothing while it waits for a record to be acknowledged.")
         if self._taken:
             self._warn(f"These came, and the equipment will not send them again: {listing(self._taken)}")
         if self.held:
-            waiting = listing(collections.Counter(title for _, _, title in self.held))
-            self._warn(f"These came, and are left unanswered for the equipment to spool: {waiting}")
+            self._warn(
+                f"These came, and are left unanswered for the equipment to spool: {listing(self.held)}"
+            )

@@ -1,5 +1,6 @@
 """A check from its first message to its last."""
 
+import contextlib
 import math
 from collections.abc import Callable
 
@@ -26,6 +27,7 @@ from .survey import Survey
 from .trace import run_trace
 
 _FAREWELL = 1.0  # seconds for the last messages to leave
+_TRY_S1F17 = "--online tries it; equipment without it needs online=False"
 
 
 @attrs.frozen(kw_only=True)
@@ -39,6 +41,7 @@ class Order:
     online: bool = False
     exercise: bool = False
     event: str | None = None
+    acknowledge: bool = False
     progress: Callable[[str], None] = lambda text: None
     warn: Callable[[str], None] = lambda text: None
 
@@ -63,7 +66,7 @@ class Check:
     async def run(self) -> None:
         """Raises `ConnectError` if there is nothing to report, and another `GemError` if there is a part."""
         order = self._order
-        listener = Listener(self.findings, order.warn)
+        listener = Listener(self.findings, order.warn, acknowledges=order.acknowledge)
         async with reachable(self._address, order.device_id) as target:
             settings = Settings(order.timers, order.device_id)
             endpoint = Endpoint(
@@ -71,27 +74,37 @@ class Check:
             )
             async with endpoint.opened():
                 order.progress(f"{'waiting at' if endpoint.listens else 'connecting to'} {endpoint.name}")
-                link = endpoint.link(await endpoint.pipe(), listener)
-                asker = Asker(link, listener, self.findings, self._codec, order.progress)
-                async with background(link.run):
-                    try:
-                        await link.opened()
-                        await self._establish(asker)
-                        await self._examine(asker)
-                    finally:
-                        self._sum_up(asker)
-                        with trio.CancelScope(deadline=trio.current_time() + _FAREWELL, shield=True):
-                            await link.finish()
+                while not await self._on_next_link(endpoint, listener):
+                    order.progress(f"a peer has left; waiting at {endpoint.name}")
 
-    async def _establish(self, asker: Asker) -> None:
+    async def _on_next_link(self, endpoint: Endpoint, listener: Listener) -> bool:
+        """False if a peer has dialled, and left before it communicated."""
+        link = endpoint.link(await endpoint.pipe(), listener)
+        asker = Asker(link, listener, self.findings, self._codec, self._order.progress)
+        async with background(link.run):
+            try:
+                if not await self._establish(asker, may_leave=endpoint.listens):
+                    return False
+                await self._examine(asker)
+            finally:
+                self._sum_up(asker)
+                with trio.CancelScope(deadline=trio.current_time() + _FAREWELL, shield=True):
+                    await link.finish()
+        return True
+
+    async def _establish(self, asker: Asker, *, may_leave: bool) -> bool:
         try:
+            await asker.link.opened()
             await establish(asker, self._order.establish)
-        except ConnectError:
-            raise
         except GemError as error:
+            if may_leave and asker.link.lost is not None:
+                return False
+            if isinstance(error, ConnectError):
+                raise
             raise ConnectError(
                 f"cannot establish communication with {self.findings.url}: {error}", step="establish"
             ) from None
+        return True
 
     async def _examine(self, asker: Asker) -> None:
         order, findings = self._order, self.findings
@@ -101,12 +114,14 @@ class Check:
         if answers:
             await survey.run()
         # Some equipment answers while it is off-line, and only its ControlState tells.
-        was_offline = "off-line" in str(findings.control_state)
+        as_found = findings.control_state
         try:
             if order.online:
-                await self._go_online(asker, was_offline)
+                await self._go_online(asker, was_offline="off-line" in str(as_found))
                 if not answers and (answers := await survey.is_online()):
                     await survey.run()
+            else:
+                findings.result("S1F17", "go on-line").detail = _TRY_S1F17
             if not answers:
                 advice = (
                     "set its switch to on-line" if order.online else "--online takes it on-line for the check"
@@ -115,11 +130,12 @@ class Check:
             elif order.exercise:
                 await self._exercise(asker, known, survey)
         finally:
+            findings.control_state = as_found
             if self._may_have_gone_online:
                 with trio.CancelScope(shield=True):
                     await self._go_offline_again(asker)
 
-    async def _go_online(self, asker: Asker, was_offline: bool) -> None:
+    async def _go_online(self, asker: Asker, *, was_offline: bool) -> None:
         asker.progress("S1F17: go on-line")
         self._may_have_gone_online = was_offline
         code = code_in(answer := await asker.ask("S1F17", is_change=True))
@@ -134,15 +150,15 @@ class Check:
             )
 
     async def _go_offline_again(self, asker: Asker) -> None:
-        said = "It was off-line, and may be on-line now: S1F15 did not take it back."
-        try:
-            if code_in(answer := await asker.ask("S1F15", is_change=True)) == 0:
-                said = "It was off-line. It was taken on-line for the check, and is off-line again."
+        findings = self.findings
+        findings.is_left_online = True
+        with contextlib.suppress(GemError):
+            findings.is_left_online = code_in(answer := await asker.ask("S1F15", is_change=True)) != 0
             asker.record("S1F15", "go off-line", answer)
-        except GemError:
-            pass
-        finally:
-            self.findings.note(said)
+        if not findings.is_left_online:
+            findings.note("It was off-line. It was taken on-line for the check, and is off-line again.")
+        elif findings.exercise:
+            findings.exercise.is_as_found = False
 
     def _named_event(self, known: Known) -> Id | None:
         given = self._order.event
@@ -171,6 +187,7 @@ class Check:
         if event is not None and not known.names["CEID"]:
             known.names["CEID"][event] = ""
             await survey.events()
+        asker.take_late_answers()
         setup = Setup(asker, known, survey, self._order.profile)
         await ReportExercise(asker, known, setup, result, event).run(survey.readable[0])
         await run_trace(asker, known, setup, result, survey.readable[0])

@@ -8,7 +8,7 @@ from .._gem.profile import Id, IdFormats, Profile
 from ..errors import DataError
 from ..secs2 import BOOLEAN, Item, L
 from .asking import Answer, Asker
-from .findings import ANSWERED
+from .findings import ABORTED, ANSWERED, IGNORED
 from .ids import Known
 from .survey import Survey, reports_in
 
@@ -28,20 +28,37 @@ class Setup:
     def __init__(self, asker: Asker, known: Known, survey: Survey, profile: Profile) -> None:
         self._asker, self._known, self._survey, self._profile = asker, known, survey, profile
         self._dataids = itertools.count(1)
+        self._has_shown_links = False
 
     def _is_answered(self, name: str) -> bool:
-        return any(
-            each.message == name and each.outcome == ANSWERED for each in self._asker.findings.messages
-        )
+        return self._outcome(name) == ANSWERED
+
+    def _outcome(self, name: str) -> str | None:
+        return next((each.outcome for each in self._asker.findings.messages if each.message == name), None)
+
+    @property
+    def may_show_links(self) -> bool:
+        return self._is_answered("S6F15")
+
+    async def insist_on_links(self, ceid: Id) -> None:
+        """Before an event is linked on the user's word alone, an S6F15 that seemed ignored gets all of T3."""
+        if self._outcome("S6F15") in (IGNORED, ABORTED):
+            self._asker.progress(f"S6F15: waiting up to {self._asker.timers.t3:g} s for CEID {ceid!r}")
+            answer = await self._asker.ask("S6F15", self._known.item("CEID", ceid), is_change=True)
+            if answer.is_given:
+                self._asker.record("S6F15", "", answer)
 
     # Looking. Each gives None where the equipment does not say.
 
     async def links(self, ceid: Id) -> list[Id] | None:
-        if not self._is_answered("S6F15"):
+        if not self.may_show_links:
             return None
         answer = await self._asker.ask("S6F15", self._known.item("CEID", ceid), is_change=True)
+        if answer.body == L() and not self._has_shown_links:  # it may give that for every event
+            return None
         with contextlib.suppress(DataError):
             if (reports := reports_in(answer.body)) is not None:
+                self._has_shown_links |= bool(reports)
                 return [plain_id(item.value) for item in reports]
         return None
 
@@ -51,6 +68,11 @@ class Setup:
             with contextlib.suppress(DataError):
                 return {*map(plain_id, shapes.several(item.value))} if item else set()
         return None
+
+    async def is_spooling(self) -> bool:
+        vid = self._known.standard("SpoolCountActual")
+        item = None if vid is None else await self._survey.value_of(vid)
+        return item is not None and isinstance(item.value, int) and item.value > 0
 
     async def is_defined(self, rptid: Item) -> bool | None:
         for name in filter(self._is_answered, ("S6F19", "S6F21")):

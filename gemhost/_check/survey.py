@@ -251,7 +251,7 @@ class Survey:
 
     async def events(self) -> None:
         known = self._known
-        rptid: Id = 1
+        rptid: Id | None = None
         if (ceid := next(iter(known.names["CEID"]), None)) is None:
             self._skip("S6F15", "show an event's reports", "CEID")
             self._skip("S6F17", "the same, with VIDs", "CEID")
@@ -265,8 +265,13 @@ class Survey:
                 rptid = reports[0].value if isinstance(reports[0].value, int | str) else rptid
             if isinstance(answer.body, L) and len(answer.body) == 3:
                 known.seen("DATAID", [answer.body[0]])
-        await self._by_id("S6F19", "show a report's values", "RPTID", lambda make: make(rptid), _has_values)
-        await self._by_id("S6F21", "the same, with VIDs", "RPTID", lambda make: make(rptid), _has_values)
+        for name, purpose in (("S6F19", "show a report's values"), ("S6F21", "the same, with VIDs")):
+            answer = await self._by_id(
+                name, purpose, "RPTID", lambda make: make(1 if rptid is None else rptid), _has_values
+            )
+            if rptid is None and not answer.is_given and answer.may_be_the_format:
+                result = self._findings.result(name, purpose)
+                result.detail = f"{result.detail}, for RPTID 1, which it may not have".lstrip(", ")
 
     async def _others(self) -> None:
         asker = self._asker

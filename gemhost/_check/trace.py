@@ -21,6 +21,9 @@ _PERIOD = "000001"  # one second, which any equipment can do
 async def run_trace(asker: Asker, known: Known, setup: Setup, result: Exercise, vid: Id) -> None:
     asker.progress("S2F23: trace a variable for two seconds")
     listener = asker.listener
+    if listener.held or await setup.is_spooling():
+        result.trace = "not tried: records are waiting on it, so the samples would go to its spool"
+        return
 
     async def request(trid: Item, count: type[Item], samples: int) -> Answer:
         body = L(trid, A(_PERIOD), item_in(count, samples), item_in(count, 1), L(known.item("VID", vid)))
@@ -39,6 +42,9 @@ async def run_trace(asker: Asker, known: Known, setup: Setup, result: Exercise, 
                 deadline = trio.current_time() + _SAMPLES + 2 * asker.timers.probe + 2 * asker.slowest
                 await listener.changed.until(lambda: len(listener.samples) >= _SAMPLES, deadline)
                 result.trace = _outcome(asker)
+                if len(listener.samples) < _SAMPLES:
+                    result.evidence.append(f"samples of trace {trid.value!r} may be in its spool")
+                    result.is_as_found = None if result.is_as_found else result.is_as_found
                 return
         finally:
             if not is_refused and len(listener.samples) < _SAMPLES:

@@ -1,6 +1,7 @@
 """`gemhost check`."""
 
 import json
+import keyword
 import os
 import platform
 import sys
@@ -31,13 +32,18 @@ _RELINKING = {"refuses": "refuses it", "adds": "adds to the links", "replaces": 
 @click.option("--event", metavar="CEID", help="For --exercise: an event that nobody uses, by number or name.")
 @click.option("--online", is_flag=True, help="Send S1F17. Off-line equipment is put back afterwards.")
 @click.option(
+    "--acknowledge", is_flag=True, help="Acknowledge the events that come meanwhile. No collector gets them."
+)
+@click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON object, with no values or recipes in it."
 )
 @common.equipment_options
-def check(url: str, exercise: bool, event: str | None, online: bool, as_json: bool) -> None:
+def check(
+    url: str, exercise: bool, event: str | None, online: bool, acknowledge: bool, as_json: bool
+) -> None:
     """Find what a machine supports, and how to connect to it.
 
-    It only asks, and changes nothing, unless given --exercise or --online.
+    It only asks, and changes nothing, unless given --exercise, --online or --acknowledge.
     """
     if event is not None and not exercise:
         raise click.UsageError("--event needs --exercise")
@@ -52,6 +58,7 @@ def check(url: str, exercise: bool, event: str | None, online: bool, as_json: bo
         online=online,
         exercise=exercise,
         event=event,
+        acknowledge=acknowledge,
         progress=progress.show,
         warn=progress.warn,
     )
@@ -62,17 +69,20 @@ def check(url: str, exercise: bool, event: str | None, online: bool, as_json: bo
     finally:
         progress.clear()
     findings = checkup.findings
-    line = connect_line(findings, common.profile_name(url))
+    line = connect_line(findings, common.profile_name(url), order.encoding)
     if as_json:
         click.echo(json.dumps(_as_json(findings, line), indent=2))
     else:
         click.echo("\n".join(_as_text(findings, line)))
     if findings.stopped_by:
         raise common.Failure(f"the check is not complete: {findings.stopped_by}", code)
-    if findings.exercise and findings.exercise.left_behind:
-        raise common.Failure(
-            f"not all is as it was found: {'; '.join(findings.exercise.left_behind)}", common.REFUSED
-        )
+    if left := _left_behind(findings):
+        raise common.Failure(f"not all is as it was found: {'; '.join(left)}", common.REFUSED)
+
+
+def _left_behind(findings: Findings) -> list[str]:
+    online = ["it was off-line, and may be on-line now, since S1F15 did not take it back"]
+    return (findings.exercise.left_behind if findings.exercise else []) + online * findings.is_left_online
 
 
 async def _run(checkup: Check) -> int:
@@ -100,13 +110,13 @@ class _Progress:
 
     def clear(self) -> None:
         if self._width:
-            click.echo(f"\r{' ' * self._width}\r", err=True, nl=False)
+            common.tell(f"\r{' ' * self._width}\r")
         self._width = 0
 
     def show(self, step: str) -> None:
         self.clear()
         text, is_terminal = printable(f"{step} ..."), sys.stderr.isatty()
-        click.echo(text, err=True, nl=not is_terminal)
+        common.tell(text if is_terminal else f"{text}\n")
         self._width = len(text) * is_terminal
 
     def warn(self, text: str) -> None:
@@ -114,7 +124,7 @@ class _Progress:
         common.note(text)
 
 
-def _profile(findings: Findings, name: str) -> Any:
+def _profile(findings: Findings, name: str, encoding: str | None) -> Any:
     fields = dict(findings.profile_fields)
     if formats := fields.get("id_formats"):
         fields["id_formats"] = {kind: Code(f"gemhost.secs2.{form}") for kind, form in formats.items()}
@@ -125,17 +135,19 @@ def _profile(findings: Findings, name: str) -> Any:
         return call("gemhost.Profile", **fields) if fields else None
     elif not os.path.isfile(name):
         base = Code(name.replace(":", "."))
-    elif name.lower().endswith(".py"):
-        base = Code(f"{os.path.basename(name)[:-3]}.PROFILE")
+    elif not name.lower().endswith(".py"):
+        base = call("gemhost.Profile.load", name, **{"encoding": encoding} if encoding else {})
+    elif (module := os.path.basename(name)[:-3]).isidentifier() and not keyword.iskeyword(module):
+        base = Code(f"{module}.PROFILE")
     else:
-        base = call("gemhost.Profile.load", name)
+        base = Code(flat(call("runpy.run_path", name)) + '["PROFILE"]')
     return call("attrs.evolve", base, **fields) if fields else base
 
 
-def connect_line(findings: Findings, profile_name: str) -> str:
+def connect_line(findings: Findings, profile_name: str, encoding: str | None = None) -> str:
     options = {
         **dict(sorted(findings.options.items())),
-        "profile": _profile(findings, profile_name),
+        "profile": _profile(findings, profile_name, encoding),
         "timers": call("gemhost.Timers", **findings.timers) if findings.timers else None,
     }
     return flat(
@@ -177,7 +189,7 @@ def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
         yield "time format", clock.format + offset
 
 
-def _exercised(result: Exercise) -> Iterator[str]:
+def _exercised(result: Exercise, left_behind: list[str]) -> Iterator[str]:
     rows = [("report", result.report), ("link", result.link)]
     if result.relinking:
         rows.append(("a second S2F35", f"it {_RELINKING[result.relinking]}"))
@@ -194,7 +206,7 @@ def _exercised(result: Exercise) -> Iterator[str]:
     yield ""
     yield printable(
         verdict[result.is_as_found]
-        + (f": {'; '.join(said)}." if (said := result.left_behind or result.evidence) else ".")
+        + (f": {'; '.join(said)}." if (said := left_behind or result.evidence) else ".")
     )
 
 
@@ -220,5 +232,7 @@ def _as_text(findings: Findings, line: str) -> Iterator[str]:
     if findings.notes:
         yield from ("", *map(printable, findings.notes))
     if findings.exercise:
-        yield from ("", *_exercised(findings.exercise))
+        yield from ("", *_exercised(findings.exercise, _left_behind(findings)))
+    elif left := _left_behind(findings):
+        yield from ("", f"Not all is as it was found: {'; '.join(left)}.")
     yield from ("", "Connect with:", line)

@@ -53,8 +53,14 @@ def _worded(text: str) -> str:
     return printable(text)
 
 
+def tell(text: str) -> None:
+    """On standard error. If that is closed, the command must still get to clean up."""
+    with contextlib.suppress(OSError):
+        click.echo(text, err=True, nl=False)
+
+
 def note(text: str) -> None:
-    click.echo(_worded(text), err=True)
+    tell(f"{_worded(text)}\n")
 
 
 class Failure(click.ClickException):
@@ -221,9 +227,11 @@ def connect(url: str, **options: Any) -> contextlib.AbstractAsyncContextManager[
 
 @contextlib.asynccontextmanager
 async def until_stopped() -> AsyncIterator[trio.CancelScope]:
-    """Ctrl-C and SIGTERM cancel the block, so that it cleans up."""
-    scope = trio.CancelScope()
-    with trio.open_signal_receiver(signal.SIGINT, signal.SIGTERM) as signals:
+    """Ctrl-C, SIGTERM and a terminal that closes cancel the block, so that it cleans up."""
+    scope, wanted = trio.CancelScope(), [signal.SIGINT, signal.SIGTERM]
+    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
+        wanted.append(signal.SIGHUP)
+    with trio.open_signal_receiver(*wanted) as signals:
 
         async def cancel_on_signal() -> None:
             async for _ in signals:

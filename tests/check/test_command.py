@@ -1,5 +1,13 @@
 import json
+import runpy
+import signal
+import subprocess
+import sys
+from types import SimpleNamespace
 
+import pytest
+
+from gemhost import Profile
 from gemhost.secs2 import A, B
 
 from ..cli.test_commands import run
@@ -36,6 +44,31 @@ def test_the_line_names_the_given_profile(running, tmp_path):
     assert run("check", running.url, "--profile", path).stdout.endswith(
         f'profile=gemhost.Profile.load("{path}"))\n'
     )
+
+
+def test_the_line_runs_whatever_the_profiles_file_is_called(running, tmp_path):
+    (tmp_path / "ceid.csv").write_bytes("7,完了\n".encode("shift_jis"))
+    (tmp_path / "oven-3000.py").write_text(
+        "import gemhost\nPROFILE = gemhost.Profile(events={'完了': 7})", "utf-8"
+    )
+    names = {
+        "gemhost": SimpleNamespace(connect=lambda _, profile, **__: profile, Profile=Profile),
+        "runpy": runpy,
+    }
+    for file in tmp_path.iterdir():
+        line = run("check", running.url, "--profile", file, "--encoding", "shift_jis").stdout.splitlines()[-1]
+        assert eval(line, names).events == {"完了": 7}
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="SIGHUP")
+def test_it_cleans_up_when_its_terminal_closes(running):
+    command = [sys.executable, "-m", "gemhost", "check", running.url, "--exercise"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+        next(line for line in process.stderr if line.startswith("S2F33"))
+        process.stderr.close()
+        process.send_signal(signal.SIGHUP)
+        assert "Connect with" in process.stdout.read()
+    assert running.call(setup_of, running.equipment) == NOTHING
 
 
 def test_exit_codes(running):

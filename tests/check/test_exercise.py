@@ -9,8 +9,8 @@ from gemhost._check.run import Check, Order
 from ..model import Model
 from ..plant import CEID, OTHER, Plant
 from ..script import ABORT, SILENCE
-from ..wire import a, b, ls, u2
-from .kit import Oven, checked, findings_of
+from ..wire import a, b, ls, parse, u2, u4
+from .kit import ENABLED, Oven, checked, findings_of, firing
 
 
 def model(**habits):
@@ -120,6 +120,82 @@ async def test_the_trace_runs_out_or_is_stopped(clock):
     async with equipment.serve() as url:
         assert (await checked(url, exercise=True)).exercise.trace == "2 samples came, and it ended"
         assert equipment.traces == {}
-    result = (await findings_of(oven := Oven(), exercise=True)).exercise
+    result = (await findings_of(oven := Oven(S2F23=b(0)), exercise=True)).exercise
     assert result.trace.startswith("accepted, but 0 of 2 samples came")
+    assert (result.is_as_found, "may be in its spool" in result.evidence[-1]) == (None, True)
     assert len(oven.bodies("S2F23")) == 2
+
+
+async def test_no_trace_is_started_that_would_go_to_the_spool(clock):
+    spooling = Oven()
+    spooling.names_of[4] = "SpoolCountActual"  # which reads 4
+    for oven in (firing(Oven()), spooling):
+        assert (await findings_of(oven, exercise=True)).exercise.trace.startswith("not tried")
+        assert "S2F23" not in oven.names()
+
+
+def with_hidden_links(**answers):
+    """Every event has a factory's link, which S2F35 would replace."""
+    oven = Oven(model(relinking="replaces", hides_disabled=True), **answers)
+    for rptid, ceid in enumerate((CEID, OTHER)):
+        oven.put_up(rptid, [1], ceid)
+    oven.setup.enabled.clear()
+    return oven
+
+
+@pytest.mark.parametrize("answers", [{}, {"S2F37": b(1)}, {"S6F15": ls()}, {"S6F15": ls(u4(0))}], ids=repr)
+async def test_an_event_whose_links_stay_hidden_is_not_linked(answers, clock):
+    before = (oven := with_hidden_links(**answers)).setup.copy()
+    result = (await findings_of(oven, exercise=True)).exercise
+    assert (oven.setup, "S2F35" in oven.names(), result.left_behind) == (before, False, [])
+    assert result.link.startswith("not tried")
+
+
+async def test_an_empty_events_enabled_is_no_proof_that_an_event_was_disabled(clock):
+    oven = Oven(S1F3=lambda message: ls(*(ls() if v == ENABLED else u4(v) for v in parse(message.body)[0])))
+    oven.setup.enabled |= {CEID, OTHER}
+    result = (await findings_of(oven, exercise=True)).exercise
+    assert (oven.setup.enabled, "S2F35" in oven.names(), result.is_as_found) == ({CEID, OTHER}, False, False)
+    assert "is left enabled, since nothing shows" in result.left_behind[0]
+
+
+@pytest.mark.parametrize("shows", ["S9F5", ls()])
+async def test_a_named_event_that_turns_out_to_be_in_use_goes_on(shows, clock):
+    oven = Oven(S1F11=Plant().S1F11, S6F15=shows)
+    oven.put_up(5, [1])
+    oven.spools, before = {6}, oven.setup.copy()
+    oven.answers["S2F35"] = lambda message: oven.fire() and oven.S2F35(message)
+    result = (await findings_of(oven, exercise=True, event=str(CEID))).exercise
+    assert (oven.setup, oven.acknowledged, "LRACK 3" in result.link) == (before, [], True)
+
+
+async def test_a_named_event_gets_all_of_t3_to_show_its_links(clock):
+    oven = Oven(model(relinking="replaces"), S1F11=Plant().S1F11)
+    oven.put_up(5, [1])
+    oven.delays, oven.in_order, before = {"S6F15": 30}, False, oven.setup.copy()
+    result = (await findings_of(oven, exercise=True, event=str(CEID))).exercise
+    assert (oven.setup, "has links" in result.link) == (before, True)
+
+
+@pytest.mark.parametrize("habit", ["slow", "silent for events without links"])
+async def test_many_events_do_not_take_long(habit, clock):
+    ceids = range(CEID, CEID + 200)
+    oven = Oven(Model({*range(1, 10)}, {*ceids}), S1F23=ls(*(ls(u4(each), a(), ls()) for each in ceids)))
+    oven.put_up(5, [1])
+    if habit == "slow":
+        oven.delays = {"S6F15": 3}
+    else:
+        oven.answers["S6F15"] = lambda message: oven.S6F15(message) if message.body == u4(CEID) else SILENCE
+    before = oven.setup.copy()
+    await findings_of(oven, exercise=True)
+    assert (oven.setup, trio.current_time() < 120) == (before, True)
+
+
+async def test_a_machine_that_cannot_be_put_back_off_line_is_not_as_it_was_found(clock):
+    (oven := Oven()).is_online = False
+    found = await findings_of(oven, exercise=True, online=True)
+    assert (found.is_left_online, found.exercise.is_as_found, found.control_state) == (
+        True,
+        False,
+        "off-line",
+    )

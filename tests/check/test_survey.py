@@ -6,10 +6,11 @@ import trio
 import gemhost
 from gemhost._check.run import Check, Order
 
+from ..kit import free_port
 from ..plant import CEID, Blocked
-from ..script import ABORT, IDENTITY, SILENCE, Script
-from ..wire import a, b, hsms, ls, u2, u4
-from .kit import ONLY_ASKS, Oven, checked, connected, findings_of, line_of, outcomes
+from ..script import ABORT, IDENTITY, SILENCE, USUAL, Script
+from ..wire import a, b, control, hsms, ls, u2, u4
+from .kit import ONLY_ASKS, Oven, checked, connected, findings_of, firing, line_of, outcomes
 
 
 async def test_by_default_it_only_asks(clock):
@@ -21,6 +22,10 @@ async def test_by_default_it_only_asks(clock):
     assert (found.model, found.establishing.accepted, found.control_state) == ("PLANT", "S1F13", "on-line")
     assert line_of(found) == "gemhost.connect(URL)"
     assert "S1F11: list status variables" in steps
+    assert (outcomes(found)["S1F17"], "online=False" in found.result("S1F17", "").detail) == (
+        "not asked",
+        True,
+    )
 
 
 async def test_it_tells_answered_ignored_aborted_rejected_and_malformed_apart(clock):
@@ -65,8 +70,17 @@ async def test_an_answer_after_the_wait_is_reported_as_late(clock):
         ({"S1F13": SILENCE, "S1F65": SILENCE, "S1F17": SILENCE}, ', establish="S1F1", online=False'),
         ({"S1F13": [SILENCE, ls(b(0), IDENTITY)], "S1F65": SILENCE}, ""),
         ({"S1F13": [ABORT, ls(b(0), IDENTITY)]}, ""),
+        ({"S1F13": [SILENCE, ls(b(0), IDENTITY)], "S1F65": b(0)}, ""),
     ],
-    ids=["S1F65", "S1F13 ignored", "before GEM", "before GEM and silent", "deaf at first", "one abort"],
+    ids=[
+        "S1F65",
+        "S1F13 ignored",
+        "before GEM",
+        "before GEM and silent",
+        "deaf at first",
+        "one abort",
+        "both",
+    ],
 )
 async def test_the_line_suits_the_way_it_establishes(answers, options, clock):
     async with Script(**answers).listening() as url:
@@ -102,6 +116,7 @@ async def test_it_finds_the_device_id(rejects, clock):
     [
         ({"S1F13": ls(b(1), ls())}, "COMMACK 1"),
         (dict.fromkeys(["S1F1", "S1F13", "S1F65"], SILENCE), "answers none"),
+        ({"S1F13": "S9F5", "S1F1": ABORT}, "S1F1 is aborted"),
     ],
 )
 async def test_no_communication_is_an_error(answers, words, clock):
@@ -176,14 +191,6 @@ async def test_aborting_only_s1f1_is_not_being_off_line(clock):
     assert (await findings_of(Oven(S1F1=ABORT))).control_state == "on-line"
 
 
-def firing(plant):
-    """An event comes during the check."""
-    plant.put_up(5, [1])
-    plant.spools = {6}
-    plant.answers["S1F21"] = lambda _: plant.fire() and "S9F5"
-    return plant
-
-
 async def test_an_event_that_comes_meanwhile_stays_on_the_equipment(clock):
     plant, warnings = firing(Oven()), []
     async with plant.listening() as url:
@@ -193,11 +200,71 @@ async def test_an_event_that_comes_meanwhile_stays_on_the_equipment(clock):
     assert warnings == [f"These came, and are left unanswered for the equipment to spool: 1 of event {CEID}"]
 
 
-async def test_equipment_that_waits_for_its_acknowledgement_gets_it_and_the_event_is_named(clock):
+async def test_equipment_that_waits_for_its_acknowledgement_gets_it_only_on_the_users_word(clock):
+    with pytest.raises(gemhost.ReplyTimeoutError, match="--acknowledge"):
+        await findings_of(plant := firing(Blocked(t3=100)))
+    assert plant.acknowledged == []
+
     plant, warnings = firing(Blocked()), []
-    found = await findings_of(plant, warn=warnings.append)
+    found = await findings_of(plant, warn=warnings.append, acknowledge=True)
     assert (plant.acknowledged, "ignored" in outcomes(found).values()) == ([1], False)
     assert warnings == [f"These came, and the equipment will not send them again: 1 of event {CEID}"]
+
+
+async def test_its_wait_for_an_acknowledgement_is_not_taken_for_slowness(clock):
+    found = await findings_of(plant := firing(Blocked(t3=10)))
+    assert (plant.acknowledged, len(plant.queue), line_of(found)) == ([], 1, "gemhost.connect(URL)")
+
+
+@pytest.mark.parametrize(("delay", "timers"), [(7, "probe=14"), (20, "probe=40"), (25, "probe=50, t3=50")])
+async def test_equipment_that_is_slow_in_everything_is_timed_right(delay, timers, clock):
+    oven = firing(Oven(t3=10_000))
+    oven.delays = {"all": delay}
+    found = await findings_of(oven)
+    assert [*{each.seconds for each in found.messages} - {None}] == [pytest.approx(delay)]
+    assert line_of(found) == f"gemhost.connect(URL, timers=gemhost.Timers({timers}))"
+    assert oven.acknowledged == []
+
+
+async def test_equipment_that_aborts_all_until_it_has_sent_its_own_request(clock):
+    async def ask_later():
+        await trio.sleep(8)
+        script.answers.update(USUAL)
+        await script.send("S1F13 W", IDENTITY)
+
+    script = Script(**dict.fromkeys(["S1F1", "S1F13", "S1F65"], ABORT))
+    async with trio.open_nursery() as nursery:
+        nursery.start_soon(ask_later)
+        found = await findings_of(script)
+    assert (found.establishing.accepted, line_of(found)) == ("S1F13", "gemhost.connect(URL)")
+    assert "until it has sent its own" in found.notes[0]
+
+
+async def test_a_peer_that_selects_and_leaves_does_not_end_the_wait():
+    async def dial():
+        while not steps:
+            await trio.sleep(0.01)
+        async with await trio.open_tcp_stream("127.0.0.1", port) as stray:
+            await stray.send_all(control(1, 1))
+            await stray.receive_some()
+        stream = await trio.open_tcp_stream("127.0.0.1", port)
+        await stream.send_all(control(1, 2))
+        await Script().serve(stream)
+
+    port, steps = free_port(), []
+    async with trio.open_nursery() as nursery:
+        nursery.start_soon(dial)
+        found = await checked(f"hsms+passive://127.0.0.1:{port}", progress=steps.append)
+    assert found.model == "HS50"
+
+
+async def test_a_format_is_learned_where_it_ends_the_rejections(clock):
+    oven = Oven(S1F23=ls(ls(u2(CEID), a(), ls())))
+    oven.answers["S6F15"] = lambda message: ls() if message.body == u2(CEID) else "S9F7"
+    oven.answers["S6F19"] = "S9F7"
+    found = await findings_of(oven)
+    assert found.ids["CEID"].takes == "U2"
+    assert "may not have" in found.result("S6F19", "").detail
 
 
 async def test_equipment_that_stops_answering_ends_the_check_with_what_was_found(clock):
