@@ -2,10 +2,18 @@
 
 import click
 import trio
+from click.core import ParameterSource
 
 import gemhost
 
+from .._lists.named import Descriptions
 from . import common
+
+
+def _is_for_a_siplace(name: str, profile: gemhost.Profile) -> bool:
+    """Before the command, a profile of mere names and settings may be there for the host's sake."""
+    is_own = click.get_current_context().get_parameter_source("profile") is ParameterSource.COMMANDLINE
+    return name == "generic" or isinstance(profile.entries, Descriptions) or not (profile.entries or is_own)
 
 
 @click.command()
@@ -25,7 +33,8 @@ def simulate(url: str | None, host: str, port: int, seed: int, speed: float, pro
 
     It listens for HSMS. For another kind of link, give the URL that the host will use.
     """
-    if (name := common.profile_name("")) in ("generic", "siplace"):
+    name, profile = common.profile_name(""), common.profile("")
+    if _is_for_a_siplace(name, profile):
         title, equipment = (
             "a SIPLACE",
             gemhost.sim.siplace(seed=seed, speed=speed, device_id=common.device_id()),
@@ -33,7 +42,7 @@ def simulate(url: str | None, host: str, port: int, seed: int, speed: float, pro
     else:
         title = f"the twin of {name}"
         equipment = gemhost.sim.Equipment.from_profile(
-            common.profile(""), produce=produce, seed=seed, speed=speed, device_id=common.device_id()
+            profile, produce=produce, seed=seed, speed=speed, device_id=common.device_id()
         )
 
     async def serve() -> None:

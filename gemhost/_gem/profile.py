@@ -4,14 +4,14 @@ import functools
 import operator
 import os
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from types import MappingProxyType
 from typing import Any, TypeAlias
 
 import attrs
 
-from .._lists.entries import CLASSES, Entry, in_order
-from .._lists.named import NamedIds
+from .._lists.entries import CLASSES, Entry, from_fields, id_of, in_order
+from .._lists.named import Descriptions, NamedIds
 from ..errors import DataError
 from ..secs2 import U4, A, Item
 from ..secs2._items import Integers
@@ -46,6 +46,11 @@ def _name_table(names: Mapping[str, Id]) -> Mapping[str, Id]:
     if isinstance(names, NamedIds):
         return names
     return NamedIds({name: checked_id(number, "profile ID") for name, number in names.items()})
+
+
+def _entry_table(entries: Iterable[Entry]) -> tuple[Entry, ...]:
+    ordered = in_order(from_fields(each) if isinstance(each, dict) else each for each in entries)
+    return Descriptions(ordered) if isinstance(entries, Descriptions) else ordered
 
 
 def _format_table(formats: Mapping[str, type[Item]]) -> Mapping[str, type[Item]]:
@@ -93,7 +98,7 @@ class Profile:
     enabled_events_vid: Id | None = None
     model: str = ""
     revision: str = ""
-    entries: tuple[Entry, ...] = attrs.field(default=(), converter=in_order, hash=False)
+    entries: tuple[Entry, ...] = attrs.field(default=(), converter=_entry_table, hash=False)
 
     @staticmethod
     def load(
@@ -114,6 +119,10 @@ class Profile:
         return Profile(name=name, model=found.model, revision=found.revision, entries=found.entries)
 
     def __attrs_post_init__(self) -> None:
+        if isinstance(self.entries, Descriptions):
+            given = {cls: names_in(self, field).given for field, cls in CLASSES.items()}
+            named = (each for each in self.entries if given[type(each)].get(each.name) == id_of(each))
+            object.__setattr__(self, "entries", Descriptions(named))
         for field, cls in CLASSES.items():
             names: NamedIds = getattr(self, field)
             own = [entry for entry in self.entries if type(entry) is cls]

@@ -104,6 +104,14 @@ CLASSES: dict[str, type[Entry]] = {"variables": VariableEntry, "events": EventEn
 ID_NAMES: dict[type[Entry], str] = {VariableEntry: "VID", EventEntry: "CEID", AlarmEntry: "ALID"}
 
 
+def from_fields(fields: dict[str, Any]) -> Entry:
+    """As `attrs.asdict` gives them."""
+    for cls, title in ID_NAMES.items():
+        if title.lower() in fields:
+            return cls(**fields)
+    raise DataError(f"an entry has a vid, a ceid or an alid, and {fields!r:.60} has none")
+
+
 def id_of(entry: Entry) -> int | str:
     if isinstance(entry, VariableEntry):
         return entry.vid

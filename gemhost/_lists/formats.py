@@ -54,13 +54,20 @@ def number_from(text: str) -> int | float | None:
     return int(text) if _WHOLE.fullmatch(text) else float(text) if _REAL.fullmatch(text) else None
 
 
+def _has_nan(value: Any) -> bool:
+    """NaN stands for no value, and would make a profile differ from its own copy."""
+    if isinstance(value, list | tuple):
+        return any(map(_has_nan, value))
+    return isinstance(value, float) and math.isnan(value)
+
+
 def fitted(value: Any, format: str | None) -> Any:
     """A bound or default as the type that goes with the format, where that says the same. None if empty."""
     if isinstance(value, str):
         value = value.strip(PADDING)
         if is_of(format, Numbers) and (number := number_from(value)) is not None:
             value = number
-    if value in (None, "", b"", [], ()) or (isinstance(value, float) and math.isnan(value)):
+    if value in (None, "", b"", [], ()) or _has_nan(value):
         return None
     if type(value) not in (int, float) or is_of(format, Text):
         return value

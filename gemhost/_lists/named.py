@@ -1,9 +1,18 @@
 """The names in a profile: those that it was given, and those of its entries."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import ItemsView, Iterator, KeysView, Mapping, Sequence, ValuesView
 
 from ..errors import UnknownIdError
 from .entries import Entry, VariableEntry, id_of
+
+
+class Descriptions(tuple[Entry, ...]):
+    """Entries that bring no names: each lasts only while the profile is given its name and ID.
+
+    So `attrs.evolve(siplace.PROFILE, variables=...)` replaces the names, as for a profile without entries.
+    """
+
+    __slots__ = ()
 
 
 class NamedIds(Mapping[str, int | str]):
@@ -70,6 +79,15 @@ class NamedIds(Mapping[str, int | str]):
         return len(self._ids)
 
     # The rest is what a read-only view of a dict offers beyond a mapping.
+
+    def keys(self) -> KeysView[str]:
+        return self._ids.keys()
+
+    def values(self) -> ValuesView[int | str]:
+        return self._ids.values()
+
+    def items(self) -> ItemsView[str, int | str]:
+        return self._ids.items()
 
     def copy(self) -> dict[str, int | str]:
         return dict(self._ids)

@@ -6,11 +6,12 @@ from typing import Any
 
 from .._gem import formats, standard
 from .._gem.profile import ID_KINDS, IdFormat, Profile, all_entries
+from .._lists.collation import are_alike
 from .._lists.entries import Entry, EventEntry, VariableEntry, with_text_ids
-from .._lists.formats import FORMS, fitted, format_of, is_array, value_of
+from .._lists.formats import FORMS, fitted, format_of, is_array, is_of, value_of
 from ..errors import DataError
-from ..secs2 import BOOLEAN, A, B, Item, L
-from ..secs2._items import Numbers, Text
+from ..secs2 import BOOLEAN, F4, A, Item, L
+from ..secs2._items import Integers, Numbers, Text
 from ..secs2._text import DEFAULT_CODEC
 from ..siplace import Event, Variable
 from ._machine import AlarmState, Machine, Var
@@ -55,7 +56,10 @@ def _same(one: Any, other: Any) -> bool:
 def _bound(value: Any, format: str | None) -> Item:
     if value is None:
         return L() if format is None else FORMS[format]()
-    return _exactly(value, format) or formats.item_for(value, DEFAULT_CODEC)
+    try:
+        return _exactly(value, format) or formats.item_for(value, DEFAULT_CODEC)
+    except DataError:  # a number that no item holds
+        return A(str(value))
 
 
 def _numeric_bounds(entry: VariableEntry) -> list[Any]:
@@ -72,11 +76,23 @@ def _first_value(entry: VariableEntry) -> Item:
         return L(L())
     if issubclass(form, Text):
         return form("text")
-    if form in (B, BOOLEAN):
-        return form([False] * count)
     low, high = _numeric_bounds(entry)
-    start = low if low is not None and low > 0 else high if high is not None and high < 0 else 0
-    return form([start if _exactly(start, entry.format) else 0] * count)
+    nearest = low if low is not None and low > 0 else high if high is not None and high < 0 else None
+    for start in (entry.default, nearest):
+        if type(start) in (int, float, bool) and start == start:
+            with contextlib.suppress(DataError):
+                return form([start] * count)
+    return form([False if form is BOOLEAN else 0] * count)
+
+
+def _other_than(item: Item) -> Item:
+    """Of the same format."""
+    if isinstance(item, L):
+        return L(*item, L())
+    if isinstance(item, Text):
+        return type(item)(f"{item.value}2")
+    *head, last = bytes(item)
+    return type(item)._from_bytes(bytes([*head, last ^ 1]))
 
 
 def _variable(entry: VariableEntry) -> Var:
@@ -94,7 +110,11 @@ def _variable(entry: VariableEntry) -> Var:
 
 def _as_sent(bound: float | None, format: str | None) -> Any:
     """A 4-byte 0.1 is a little more than 0.1, and is still within a maximum of 0.1."""
-    return bound if bound is None else _bound(bound, format).value
+    item = _bound(bound, format)
+    if bound is not None and format in ("F4", "F4[]"):
+        with contextlib.suppress(DataError):
+            item = F4(bound)
+    return item.value if bound is not None and isinstance(item, Numbers) else bound
 
 
 def _following(own: Var, format: str | None) -> Callable[[], Item] | None:
@@ -104,19 +124,28 @@ def _following(own: Var, format: str | None) -> Callable[[], Item] | None:
         item = own.item
         if format is None or FORMS[format] is type(item):
             return item
+        if isinstance(item, L):
+            with contextlib.suppress(DataError):
+                return FORMS[format](item.value)
+            return item
         return FORMS[format](str(item.value) if issubclass(FORMS[format], Text) else item.value)
 
-    try:
-        is_of_its_shape = format is None or format == ("L" if isinstance(own.item, L) else format_of(read()))
-    except DataError:
-        return None
-    return read if is_of_its_shape else None
+    if format is None:
+        return read
+    if isinstance(own.item, L):
+        return read if format == "L" or (is_array(format) and is_of(format, Integers)) else None
+    with contextlib.suppress(DataError):
+        return read if format == format_of(read()) else None
+    return None
 
 
 def _add_all(machine: Machine, entries: Iterable[Entry]) -> None:
     for entry in entries:
         if isinstance(entry, VariableEntry):
-            machine.add(entry.vid, _variable(entry), is_apart=entry.vid in machine.variables)
+            variable, other = _variable(entry), machine.variables.get(entry.vid)
+            machine.add(entry.vid, variable, is_apart=other is not None)
+            if other and are_alike(other.name, entry.name) and other.item and other.item == variable.item:
+                other.source = _other_than(other.item)  # nothing else would show that they are two
         elif isinstance(entry, EventEntry):
             machine.events[entry.ceid], machine.event_vids[entry.ceid] = entry.name, entry.vids
         else:

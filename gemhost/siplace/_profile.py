@@ -1,6 +1,7 @@
 """Where a SIPLACE differs from other GEM equipment."""
 
 from .._gem.profile import Profile
+from .._lists.named import Descriptions
 from ._entries import ENTRIES
 from ._ids import Constant, Event, Variable
 
@@ -37,5 +38,5 @@ PROFILE = Profile(
     clock_digits=12,
     spool_state_vid=Variable.SPOOLSTATE,
     enabled_events_vid=Variable.EVENTSENABLED,
-    entries=ENTRIES,
+    entries=Descriptions(ENTRIES),
 )

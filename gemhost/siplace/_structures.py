@@ -29,8 +29,18 @@ class PlacementResult(enum.IntEnum):
     POSTPONED = 3
 
 
+class _Structure:
+    __slots__ = ()
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, source: Any, handler: Any) -> dict[str, Any]:
+        """Lets a pydantic model have a field of this class, and dump it."""
+        dump = {"type": "function-plain", "function": attrs.asdict}
+        return {"type": "is-instance", "cls": cls, "serialization": dump}
+
+
 @attrs.frozen
-class Pickup:
+class Pickup(_Structure):
     """One segment of PICKUPINFOx. `level` is -1 for a feeder; for a tray, `track` is the tower."""
 
     component: str
@@ -45,7 +55,7 @@ class Pickup:
 
 
 @attrs.frozen
-class _PlacementStart:
+class _PlacementStart(_Structure):
     x: int
     y: int
     angle: float
@@ -89,7 +99,7 @@ class ShortPlacement(_PlacementStart):
 
 
 @attrs.frozen
-class GantryInfo:
+class GantryInfo(_Structure):
     """GANTRYINFOx: components on the current board."""
 
     picked_up: int
@@ -98,7 +108,7 @@ class GantryInfo:
 
 
 @attrs.frozen
-class SegmentCounts:
+class SegmentCounts(_Structure):
     """One segment of SEGMENTINFOx, for the current board."""
 
     picked_up: int
@@ -108,7 +118,7 @@ class SegmentCounts:
 
 
 @attrs.frozen
-class SegmentVacuum:
+class SegmentVacuum(_Structure):
     """One segment of VACUUMDATAx, from the reference run. The tolerances are not used."""
 
     open_nozzle: int
@@ -120,7 +130,7 @@ class SegmentVacuum:
 
 
 @attrs.frozen
-class FeederErrors:
+class FeederErrors(_Structure):
     """One entry of PICKUPERRORSLOCx. A feeder has -1 (or 255) as `level` and `tower`; a tray as `track`."""
 
     component: str
@@ -136,7 +146,7 @@ class FeederErrors:
 
 
 @attrs.frozen
-class FiducialData:
+class FiducialData(_Structure):
     """FIDUCIALDATA. For an ink spot, only `name` is valid."""
 
     name: int
@@ -148,7 +158,7 @@ class FiducialData:
 
 
 @attrs.frozen
-class MtcInfo:
+class MtcInfo(_Structure):
     """MTCINFO, of the matrix tray changer. `filling_level` comes only with MTCfillLevelChanged."""
 
     number: int
@@ -168,7 +178,7 @@ def _barcoded(value: Any) -> tuple[str, tuple[str, ...], int]:
 
 
 @attrs.frozen
-class TapeInfo:
+class TapeInfo(_Structure):
     """TAPE_INFO."""
 
     component: str
@@ -181,7 +191,7 @@ class TapeInfo:
 
 
 @attrs.frozen
-class TracePcbData:
+class TracePcbData(_Structure):
     """TRACE_PCB_DATA. The manuals give no format for the two times, so they stay text."""
 
     job: str
@@ -194,7 +204,7 @@ class TracePcbData:
 
 
 @attrs.frozen
-class ComponentBatch:
+class ComponentBatch(_Structure):
     """One entry of TRACE_ALL_COMPONENTS."""
 
     component: str
@@ -220,7 +230,7 @@ def _keyed(value: Any, key_type: Any, entry_type: Any) -> dict[Any, Any]:
 
 
 @attrs.frozen
-class TraceAllComponents:
+class TraceAllComponents(_Structure):
     """TRACE_ALL_COMPONENTS: the component batches on a board, by reference number."""
 
     batches: dict[int, ComponentBatch]
@@ -231,7 +241,7 @@ class TraceAllComponents:
 
 
 @attrs.frozen
-class TraceSingleCircuit:
+class TraceSingleCircuit(_Structure):
     """TRACE_SINGLE_CIRCUIT: for each circuit's name, reference numbers into `TraceAllComponents.batches`."""
 
     references: dict[str, list[int]]

@@ -83,6 +83,10 @@ HOSTILE = Profile(
         VariableEntry(99, "Zero", "EC", "BOOLEAN", minimum=0, default=False),
         *(EventEntry(ceid, name, vids=range(30), description=name) for ceid, name in enumerate(NAMES)),
         EventEntry("TEXT", "Mixed"),
+        VariableEntry("#"),
+        VariableEntry(1, "class", "EC", description="“温度”，−1"),
+        *(VariableEntry(100 + n, "温" * n, units="度" * n) for n in range(1, 60)),
+        *(EventEntry("温" * n, "度" * n) for n in range(1, 60)),
         *(
             AlarmEntry(f"{name:.20}{n}", name, text=name + "!", category=0)
             for n, name in enumerate([*NAMES, "title"])
@@ -128,7 +132,7 @@ def test_any_names_give_a_module_that_passes_ruff_and_mypy(tmp_path):
 
 def test_names_that_would_be_the_same_all_get_their_ids():
     module = loaded(module_for(HOSTILE))
-    members = {name: int(member) for name, member in module["Variable"].__members__.items()}
+    members = {name: int(member) for name, member in vars(module["Variable"]).items() if type(member) is int}
     assert "Temp" not in members and "X" not in members
     wanted = {
         "Temp_14": 14,
@@ -160,6 +164,31 @@ def test_any_text_is_data_and_each_variable_has_its_own_alias(names):
     assert [get_args(module[member.name])[1] for member in module["Variable"]] == [
         *map(Vid, range(len(names)))
     ]
+
+
+def test_no_alias_can_be_taken_for_another_variable():
+    profile = Profile(
+        variables={"Temp": 2},
+        entries=[
+            *(VariableEntry(*each) for each in [(1, "Temp", "SV"), (1, "Limit", "EC"), (2, "Temp", "SV")]),
+            *(VariableEntry(3, "Same", kind) for kind in ("SV", "EC")),
+            *(VariableEntry(*each) for each in [("GAP", "Width"), ("SV9", "GAP")]),
+        ],
+    )
+    aliases = {
+        name: get_args(each)[1] for name, each in loaded(module_for(profile)).items() if get_args(each)
+    }
+    assert aliases == {"Limit": Vid("Limit"), "Temp_2": Vid(2), "Width": Vid("Width"), "GAP": Vid("SV9")}
+
+
+def test_a_list_leaves_a_given_profile_its_own_names_and_constants(tmp_path):
+    mine = Profile(variables={"Mine": 1, "Moved": 2}, entries=[VariableEntry(1, "Limit", "EC")])
+    (tmp_path / "mine.py").write_text(module_for(mine))
+    (tmp_path / "svid.csv").write_text("1,Heat\n2,Lot\n3,Moved\n")
+    written = loaded(run("profile", tmp_path / "svid.csv", "--profile", tmp_path / "mine.py").stdout)[
+        "PROFILE"
+    ]
+    assert written.variables == {"Mine": 1, "Limit": 1, "Heat": 1, "Lot": 2, "Moved": 3}
 
 
 def test_a_profile_written_by_hand_keeps_its_names():
@@ -242,3 +271,20 @@ def test_simulate_serves_the_twin_of_a_file(source, tmp_path):
         finally:
             process.terminate()
     assert process.returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("profile", "is_before", "title"),
+    [
+        ("attrs.evolve(gemhost.siplace.PROFILE, name='mine')", False, "a SIPLACE"),
+        ("gemhost.Profile(variables={'Heat': 1})", True, "a SIPLACE"),
+        ("gemhost.Profile(variables={'Heat': 1})", False, "the twin"),
+    ],
+)
+def test_a_profile_for_the_host_still_gets_a_siplace(profile, is_before, title, tmp_path):
+    (path := tmp_path / "mine.py").write_text(f"import attrs, gemhost\nPROFILE = {profile}")
+    parts = [["simulate", "--port", 0], ["--profile", path]]
+    with start(*parts[is_before], *parts[not is_before]) as process:
+        line = process.stdout.readline()
+        process.terminate()
+    assert line.startswith(f"Simulating {title}")

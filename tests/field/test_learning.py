@@ -74,7 +74,9 @@ async def test_ids_in_the_smallest_format_that_fits_set_none(clock):
     assert (await learned(oven(lambda number: (u1 if number < 20 else u2)(number)))).id_formats == {}
 
 
-@pytest.mark.parametrize("refusal", ["S9F7", ABORT, ls(u1(1))], ids=["rejected", "aborted", "a short reply"])
+@pytest.mark.parametrize(
+    "refusal", ["S9F7", ABORT, ls(u1(1)), SILENCE], ids=["rejected", "aborted", "a short reply", "ignored"]
+)
 async def test_one_variable_that_cannot_be_read_costs_the_others_nothing(refusal, clock, caplog):
     script = oven()
     usual = script.answers["S1F3"]
@@ -139,3 +141,30 @@ async def test_an_odd_entry_is_named_and_the_rest_are_kept(clock, caplog):
 async def test_off_line_equipment_raises(clock):
     with pytest.raises(gemhost.AbortedError):
         await learned(oven(S1F1=ABORT, S1F11=ABORT))
+
+
+@pytest.mark.parametrize(
+    ("value", "kinds"), [(f4(20.5), ["EC"]), (f4(25), ["SV", "EC"]), (u1(3), ["SV", "EC"])]
+)
+async def test_one_name_and_vid_in_both_lists_are_two_variables_if_they_read_otherwise(value, kinds, clock):
+    profile = await learned(oven(S2F29=ls(ls(u4(1), a("V1"), u1(), u1(), u1(), a())), S2F13=ls(value)))
+    assert [each.kind for each in profile.entries if each.name == "V1"] == kinds
+    async with gemhost.sim.Equipment.from_profile(profile).serve() as url, gemhost.connect(url) as host:
+        assert await host.learn_profile() == profile
+
+
+@pytest.mark.parametrize("value", [u4(), u4(9)])
+async def test_the_alarms_that_are_set_are_an_array_however_few(value, clock):
+    assert formats(await learned(oven(S1F11=ls(ls(u4(1), a("AlarmsSet"), a())), S1F3=ls(value))))[1] == "U4[]"
+
+
+async def test_an_empty_text_does_not_get_the_format_of_a_constant_with_its_vid(clock):
+    script = oven(S1F11="S9F5", S1F21="S9F5", S2F29="S9F5", S1F3=ls(a()))
+    assert formats(await learned(script, profile=Profile(entries=[VariableEntry(20, "Lot")]))) == {20: None}
+
+
+async def test_a_row_of_no_class_goes_to_the_variable_with_its_name(clock):
+    script = oven(S2F29=ls(ls(u4(1), a("Limit"), u1(), u1(), u1(), a())), S2F13=ls(u1(3)))
+    listed = Profile(entries=[VariableEntry(1, "Limit", description="The most")])
+    entries = (await learned(script, profile=listed)).entries[:2]
+    assert [(each.kind, each.description) for each in entries] == [("SV", ""), ("EC", "The most")]

@@ -5,7 +5,7 @@ import attrs
 import pytest
 
 import gemhost
-from gemhost import DataError, EventEntry, Profile, UnknownIdError, VariableEntry, sim
+from gemhost import DataError, EventEntry, Profile, UnknownIdError, VariableEntry, sim, siplace
 
 from ..script import Script
 from ..wire import OK, a, ls, parse, u2, u4
@@ -108,3 +108,26 @@ async def test_other_software_than_the_profiles_draws_a_warning(revision, count,
         == len(caplog.messages)
         == count
     )
+
+
+@pytest.mark.parametrize(
+    "names", [{}, {"transportwidth": 5}, {"TRANSPORTWIDTH": 5, "CLOCK": siplace.Variable.CLOCK}]
+)
+async def test_names_given_to_the_siplaces_profile_replace_its_own(names, clock):
+    profile = pickle.loads(pickle.dumps(attrs.evolve(siplace.PROFILE, variables=names, events={})))
+    assert (profile.variables, profile.events) == (names, {})
+    assert [entry.name for entry in profile.entries] == ["CLOCK"] * ("CLOCK" in names)
+    script = Script(S1F11=ls(ls(u4(5), a("TransportWidth"), a())), S1F3=ls(u2(1)))
+    async with script.host(profile=profile) as host:
+        await host.read(["TRANSPORTWIDTH"])
+    assert script.bodies("S1F3")[-1] == ls(u4(5))
+
+
+def test_it_goes_through_a_dict_and_its_views_can_be_reversed():
+    assert Profile(**attrs.asdict(siplace.PROFILE)) == siplace.PROFILE
+    names = Profile(variables={"A": 1, "B": 2}).variables
+    assert [next(reversed(view)) for view in (names.keys(), names.values(), names.items())] == [
+        "B",
+        2,
+        ("B", 2),
+    ]

@@ -19,6 +19,7 @@ import attrs
 import pandas
 import pydantic
 import pytest
+import trio
 from pydantic import (
     AfterValidator,
     AliasChoices,
@@ -469,3 +470,15 @@ def test_a_model_is_read_from_equipment():
 def test_gemhost_does_not_import_pydantic():
     code = "import gemhost, sys; gemhost.to_jsonable([object()]); print('pydantic' in str([*sys.modules]))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "False\n"
+
+
+async def test_the_siplaces_structures_need_no_setting(clock):
+    class Cycle(BaseModel):
+        picks: gemhost.siplace.PICKUPINFO1
+        gantry: gemhost.siplace.GANTRYINFO1
+
+    async with gemhost.connect("sim://siplace", profile=gemhost.siplace.PROFILE) as host:
+        await trio.sleep(30)
+        cycle = await host.read(Cycle)
+    assert {*map(type, filter(None, cycle.picks))} == {gemhost.siplace.Pickup}
+    assert json.loads(cycle.model_dump_json())["gantry"] == attrs.asdict(cycle.gantry)

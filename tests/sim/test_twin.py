@@ -1,7 +1,7 @@
 import pytest
 import trio
 import trio.testing
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import gemhost
@@ -58,6 +58,33 @@ async def test_gems_own_variables_follow_its_state(clock):
         twin.set_alarm("Jam")
         assert await host.control_state() is gemhost.ControlState.LOCAL
         assert [(each.alid, each.category) for each in await host.active_alarms()] == [(9, 2)]
+
+
+async def test_a_list_of_gems_own_may_be_an_array(clock):
+    twin = sim.Equipment.from_profile(
+        Profile(entries=[VariableEntry(5, "AlarmsSet", "SV", "U2[]"), AlarmEntry(9)])
+    )
+    async with twin.serve() as url, gemhost.connect(url) as host:
+        twin.set_alarm(9)
+        assert (await host.request("S1F3 W <L <U4 5>>")).body == L(U2(9))
+
+
+@pytest.mark.parametrize(
+    ("format", "details", "value"),
+    [
+        ("F4", {"default": 1.23456789012}, pytest.approx(1.2345679)),
+        ("F4", {"minimum": 1.23456789012}, pytest.approx(1.2345679)),
+        ("B", {"minimum": 3}, b"\3"),
+        ("U2[]", {"default": 7}, [7, 7]),
+        ("U1", {"default": 300, "minimum": 2}, 2),
+        ("F8", {"maximum": 10**30 + 1}, 0),
+    ],
+)
+async def test_a_constant_starts_at_its_default_or_in_its_range(format, details, value, clock):
+    twin = sim.Equipment.from_profile(Profile(entries=[VariableEntry(1, "X", "EC", format, **details)]))
+    async with twin.serve() as url, gemhost.connect(url) as host:
+        assert await host.constants.read([1]) == {1: value}
+        await host.constants.write(await host.constants.read([1]))
 
 
 async def test_a_constant_keeps_to_its_range(clock):
@@ -169,12 +196,20 @@ def machines(draw):
     }
 
 
+def variables(profile):
+    return [each for each in profile.entries if isinstance(each, VariableEntry) and each.kind == "SV"]
+
+
 @settings(max_examples=150)
 @given(machines())
 def test_machine_to_profile_to_twin_to_profile_gives_the_same_profile(answers):
     async def there_and_back():
         async with Script(**answers).listening() as url:
             first = await learned(url)
+        # In a twin GEM's own variables always have a value, and so a format.
+        assume(
+            not any(each.name in ("ControlState", "Clock") and not each.format for each in variables(first))
+        )
         async with sim.Equipment.from_profile(first).serve() as url:
             second = await learned(url)
         assert (second.entries, second) == (first.entries, first)

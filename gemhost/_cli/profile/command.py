@@ -15,8 +15,10 @@ import trio
 
 import gemhost
 
-from ..._gem.profile import all_entries
-from ..._lists.entries import CLASSES, id_of
+from ..._gem.name_table import NameTable
+from ..._gem.profile import all_entries, names_in
+from ..._lists.collation import are_alike
+from ..._lists.entries import CLASSES, Entry, id_of
 from .. import common
 from .module import MARK, module_for
 
@@ -71,13 +73,34 @@ def _with_lists(base: gemhost.Profile, listed: gemhost.Profile) -> gemhost.Profi
     """The settings of --profile stay, and so do its IDs that the lists lack."""
     if base == gemhost.Profile():
         return listed
-    replaced = {(type(entry), id_of(entry)) for entry in listed.entries}
-    kept = [entry for entry in all_entries(base) if (type(entry), id_of(entry)) not in replaced]
+    by_id: dict[tuple[type, int | str], list[Entry]] = {}
+    for entry in listed.entries:
+        by_id.setdefault((type(entry), id_of(entry)), []).append(entry)
+    kept, outdated = [], set()
+    for entry in all_entries(base):
+        same = [each for each in by_id.get((type(entry), id_of(entry)), ()) if not _are_apart(entry, each)]
+        if not same:
+            kept.append(entry)
+        elif base.entries and not any(are_alike(entry.name, each.name) for each in same):
+            outdated.add((type(entry), entry.name))
     software = listed if listed.model or listed.revision else base
-    names: dict[str, Any] = {field: {} for field in CLASSES}
+    names: dict[str, Any] = {}
+    for field, cls in CLASSES.items():
+        theirs = NameTable(names_in(listed, field).pairs()).by_name
+        names[field] = {
+            name: each
+            for name, each in names_in(base, field).given.items()
+            if (cls, name) not in outdated and each in theirs.get(name.casefold(), [each])
+        }
     return attrs.evolve(
         base, entries=[*kept, *listed.entries], model=software.model, revision=software.revision, **names
     )
+
+
+def _are_apart(one: Entry, other: Entry) -> bool:
+    """Some equipment numbers its classes of variables apart."""
+    kinds = {getattr(each, "kind", None) for each in (one, other)}
+    return None not in kinds and len(kinds) == 2 and not are_alike(one.name, other.name)
 
 
 async def _learn(url: str, base: gemhost.Profile, online: bool) -> gemhost.Profile:

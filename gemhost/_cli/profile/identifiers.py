@@ -41,7 +41,7 @@ def _number(entry: Entry) -> str:
 def _plain(entry: Entry, prefix: str) -> str:
     name = _letters(entry.name)
     if not name.isidentifier():
-        return f"{prefix}_{name or _number(entry)}".rstrip("_")
+        name = f"{prefix}_{name or _number(entry)}".rstrip("_")
     is_builtin_class = name.endswith(("Error", "Warning", "Exception")) and hasattr(builtins, name)
     return f"{name}_" if name in _RESERVED or is_builtin_class else name
 

@@ -5,9 +5,11 @@ from typing import Any
 
 import attrs
 
+from ..._gem.name_table import NameTable
 from ..._gem.profile import Profile, all_entries, names_in
 from ..._lists.entries import CLASSES, AlarmEntry, Entry, EventEntry, VariableEntry, id_of
 from ..._lists.formats import is_array, is_of
+from ...errors import UnknownIdError
 from ...secs2 import BOOLEAN, B, L
 from ...secs2._items import Integers, Numbers, Text
 from . import source
@@ -59,12 +61,36 @@ def alias(name: str, entry: VariableEntry, kind: str, vid: int | str) -> Iterato
     yield from source.docstring(_about(entry, name))
 
 
-def _aliases(profile: Profile, variables: Named) -> Iterator[str]:
-    shared = names_in(profile, "variables").namesakes
+class _Addresses:
+    """What to put in a variable's `Vid`, so that a host can take it for no other."""
+
+    def __init__(self, profile: Profile) -> None:
+        self._names = names_in(profile, "variables")
+        self._table = NameTable(self._names.pairs())
+
+    def _leads_to(self, text: str, vid: int | str) -> bool:
+        try:
+            return self._table.find(text) == vid
+        except UnknownIdError:
+            return False
+
+    def of(self, entry: VariableEntry) -> int | str | None:
+        namesakes = self._names.namesakes.get(entry.vid, ())
+        if not namesakes and (isinstance(entry.vid, int) or self._leads_to(entry.vid, entry.vid)):
+            return entry.vid
+        # Only by its name can the host tell which of two variables with one VID is meant.
+        is_own = sum(each.name.casefold() == entry.name.casefold() for each in namesakes) < 2
+        return entry.name if is_own and self._leads_to(entry.name, entry.vid) else None
+
+
+def _aliases(addresses: _Addresses, variables: Named) -> Iterator[str]:
     for name, entry in variables:
         assert isinstance(entry, VariableEntry)
-        # Only by its name can the host tell which of two variables with one VID is meant.
-        yield from alias(name, entry, type_of(entry), entry.name if entry.vid in shared else entry.vid)
+        if (address := addresses.of(entry)) is not None:
+            yield from alias(name, entry, type_of(entry), address)
+        else:
+            yield f"# {name} has no type:"
+            yield "# neither its ID nor its name tells it from another variable."
         yield ""
 
 
@@ -140,7 +166,7 @@ def _head(profile: Profile, needs: set[str], is_ascii: bool) -> Iterator[str]:
     yield ""
     if not is_ascii:
         yield "# The vendor's text has letters beyond ASCII."
-        yield "# ruff: noqa: RUF001, RUF100"
+        yield "# ruff: noqa: RUF001, RUF002, RUF003, RUF100"
         yield ""
     typing = sorted(needs & {"Annotated", "Any", "Final"})
     if standard := ["import enum"] * ("enum" in needs) + [f"from typing import {', '.join(typing)}"] * bool(
@@ -164,12 +190,14 @@ def module_for(profile: Profile) -> str:
         if (members := [pair for pair in named if _enum_of(pair[1]) == title])
     }
     body = [line for title, members in enums.items() for line in _enum(title, members)]
-    body += [*_aliases(profile, variables), *source.lines(_profile(profile, entries), "PROFILE = ")]
+    addresses = _Addresses(profile)
+    typed = [each for each in entries if isinstance(each, VariableEntry) and addresses.of(each) is not None]
+    body += [*_aliases(addresses, variables), *source.lines(_profile(profile, entries), "PROFILE = ")]
 
     needs = {"Profile", *(type(entry).__name__ for entry in entries)}
     needs |= {"enum" if _base(members) else "Final" for members in enums.values()}
-    needs |= {"Annotated", "Vid"} if variables else set()
-    needs |= {"Any" for entry in entries if isinstance(entry, VariableEntry) and "Any" in type_of(entry)}
+    needs |= {"Annotated", "Vid"} if typed else set()
+    needs |= {"Any" for entry in typed if "Any" in type_of(entry)}
     needs |= {"secs2"} if profile.id_formats or profile.id_format is not Profile().id_format else set()
     text = "\n".join(body) + "\n"
     head = "\n".join(_head(profile, needs, (text + profile.model + profile.revision).isascii()))

@@ -24,12 +24,13 @@ from ..._lists.entries import (
 from ..._lists.formats import format_of, value_of
 from ..._lists.remarks import Remarks
 from ...errors import AbortedError, DataError, RejectedError, ReplyTimeoutError
-from ...secs2 import U4, A, Item, L, Message
+from ...secs2 import U4, A, Item, L, Message, encode
 from ...secs2._items import Integers
 from ..session import certain
 from ..session.conversation import Conversation, is_unknown, primary
 from ..session.line import Line
 from ..session.slices import ROWS
+from .reading import STATUS
 from .sampling import Sampler
 
 
@@ -84,6 +85,13 @@ def _id_in(item: Item) -> Id:
     if isinstance(value, bytes) and 1 <= len(value) <= 8:
         return int.from_bytes(value)
     raise DataError(f"{item!r:.60} is no ID")
+
+
+def _list_format(item: Item) -> str | None:
+    """Of a variable that holds any number of IDs."""
+    if isinstance(item, Integers):
+        return f"{type(item).__name__}[]"
+    return "L" if isinstance(item, L) else format_of(item)
 
 
 class _Lesson:
@@ -168,6 +176,24 @@ class _Lesson:
                 example = f"{ID_NAMES[type(entry)]} {id_of(entry)!r:.40} ({entry.name!r:.40})"
                 self._remarks.warn(self._name, "it does not list these, which stay in the profile", example)
 
+    async def _mistaken_for_constants(
+        self, sampler: Sampler, values: list[tuple[VariableEntry, Item | None]]
+    ) -> list[VariableEntry]:
+        """S1F11 may list the constants too. A status variable that reads otherwise is not that constant."""
+        status = {each.vid for each, _ in values if each.kind == "SV"}
+        constants = {each.vid: item for each, item in values if each.kind == "EC" and item}
+        merged = {
+            each.vid: each
+            for each in reversed(self._listed)
+            if isinstance(each, VariableEntry) and each.kind == "SV" and each.vid in constants
+        }
+        read = await sampler.read(STATUS, [vid for vid in merged if vid not in status])
+        return [
+            attrs.evolve(merged[vid], format=format_of(item))
+            for vid, item in read.items()
+            if item and encode(item) != encode(constants[vid])
+        ]
+
     async def entries(self) -> list[Entry]:
         known = self._known()
         self._warn_of_unlisted(known)
@@ -178,14 +204,17 @@ class _Lesson:
         listed = {(entry.vid, entry.kind) for entry in self._listed if isinstance(entry, VariableEntry)}
         lists = {*map(standard.Index((each.name, each.vid) for each in variables).find, standard.LISTS)}
         sampler = Sampler(self._talk, self._remarks, self._items[VariableEntry])
-        for entry, item in await sampler.values(variables):
+        values = await sampler.values(variables)
+        for entry in await self._mistaken_for_constants(sampler, values):
+            collation.set_apart(entry, self._name)
+        for entry, item in values:
             is_sure = (entry.vid, entry.kind) in listed and entry.kind != "DV"
             if entry.kind == "EC" and (item is None or item == L()):
                 item = self._defaults.get(entry.vid) if entry.format is None else None
             # An empty item may be how the equipment says that it has no such variable, or no value now.
             if item is not None and (item or (is_sure and entry.format is None)):
-                is_list = entry.vid in lists and entry.kind != "EC" and isinstance(item, L)
-                collation.set_format(entry, "L" if is_list else format_of(item), self._name)
+                is_list = entry.vid in lists and entry.kind != "EC"
+                collation.set_format(entry, _list_format(item) if is_list else format_of(item), self._name)
         return collation.entries()
 
     def id_formats(self, entries: list[Entry]) -> dict[str, type[Item]]:

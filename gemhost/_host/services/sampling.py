@@ -14,7 +14,8 @@ from .reading import CONSTANTS, STATUS, By
 
 _AT_ONCE = 40  # as U4, so many VIDs still fit a single block
 _MOST_FAILURES = 2 * _AT_ONCE  # before any success: each of the first VIDs has then been refused by itself
-_MOST_SILENCES = 2
+_MOST_SILENCES = 12  # each may cost T3
+_MOST_SILENCES_AT_FIRST = 3
 
 
 class Sampler:
@@ -34,10 +35,10 @@ class Sampler:
                 for each in entries
                 if each.kind == kind and (kind in ("SV", "EC") or uses[each.vid] == 1)
             ]
-            items = await self._read(CONSTANTS if kind == "EC" else STATUS, [each.vid for each in chosen])
+            items = await self.read(CONSTANTS if kind == "EC" else STATUS, [each.vid for each in chosen])
             if kind is None:
-                rest = [each.vid for each in chosen if not items.get(each.vid)]
-                items |= await self._read(CONSTANTS, rest)
+                rest = [each.vid for each in chosen if items.get(each.vid, L()) == L()]
+                items |= await self.read(CONSTANTS, rest)
             elif kind != "DV":  # most equipment gives those only with events
                 cause = "it gives no value for these, so their formats are not learned"
                 for entry in chosen:
@@ -46,7 +47,7 @@ class Sampler:
             found += ((entry, items.get(entry.vid)) for entry in chosen)
         return found
 
-    async def _read(self, by: By, vids: list[Id]) -> dict[Id, Item]:
+    async def read(self, by: By, vids: list[Id]) -> dict[Id, Item]:
         self._failures = self._silences = 0
         self._has_worked = self._has_given_up = False
         items: dict[Id, Item] = {}
@@ -72,8 +73,12 @@ class Sampler:
             values = await self._ask(by, vids)
         except ReplyTimeoutError:
             self._silences += 1
-            self._has_given_up = self._silences >= _MOST_SILENCES or not self._has_worked
-            return {}
+            most = _MOST_SILENCES if self._has_worked else _MOST_SILENCES_AT_FIRST
+            self._has_given_up = self._silences >= most
+            items: dict[Id, Item] = {}
+            for vid in vids if len(vids) > 1 else ():  # halving would meet the silence again and again
+                items |= await self._read_some(by, [vid])
+            return items
         except (AbortedError, DataError, RejectedError) as error:
             await self._talk.raise_if_offline(error)
             self._has_given_up, values = is_unknown(error), None
