@@ -148,6 +148,10 @@ def logs():
     subprocess.run(command("logs"), check=True, cwd=ROOT)
 
 
+def lists():
+    subprocess.run(command("lists"), check=True, cwd=ROOT)
+
+
 def soak():
     subprocess.run(command("soak"), check=True, cwd=ROOT)
 
@@ -163,6 +167,7 @@ PARTS = {
         limits,
         large,
         logs,
+        lists,
         soak,
         journal,
         journal_factory,
