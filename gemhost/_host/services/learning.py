@@ -202,7 +202,8 @@ class _Lesson:
             await trio.lowlevel.checkpoint()
         variables = [entry for entry in collation.unfinished() if isinstance(entry, VariableEntry)]
         listed = {(entry.vid, entry.kind) for entry in self._listed if isinstance(entry, VariableEntry)}
-        lists = {*map(standard.Index((each.name, each.vid) for each in variables).find, standard.LISTS)}
+        status = standard.Index((each.name, each.vid) for each in variables if each.kind in (None, "SV"))
+        lists = {*map(status.find, standard.LISTS)}
         sampler = Sampler(self._talk, self._remarks, self._items[VariableEntry])
         values = await sampler.values(variables)
         for entry in await self._mistaken_for_constants(sampler, values):
