@@ -7,7 +7,7 @@ from typing import Any
 from .._gem import formats, standard
 from .._gem.profile import ID_KINDS, IdFormat, Profile, all_entries
 from .._lists.collation import are_alike
-from .._lists.entries import Entry, EventEntry, VariableEntry, with_text_ids
+from .._lists.entries import Entry, EventEntry, VariableEntry, id_of, with_text_ids
 from .._lists.formats import FORMS, fitted, format_of, is_array, is_of, value_of
 from ..errors import DataError
 from ..secs2 import BOOLEAN, F4, A, Item, L
@@ -170,6 +170,10 @@ def take_over(machine: Machine, profile: Profile) -> None:
         profile.spool_state_vid: Variable.SPOOLSTATE,
         profile.enabled_events_vid: Variable.EVENTSENABLED,
     }
+    for each in entries:  # only its value would tell such a variable from the constant, so that must stay
+        is_constant = isinstance(each, VariableEntry) and each.kind == "EC"
+        if is_constant and id_of(each) in status and are_alike(each.name, status[id_of(each)].name):
+            followed.pop(id_of(each), None)
     for vid, own in followed.items():
         if vid in status and (source := _following(machine.own[own], status[vid].format)):
             machine.variables[vid].source = source

@@ -70,6 +70,15 @@ async def test_a_list_of_gems_own_may_be_an_array(clock):
 
 
 @pytest.mark.parametrize(
+    "other", [VariableEntry(2, "AlarmsSet", "DV"), VariableEntry(1, "AlarmsSet", "EC", "A")]
+)
+async def test_a_list_of_gems_own_stays_an_array_beside_a_namesake(other, clock):
+    profile = Profile(entries=[VariableEntry(1, "AlarmsSet", "SV", "U1[]"), other])
+    async with sim.Equipment.from_profile(profile).serve() as url:
+        assert (await learned(url)).entries == profile.entries
+
+
+@pytest.mark.parametrize(
     ("format", "details", "value"),
     [
         ("F4", {"default": 1.23456789012}, pytest.approx(1.2345679)),
