@@ -8,7 +8,7 @@ import trio
 
 from ..._gem import shapes, standard
 from ..._gem.profile import Id, IdFormat, Profile, all_entries, names_in
-from ..._lists.collation import Collation
+from ..._lists.collation import Collation, are_alike
 from ..._lists.entries import (
     CLASSES,
     ID_NAMES,
@@ -182,10 +182,12 @@ class _Lesson:
         """S1F11 may list the constants too. A status variable that reads otherwise is not that constant."""
         status = {each.vid for each, _ in values if each.kind == "SV"}
         constants = {each.vid: item for each, item in values if each.kind == "EC" and item}
+        names = {each.vid: each.name for each, _ in values if each.kind == "EC"}
         merged = {
             each.vid: each
             for each in reversed(self._listed)
             if isinstance(each, VariableEntry) and each.kind == "SV" and each.vid in constants
+            if are_alike(each.name, names[each.vid])
         }
         read = await sampler.read(STATUS, [vid for vid in merged if vid not in status])
         return [
