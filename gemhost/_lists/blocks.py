@@ -39,6 +39,10 @@ def _is_title(row: Row) -> bool:
     return all(map(words.listed_by_title, row.filled))
 
 
+def _is_about_lists(row: Row) -> bool:
+    return len(row.filled) == 1 and words.listed_by_name(row.filled[0]) is not None
+
+
 def _is_header(row: Row, block: Block) -> bool:
     """A row under a header may hold such words too, as a variable's name or over a list of its values."""
     if any(map(looks_like_id, row.cells)):
@@ -68,12 +72,22 @@ def _begins_section(row: Row, block: Block) -> bool:
     if len(row.filled) > 1 or not (said := words.listed_by_title(row.filled[0])):
         return False
     by_header = header_says(block.header)
-    return (
-        not by_header
-        or bool(block.title)
-        or family(said) == family(by_header)
-        or words.has_id_word(row.filled[0])
-    )
+    # Once a title such as "CEID" has overruled the header, the header says nothing of the rows below.
+    if not by_header or (block.is_section and family(block.title_says()) != family(by_header)):
+        return True
+    return family(said) == family(by_header) or words.has_id_word(row.filled[0])
+
+
+def _resumes(row: Row, legend: Block, above: Block) -> bool:
+    """After a legend with a header of its own, the list may go on without repeating its header."""
+    if legend.header is None or above.header is None or not above.rows:
+        return False
+    if len(row.cells) <= len(legend.header.cells) or not words.is_legend(legend.header.filled):
+        return False
+    last = above.rows[-1]
+    column = next((at for at, cell in enumerate(last.cells) if looks_like_id(cell)), None)
+    pair = last.cell(column), row.cell(column)
+    return all(cell.isdecimal() and len(cell) < 20 for cell in pair) and int(pair[0]) < int(pair[1])
 
 
 def _as_title(block: Block) -> Block:
@@ -91,7 +105,9 @@ def blocks_in(sheet: Sheet, remarks: Remarks) -> list[Block]:
     blocks = [Block(None, None)]
     for row in sheet.rows:
         block = blocks[-1]
-        if row.cells[0].isdecimal():
+        if len(blocks) > 1 and _resumes(row, block, blocks[-2]):
+            blocks.append(attrs.evolve(blocks[-2], rows=[row]))
+        elif row.cells[0].isdecimal():
             block.rows.append(row)
         elif block.header is not None and _is_lower_half(row, block):
             pairs = itertools.zip_longest(block.header.cells, row.cells, fillvalue="")
@@ -102,7 +118,10 @@ def blocks_in(sheet: Sheet, remarks: Remarks) -> list[Block]:
             keeps_title = is_repeated or (
                 not any(map(has_id, block.rows)) and not (block.header and block.rows)
             )
-            blocks.append(Block(title or (block.title if keeps_title else None), row))
+            # Any other line above the header of a later table goes with that table.
+            is_later = title is None and len(block.rows) > 1 and any(map(has_id, block.rows[-20:]))
+            line = [block.rows.pop()] if is_later and _is_about_lists(block.rows[-1]) else []
+            blocks.append(Block(title or (block.title if keeps_title else None), row, line))
         elif _begins_section(row, block):
             blocks.append(Block(row, block.header, is_section=block.header is not None))
         else:

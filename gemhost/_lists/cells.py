@@ -41,6 +41,7 @@ _FORMAT_WORDS = {
 _BY_WORD = {word: format for format, known in _FORMAT_WORDS.items() for word in known.split("|")}
 _UNSIZED = {"float": "F", "real": "F", "int": "I", "integer": "I", "uint": "U", "unsigned": "U"}
 _SEVERAL = re.compile(r"(?:\d+\s*(?:\.\.+|-)\s*)?(?:(\d{1,9})|[n*]|var|variable)|array|")
+_SPAN = re.compile(r"\d\s*(?:\.\.+|-)\s*\d")
 _SIZED = re.compile(r"(?:(u|ui|uint|unsigned)|(i|si|int)|(f|fp|ft|float|real))(1|2|4|8|16|32|64)")
 _COUNTED = re.compile(r"(.*?)\s*(?:[\[(]([^\])]*)[\])]|[,*]\s*(\d+|n)|( array))")
 
@@ -141,6 +142,11 @@ def counts_bits(cells: Iterable[str]) -> bool:
     return not any(re.search(r"int[ _]?[124]\b", cell, re.IGNORECASE) for cell in set(cells))
 
 
+def has_span(cell: str) -> bool:
+    """In "U1[0..100]", of counts or of values."""
+    return bool(_SPAN.search(cell[:60]))
+
+
 def _is_several(count: str) -> bool:
     match = _SEVERAL.fullmatch(count.strip())
     return match is not None and (match[1] is None or int(match[1]) > 1)
@@ -172,5 +178,7 @@ def format_in(cell: str, in_bits: bool = False, length: str = "") -> str | None:
         if f"{_UNSIZED.get(text)}{width}" in FORMS:
             return _UNSIZED[text] + width
         if width == str(FORMS[format]._width) or _OCTAL.get(count) == format:  # as in "U4 (54)"
+            return format
+        if counted and has_span(count):  # as in "U1 (0-255)", a range of values
             return format
     return f"{format}[]" if _is_several(count) and f"{format}[]" in FORMS else format

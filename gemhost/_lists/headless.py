@@ -49,7 +49,11 @@ def _format_column(cells: _Cells, texts: list[int]) -> int | None:
         formats = [*filter(_is_format, cells[column])]
         return len(formats), sum(len(cell) > 1 for cell in formats), column != texts[0]
 
-    return max((column for column in texts if mostly(_is_format, cells[column])), key=likeness, default=None)
+    def is_likely(column: int) -> bool:
+        known, longer, _ = likeness(column)
+        return mostly(_is_format, cells[column]) and (longer > 0 or known == len(cells[column]))
+
+    return max(filter(is_likely, texts), key=likeness, default=None)
 
 
 def _name_column(cells: _Cells, texts: list[int], count: int) -> int:

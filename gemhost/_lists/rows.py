@@ -3,14 +3,18 @@
 import re
 from typing import Any
 
+import attrs
+
 from ..secs2 import BOOLEAN
 from ..secs2._items import Text
 from . import cells, words
 from .entries import AlarmEntry, Entry, EventEntry, VariableEntry
-from .formats import is_of
+from .formats import is_array, is_of
+from .groups import own_rows
+from .layout import mostly
 from .remarks import CellError, Remarks
 from .sheet import Row
-from .tables import Table
+from .tables import NOUNS, Table
 from .words import ALARMS, EVENTS, OTHER
 
 _RANGE = re.compile(r"[\[(]?(.*?\d)\s*(?:\.{2,3}|\u2026|~|to|[-\u2013])\s*([+-]?\d.*?)[\])]?")
@@ -56,6 +60,7 @@ class _Reader:
             and not any(cell[:1].isdecimal() or cells.looks_like_id(cell) for cell in ids)
             and not all(re.fullmatch(r"[\dA-Fa-f]*", cell) for cell in ids)
         )
+        self._has_classes = mostly(words.is_abbreviation, [*filter(None, column("class"))])
         self._has_begun = False
 
     def entries(self) -> list[tuple[Entry, str]]:
@@ -138,14 +143,18 @@ class _Reader:
         listed, by_cell = self._table.listed, words.listed_by_cell(said)
         if by_cell is None or by_cell == "V":
             listed = listed or by_cell
+        elif words.family(listed) in (None, words.family(by_cell)):
+            listed = by_cell
         # In a list of variables, "Alarm" or "Event" only says what one is about.
-        elif words.family(listed) in (None, words.family(by_cell)) or words.is_abbreviation(said):
-            is_contradicted = words.family(self._table.layout.listed) not in (
-                None,
-                "V",
-                words.family(by_cell),
-            )
-            listed = listed if is_contradicted else by_cell
+        elif (
+            listed and words.is_abbreviation(said) and words.family(self._table.layout.listed) in (None, "V")
+        ):
+            if not self._has_classes:
+                raise CellError(
+                    f"{said!r:.40} may be its class, or only its topic in a list of {NOUNS[listed]}; "
+                    "give each row its class as SV, DV, EC, CEID or ALID, or none"
+                )
+            listed = by_cell
         if listed is None:
             raise CellError(f"its class, {said!r:.60}, is not SV, DV, EC, CEID or ALID")
         return listed
@@ -198,6 +207,9 @@ class _Reader:
                     f"its format is one cell too far right; {_quote_it(self._table.sheet.delimiter)}"
                 )
             self._unread("formats", cell, row)
+        elif is_array(format) and cells.has_span(cell):
+            cause = "these are taken for arrays; write a range of values in round brackets"
+            self._remarks.warn(self._where, cause, f"row {row.number} ({cell!r:.40})")
         return format
 
     def _bounds(self, fields: dict[str, str], format: str | None, row: Row) -> dict[str, Any]:
@@ -233,6 +245,8 @@ class _Reader:
             return []
         parts = [cell] if re.fullmatch(r"\d+\.0+", cell) else re.split(r"[\s,;|/]+", cell.strip("[]() "))
         try:
+            if re.search(r"(?<!\d)[1-9]\d{0,2},0\d\d(?!\d)", cell):
+                raise CellError("a comma may part thousands")
             return [*dict.fromkeys(cells.id_in(part) for part in parts if part)]
         except CellError:
             self._unread("lists of VIDs", cell, row)
@@ -241,4 +255,4 @@ class _Reader:
 
 def entries_in(table: Table, remarks: Remarks) -> list[tuple[Entry, str]]:
     """Each with its place."""
-    return _Reader(table, remarks).entries()
+    return _Reader(attrs.evolve(table, rows=own_rows(table, remarks)), remarks).entries()

@@ -13,8 +13,8 @@ from .sheet import Row, Sheet
 from .words import OTHER, family
 
 _HEAD_THEM = "head the IDs SVID, DVID, ECID, CEID or ALID"
-_WORDS = {"V": "variables", "CE": "events", "AL": "alarms", OTHER: "something else"}
-_WORDS |= {"SV": "status variables", "DV": "data variables", "EC": "constants"}
+NOUNS = {"V": "variables", "CE": "events", "AL": "alarms", OTHER: "something else"}
+NOUNS |= {"SV": "status variables", "DV": "data variables", "EC": "constants"}
 
 
 @attrs.frozen
@@ -25,10 +25,11 @@ class Table:
     listed: str | None
     header: Row | None
     span: range | None = None  # its columns, if another table stands beside it
+    is_section: bool = False  # its header is that of a table above
 
     @property
     def where(self) -> str:
-        return self.sheet.at(self.header or self.rows[0])
+        return self.sheet.at(self.rows[0] if self.is_section else self.header or self.rows[0])
 
 
 def _most_exact(*said: str | None) -> str | None:
@@ -63,12 +64,14 @@ class _Finder:
         by_name = by_sheet if sheet.name else self._by_file
         if block.is_section and layout.listed and by_title:
             layout.listed = _most_exact(by_title, layout.listed)
-        if not layout.listed and by_title and by_name and family(by_title) != family(by_name):
+        is_other_table = by_title == OTHER and block.header is not None and not block.is_section
+        is_settled = layout.listed or is_other_table
+        if not is_settled and by_title and by_name and family(by_title) != family(by_name):
             assert block.title is not None
             self._remarks.fault(
                 sheet.at(block.title),
-                f"this title says {_WORDS[by_title]}, but the name of the "
-                f"{'sheet' if sheet.name else 'file'} says {_WORDS[by_name]}; {_HEAD_THEM}",
+                f"this title says {NOUNS[by_title]}, but the name of the "
+                f"{'sheet' if sheet.name else 'file'} says {NOUNS[by_name]}; {_HEAD_THEM}",
             )
         listed = _most_exact(layout.listed, by_title, by_sheet)
         return listed and _most_exact(listed, self._by_file, self._kind)
@@ -97,7 +100,9 @@ class _Finder:
                     layout = None
                 if layout is not None:
                     listed = self._listed(sheet, block, layout, span)
-                    tables.append(Table(sheet, block.rows, layout, listed, block.header, span))
+                    tables.append(
+                        Table(sheet, block.rows, layout, listed, block.header, span, block.is_section)
+                    )
                 elif block.header or block.title or any(map(has_id, block.rows)):
                     remarks.warn(
                         sheet.where, "rows are left out, since they have no columns of IDs and names", rows
@@ -126,9 +131,7 @@ class _Finder:
                 is_overruled = self._kind not in (None, fallback, family(fallback))
                 if is_overruled or (table.sheet.name and len(unsaid) < len(tables)):
                     source = "the file's name" if self._by_file else "kind="
-                    self._remarks.warn(
-                        table.where, f"this table is taken for {_WORDS[fallback]}, by {source}"
-                    )
+                    self._remarks.warn(table.where, f"this table is taken for {NOUNS[fallback]}, by {source}")
                 yield attrs.evolve(table, listed=fallback)
             else:
                 advice = (

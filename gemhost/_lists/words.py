@@ -55,6 +55,7 @@ _ABBREVIATIONS = {"sv": "SV", "dv": "DV", "dvval": "DV", "ec": "EC", "ecv": "EC"
 _ABBREVIATIONS |= {f"{short}id": _ABBREVIATIONS[short] for short in ("sv", "dv", "ec", "ce", "al")}
 _CLASSES = {"status": "SV", "data": "DV", "statusvariable": "SV", "datavariable": "DV", "variable": "V"}
 _CLASSES |= {"constant": "EC", "equipmentconstant": "EC", "event": EVENTS, "collectionevent": EVENTS}
+_CLASSES |= {"datavalue": "DV"}
 _CLASSES |= {"alarm": ALARMS, "report": OTHER, "command": OTHER, "rptid": OTHER, "rcmd": OTHER}
 _CATEGORIES = (  # of ALCD, in SEMI E5
     "personalsafety",
@@ -79,7 +80,9 @@ _HEADING = re.compile(
 _ID_WORD = re.compile(r"\b(?:(sv|dv|ec|ce|al|v)id(?:s|list|table)?|(sv|dv|ec|ce)s?|(dv)vals?)\b")
 _WORDS = {
     listed: re.compile(rf"(?<![a-z])(?:{pattern})(?:s|e|n|se)?(?:list|table)?(?![a-z])")
-    for listed, pattern in (_SUBJECTS | {"SV": _SUBJECTS["SV"] + "|^status$"}).items()
+    for listed, pattern in (
+        _SUBJECTS | {"SV": _SUBJECTS["SV"] + "|^status$", OTHER: _SUBJECTS[OTHER] + "|rptid"}
+    ).items()
 }
 
 
@@ -144,6 +147,12 @@ def is_header(cells: list[str], least: int = 1) -> bool:
     return len(set(roles)) > 1 and not {"number", "code", "subject", "value", "category"}.isdisjoint(roles)
 
 
+def is_legend(headings: list[str]) -> bool:
+    """As "Value, Meaning" is."""
+    roles = {role.name if (role := role_of(cell)) and not role.listed else None for cell in headings[:200]}
+    return roles <= {"value", "code", "text", "description", "comment"}
+
+
 def _agreed(found: set[str]) -> str | None:
     if len(found - {"V"}) == 1 and {*map(family, found)} == {"V"}:
         return (found - {"V"}).pop()
@@ -174,7 +183,7 @@ def _says(pattern: re.Pattern[str], text: str) -> bool:
 
 
 def has_id_word(title: str) -> bool:
-    return bool(re.search(r"\b(sv|dv|ec|ce|al)ids?\b", _spaced(title)))
+    return bool(re.search(r"\b(sv|dv|ec|ce|al|rpt)ids?\b", _spaced(title)))
 
 
 def listed_by_title(title: str) -> str | None:

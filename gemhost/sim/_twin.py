@@ -63,6 +63,8 @@ def _bound(value: Any, format: str | None) -> Item:
 
 
 def _numeric_bounds(entry: VariableEntry) -> list[Any]:
+    if entry.minimum == entry.maximum == 0:  # how some equipment says that there is no range
+        return [None, None]
     return [bound if type(bound) in (int, float) else None for bound in (entry.minimum, entry.maximum)]
 
 

@@ -193,6 +193,7 @@ def test_vendors_forms(name, text, entries, folder):
         *[(each, "A") for each in ("A[40]", "A[0..40]", "ASCII", "A20", "String", "20", "A(16)")],
         *[("U2[3]", "U2[]"), ("F4[n]", "F4[]"), ("Double", "F8"), ("Bool", "BOOLEAN"), ("B[1]", "B")],
         *[("<L <U4 ALID> ...>", "L"), ("L,n", "L"), ("int", "I8"), ("INT2", "I2"), ("", None)],
+        *[("U1 (0-255)", "U1"), ("U2(1..10)", "U2"), ("U2(1..n)", "U2[]")],
     ],
 )
 def test_spellings_of_formats(cell, format, folder):
@@ -265,6 +266,80 @@ def test_several_faults_are_told_at_once_but_not_thousands(folder):
 def test_what_is_left_out_is_named(text, warning, folder):
     assert folder.load(text).entries == (VariableEntry(1, "A", "SV"),)
     assert warning in folder.warnings
+
+
+GROUPED = "CEID,Name\n1,Start\n{0}Conveyor\n2,In\n{0}Alarms\n3,Set\n{0}Equipment Constants\n4,Changed\n"
+
+
+@pytest.mark.parametrize("title", ["", "CEID list\n", "Collection events\n"])
+@pytest.mark.parametrize("gap", ["", "\n"])
+def test_the_name_of_a_group_does_not_overrule_the_heading(title, gap, folder):
+    assert folder.load(title + GROUPED.format(gap)).events == {"Start": 1, "In": 2, "Set": 3, "Changed": 4}
+    assert "the rows below these are taken for events too" in folder.warnings
+
+
+def test_sections_that_are_headed_by_their_ids_are_tables(folder):
+    profile = folder.load("SVID,Name\n1,A\n[CEID]\n1,B\nAlarms\n1,C\n[RPTID]\n7,D\n")
+    assert profile.entries == (VariableEntry(1, "A", "SV"), EventEntry(1, "B"), AlarmEntry(1, "C"))
+    assert "row 8: this table is left out" in folder.warnings
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Status variables\nID,Name\n1,A\nOven events\nID,Name\n50,Done\n",
+        "Status variables\n1,A\n\nAlarms of the oven\n50,Jam\n",
+        "SVID,Name\n1,A\n\nRemote commands\n7,START\n",
+        "CEID,Name\n1,A\n\nAlarms\n7,Jam\n",
+    ],
+)
+def test_a_line_that_may_begin_another_list_is_an_error(text, folder):
+    assert ", row 4: " in (error := folder.error(text)) and "may begin a list of" in error
+
+
+@pytest.mark.parametrize(
+    "legend",
+    ["Legend\n0,Idle\n1,Run", "State values\n1,Idle\n2,Run", "Value,Meaning\n0,Idle\n1,Run"],
+)
+def test_a_legend_is_left_out_and_the_list_goes_on(legend, folder):
+    assert folder.load(f"SVID,Name,Format\n101,A,U1\n\n{legend}\n\n102,B,F4\n").variables == {
+        "A": 101,
+        "B": 102,
+    }
+    assert "rows 5 to 6" in folder.warnings
+
+
+def test_a_group_with_lower_ids_is_no_legend(folder):
+    assert folder.load("SVID,Name,Format\n101,A,U1\nGEM\n1,B,A\n2,C\n").variables == {
+        "A": 101,
+        "B": 1,
+        "C": 2,
+    }
+
+
+def test_a_table_of_something_else_does_not_stop_the_list(folder):
+    assert folder.load("ID,Name\n1,A\nRemote commands\nID,Name\n2,GO\n", "svid.csv").variables == {"A": 1}
+    assert "this table is left out" in folder.warnings
+
+
+def test_a_lone_class_among_topics_is_an_error(folder):
+    text = "ID,Name,Category\n1,A,Status\n2,B,Alarm\n3,C,EC\n"
+    assert "row 4: 'EC' may be its class" in folder.error(text, "events.csv")
+
+
+def test_a_range_in_square_brackets_is_taken_for_a_count_with_a_warning(folder):
+    assert folder.load("SVID,Name,Format\n1,A,U2[1..10]\n").entries[0].format == "U2[]"
+    assert "taken for arrays" in folder.warnings
+
+
+def test_thousands_in_a_list_of_vids_give_no_wrong_vid(folder):
+    assert folder.load('CEID,Name,VIDs\n1,A,"1,001"\n').entries == (EventEntry(1, "A"),)
+    assert "lists of VIDs that cannot be read" in folder.warnings
+
+
+def test_units_that_are_letters_of_formats_are_units(folder):
+    entries = folder.load("11,Current,A\n12,Power,W\n13,Supply,V\n", "svid.csv").entries
+    assert [(each.format, each.units) for each in entries] == [(None, "A"), (None, "W"), (None, "V")]
 
 
 def test_a_severity_is_not_taken_for_an_alarms_name(folder):

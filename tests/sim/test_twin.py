@@ -87,6 +87,7 @@ async def test_a_list_of_gems_own_stays_an_array_beside_a_namesake(other, clock)
         ("U2[]", {"default": 7}, [7, 7]),
         ("U1", {"default": 300, "minimum": 2}, 2),
         ("F8", {"maximum": 10**30 + 1}, 0),
+        ("U2", {"minimum": 0, "maximum": 0, "default": 9}, 9),
     ],
 )
 async def test_a_constant_starts_at_its_default_or_in_its_range(format, details, value, clock):
