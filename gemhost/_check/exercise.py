@@ -279,4 +279,6 @@ class ReportExercise:
         is_shown = touched is None or (after.get(touched) is not None and enabled is not None)
         if self._linked is not None and enabled is None:
             result.evidence.append(f"CEID {touched!r} may be disabled now, and nothing shows how it was")
+        if self._linked is not None and after.get(self._linked) is None and result.relinking != "refuses":
+            result.evidence.append(f"if CEID {touched!r} had links, which nothing shows, they may be gone")
         result.is_as_found = False if result.left_behind else is_shown or None

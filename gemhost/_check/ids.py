@@ -1,7 +1,8 @@
 """The IDs that a check has learned of, and the formats in which to ask about them."""
 
 import contextlib
-from collections.abc import Callable, Iterable
+import functools
+from collections.abc import Callable, Collection, Iterable
 
 from .._gem import standard
 from .._gem.profile import Id, IdFormat, Profile, all_entries
@@ -10,20 +11,27 @@ from ..errors import DataError
 from ..secs2 import U4, A, Item
 from ..secs2._items import Integers
 from .asking import Answer, Asker
-from .findings import REJECTED, Ids
+from .findings import ANSWERED, REJECTED, Ids
 
 Make = Callable[[Id], Item]
 
 
+def is_word(identifier: Id) -> bool:
+    """Such an ID is sent as text whatever the format, and so shows nothing about that."""
+    return isinstance(identifier, str) and not (
+        identifier.isascii() and identifier.isdecimal() and len(identifier) < 20
+    )
+
+
+def numbers_if_any(identifiers: Collection[Id]) -> list[Id]:
+    return [each for each in identifiers if not is_word(each)] or [*identifiers]
+
+
 def item_in(form: type[Item], identifier: Id) -> Item:
     """Raises `DataError` if it does not fit."""
-    if form is A:
+    if form is A or is_word(identifier):
         return A(identifier if isinstance(identifier, str) else str(identifier))
-    if isinstance(identifier, str):
-        if not (identifier.isascii() and identifier.isdecimal() and len(identifier) < 20):
-            raise DataError("it is text")
-        identifier = int(identifier)
-    return form(identifier)
+    return form(int(identifier))
 
 
 class Known:
@@ -54,7 +62,7 @@ class Known:
             *(type(item) for item in items if isinstance(item, Integers | A)),
         }
         if forms:
-            self._sends[kind] = sorted(forms, key=lambda form: (form is A, form._width, form.__name__))
+            self._sends[kind] = sorted(forms, key=lambda form: (form is not A, form._width, form.__name__))
             self._asker.findings.ids.setdefault(kind, Ids()).sends = [
                 form.__name__ for form in self._sends[kind]
             ]
@@ -64,19 +72,24 @@ class Known:
         if kind in self._takes:
             return [self._takes[kind]]
         shown = [self._sends[each][-1] for each in (kind, *self._sends) if each in self._sends]
-        others = [form for form in (*self._takes.values(), *shown) if kind != "COUNT" or form is not A]
+        useless = (U4, A) if kind == "COUNT" else (U4,)
+        others = [form for form in (*self._takes.values(), *shown) if form not in useless]
         return [
             *dict.fromkeys(
                 [IdFormat(self._profile, kind).form, *shown[: kind in self._sends], *others[:1], U4]
             )
         ]
 
-    def worked(self, kind: str, form: type[Item]) -> None:
+    def worked(self, kind: str, form: type[Item], *, host_finds_it: bool = False) -> None:
+        """`host_finds_it`: the other formats were refused in a way that makes a host try this one."""
         self._takes[kind] = form
         findings = self._asker.findings
         if kind != "COUNT":
             findings.ids.setdefault(kind, Ids()).takes = form.__name__
-        if form is not IdFormat(self._profile, kind).form:
+        # A profile that says A makes an ID of any text, and so the equipment's names would not work.
+        is_left_to_host = form is A and host_finds_it and self._sends.get(kind) == [A]
+        usual = IdFormat(self._profile, kind)
+        if form is not usual.form and not (is_left_to_host and usual.is_guess):
             formats = findings.profile_fields.setdefault("id_formats", {})
             formats |= {each: given.__name__ for each, given in self._profile.id_formats.items()} | formats
             formats[kind] = form.__name__
@@ -92,15 +105,23 @@ class Known:
     ) -> Answer:
         """In one format after another, until the reply `shows` that the IDs were understood, or S9F7 ends."""
         answers: list[Answer] = []
+        asked: list[Id] = []
+
+        def make(form: type[Item], identifier: Id) -> Item:
+            asked.append(identifier)
+            return item_in(form, identifier)
+
         for form in self.forms(kind):
             try:
-                question = body(lambda identifier: item_in(form, identifier))  # noqa: B023 (used up at once)
+                question = body(functools.partial(make, form))
             except DataError:
                 continue
             answers.append(answer := await self._asker.ask(name, question))
-            is_first_taken = answer.is_given and {each.outcome for each in answers[:-1]} == {REJECTED}
-            if is_first_taken or (answer.body is not None and shows(answer.body)):
-                self.worked(kind, form)
+            if all(map(is_word, asked)):
+                return answer
+            before = {each.outcome for each in answers[:-1]}
+            if (answer.is_given and before == {REJECTED}) or (answer.body is not None and shows(answer.body)):
+                self.worked(kind, form, host_finds_it=before <= {REJECTED, ANSWERED})
                 return answer
             if not answer.may_be_the_format:
                 break

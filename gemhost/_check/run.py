@@ -27,6 +27,7 @@ from .survey import Survey
 from .trace import run_trace
 
 _FAREWELL = 1.0  # seconds for the last messages to leave
+_ALREADY_ONLINE = 2  # ONLACK
 _TRY_S1F17 = "--online tries it; equipment without it needs online=False"
 
 
@@ -53,7 +54,7 @@ class Check:
         self._order, self._address = order, parse_url(order.url)
         self.findings = Findings(self._address.url, device_id=order.device_id)
         self._codec = TextCodec(order.encoding, self._note_encoding)
-        self._may_have_gone_online = False
+        self._may_have_gone_online = self._may_stay_online = False
 
     def _note_encoding(self, _: bytes) -> None:
         self.findings.note(
@@ -144,7 +145,11 @@ class Check:
         self.findings.options.pop("online", None)
         if not answer.is_given:
             self.findings.options["online"] = False
+        elif code not in (None, 0, _ALREADY_ONLINE) and not was_offline:
+            self.findings.options["online"] = False
+            self.findings.note("It refuses S1F17 although it answers, so a host must not insist on it.")
         elif code == 0 and self.findings.control_state == "on-line":
+            self._may_stay_online = True
             self.findings.note(
                 "It accepted S1F17, so it may have been off-line although it answered. It stays on-line."
             )
@@ -191,6 +196,9 @@ class Check:
         setup = Setup(asker, known, survey, self._order.profile)
         await ReportExercise(asker, known, setup, result, event).run(survey.readable[0])
         await run_trace(asker, known, setup, result, survey.readable[0])
+        if self._may_stay_online:
+            result.evidence.append("it is on-line now, and nothing shows whether it was")
+            result.is_as_found = None if result.is_as_found else result.is_as_found
 
     def _sum_up(self, asker: Asker) -> None:
         asker.take_late_answers()

@@ -13,7 +13,7 @@ from ..secs2 import A, B, Item, L
 from ..secs2._items import Integers
 from .asking import Answer, Asker
 from .findings import ABORTED, IGNORED, MALFORMED
-from .ids import Known, Make
+from .ids import Known, Make, numbers_if_any
 
 _SOME = 20  # variables to read
 _ECHO = B(b"gemhost")
@@ -161,7 +161,7 @@ class Survey:
         )
         if rows is not None:
             self._learn("ALID", "ALID", [(row[1], row[2]) for row in rows])
-        if rows and (alid := next(iter(known.names["ALID"]), None)) is not None:
+        if rows and (alid := next(iter(numbers_if_any(known.names["ALID"])), None)) is not None:
             wrap = L if form is L else (lambda item: item)
             one = await known.ask(
                 "S5F5",
@@ -214,7 +214,7 @@ class Survey:
 
     async def _variables(self) -> None:
         known, findings = self._known, self._findings
-        status, constants = ([*known.names[kind]] for kind in ("SV", "EC"))
+        status, constants = (numbers_if_any(known.names[kind]) for kind in ("SV", "EC"))
         values: dict[Id, Item] = {}
         if status:
             values = await self._read("S1F3", "read variables", status[:: -(-len(status) // _SOME)])
@@ -231,7 +231,7 @@ class Survey:
             await self._asker.survey("S2F13", "read constants", L())
         shared = [
             vid
-            for vid in constants
+            for vid in known.names["EC"]
             if known.names["SV"].get(vid, known.names["EC"][vid]) != known.names["EC"][vid]
         ]
         if shared:
@@ -252,7 +252,7 @@ class Survey:
     async def events(self) -> None:
         known = self._known
         rptid: Id | None = None
-        if (ceid := next(iter(known.names["CEID"]), None)) is None:
+        if (ceid := next(iter(numbers_if_any(known.names["CEID"])), None)) is None:
             self._skip("S6F15", "show an event's reports", "CEID")
             self._skip("S6F17", "the same, with VIDs", "CEID")
         else:

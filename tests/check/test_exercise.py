@@ -199,3 +199,25 @@ async def test_a_machine_that_cannot_be_put_back_off_line_is_not_as_it_was_found
         False,
         "off-line",
     )
+
+
+async def test_an_s1f17_that_may_have_changed_something_is_not_called_as_found(clock):
+    result = (await findings_of(Oven(S1F17=b(0)), exercise=True, online=True)).exercise
+    assert (result.is_as_found, result.evidence[-1]) == (
+        None,
+        "it is on-line now, and nothing shows whether it was",
+    )
+
+
+async def test_it_says_that_links_which_nothing_shows_may_be_gone(clock):
+    oven = Oven(model(relinking="replaces"), S6F15="S9F5")
+    result = (await findings_of(oven, exercise=True, event=str(CEID))).exercise
+    assert result.is_as_found is None and "they may be gone" in result.evidence[-1]
+
+
+async def test_one_kind_of_id_that_passes_as_u4_does_not_hide_the_format_of_the_rest(clock):
+    oven = Oven(S1F11=ls(ls(u2(1), a("Count"), a())), S5F5=ls(ls(b(1), u4(7), a("Jam"))))
+    for name in ("S1F3", "S2F23"):
+        usual = oven.answers[name]
+        oven.answers[name] = lambda sent, usual=usual: "S9F7" if b"\xb1\x04" in sent.body else usual(sent)
+    assert (await findings_of(oven, exercise=True)).exercise.trace == "2 samples came, and it ended"

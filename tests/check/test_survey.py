@@ -9,7 +9,7 @@ from gemhost._check.run import Check, Order
 from ..kit import free_port
 from ..plant import CEID, Blocked
 from ..script import ABORT, IDENTITY, SILENCE, USUAL, Script
-from ..wire import a, b, control, hsms, ls, u2, u4
+from ..wire import a, b, control, hsms, ls, parse, u2, u4
 from .kit import ONLY_ASKS, Oven, checked, connected, findings_of, firing, line_of, outcomes
 
 
@@ -273,3 +273,46 @@ async def test_equipment_that_stops_answering_ends_the_check_with_what_was_found
         with pytest.raises(gemhost.ReplyTimeoutError, match="stopped answering at S1F21"):
             await (check := Check(Order(url=url))).run()
     assert outcomes(check.findings)["S1F11"] == "rejected"
+
+
+@pytest.mark.parametrize("word_first", [True, False])
+async def test_one_text_vid_among_numbers_says_nothing_of_their_format(word_first, clock):
+    rows = [ls(u2(10), a("Temp"), a()), ls(u2(11), a("ControlState"), a())]
+    rows.insert(0 if word_first else 2, ls(a("SV2"), a("Lot"), a()))
+    values = {10: u2(240), 11: u2(4), "SV2": a("A17")}
+    script = Script(
+        S1F11=ls(*rows), S1F3=lambda sent: ls(*(values.get(vid, ls()) for vid in parse(sent.body)[0]))
+    )
+    found = await findings_of(script)
+    assert (found.ids["VID"].takes, found.control_state) == ("U4", "on-line, local")
+    assert line_of(found) == "gemhost.connect(URL)"
+
+
+@pytest.mark.parametrize("refusal", ["S9F7", ls(ls())])
+async def test_the_line_for_digits_in_text_keeps_the_machines_names_working(refusal, clock):
+    script = Script(
+        S1F11=ls(ls(a("10"), a("Temp"), a())),
+        S1F3=lambda sent: ls(u2(240)) if sent.body == ls(a("10")) else refusal,
+    )
+    async with script.listening() as url:
+        found = await checked(url)
+        assert found.ids["VID"].takes == "A"
+        async with connected(found) as host:
+            assert await host.read(["Temp"]) == {"Temp": 240}
+
+
+async def test_the_line_says_text_where_a_host_would_meet_silence(clock):
+    script = Script(
+        S1F11=ls(ls(a("10"), a("Temp"), a())),
+        S1F3=lambda sent: ls(u2(240)) if sent.body == ls(a("10")) else SILENCE,
+    )
+    async with script.listening() as url, connected(await checked(url)) as host:
+        assert await host.read(["10"]) == {"10": 240}
+
+
+async def test_the_line_does_not_insist_on_an_s1f17_that_is_refused(clock):
+    async with Script(S1F17=b(1)).listening() as url:
+        found = await checked(url, online=True)
+        assert line_of(found) == "gemhost.connect(URL, online=False)"
+        async with connected(found) as host:
+            assert host.identity.model == found.model
