@@ -252,6 +252,18 @@ async def test_an_empty_answer_to_u4_is_not_taken_for_a_value(clock):
     assert script.bodies("S2F15") == [ls(ls(u2(4), u1(60)))]
 
 
+@pytest.mark.parametrize("form", [u2, text])
+async def test_nor_is_it_where_s1f11_lists_all_whatever_is_asked(form, clock):
+    values = {ls(form(1)): u4(5), ls(form(2)): ls()}
+    script = Script(
+        S1F11=ls(ls(form(1), a("Count"), a()), ls(form(2), a("Alarms"), a()), ls(a("LOT"), a("Lot"), a())),
+        S1F3=lambda message: ls(values.get(message.body, ls())),
+    )
+    async with script.host() as host:
+        assert await host.read([2]) == {2: []}
+        assert await host.read([1]) == {1: 5}
+
+
 @pytest.mark.parametrize("reads_first", [True, False])
 async def test_rptids_stay_u4_where_only_vids_must_be_u2(reads_first, clock):
     """Else one run of a collector could not read the spool of another."""

@@ -37,7 +37,8 @@ async def _reply(
             or any(each != L() for each in reply.body)
         ):
             return False
-        return "SV" not in (await namelists.classes_of(talk, [*vids]) or {}).values()
+        classes = await namelists.classes_of(talk, [*vids]) or {}
+        return "SV" not in classes.values() or not namelists.names_in_our_format(talk)
 
     return await id_formats.insist(talk, name, lambda: ask(question()), may_be_the_format)
 

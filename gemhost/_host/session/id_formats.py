@@ -283,12 +283,17 @@ async def first_answer(
 
 
 async def optional(
-    talk: Conversation, forms: Callable[[], Sequence[Message]], parser: Callable[[Any], T]
+    talk: Conversation,
+    forms: Callable[[], Sequence[Message]],
+    parser: Callable[[Any], T],
+    on_reply: Callable[[Message], None] = lambda reply: None,
 ) -> T | None:
     """As `Conversation.optional`."""
     try:
-        reply = await first_answer(talk, forms, needed=False)
-        return None if reply is None else await talk.parsed(reply, parser)
+        if (reply := await first_answer(talk, forms, needed=False)) is None:
+            return None
+        on_reply(reply)
+        return await talk.parsed(reply, parser)
     except DataError as error:
         talk.context.log.warning("%s", error)
         return None

@@ -11,6 +11,8 @@ from . import certain, id_formats
 from .conversation import Conversation, primary
 from .slices import Rows
 
+_NAMED_AS = "format of named VIDs"
+
 
 def variables(ids: IdFormats, body: Any, kind: str = "SV") -> list[VariableInfo]:
     rows = shapes.rows(body, 3)
@@ -89,9 +91,14 @@ async def classes_of(talk: Conversation, vids: list[Id]) -> dict[Id, str] | None
     """The class (SV, EC or DV) of those of `vids` that the equipment lists. None if it cannot say."""
     known: dict[Id, str] = talk.cache.setdefault("variable classes", {})
     ids = talk.context.ids
+
+    def note_format(reply: Message) -> None:
+        if isinstance(reply.body, L) and reply.body and isinstance(row := reply.body[0], L) and row:
+            talk.cache[_NAMED_AS] = type(row[0])
+
     if doubtful := [vid for vid in vids if vid not in known]:
         named: list[Any] | None = await id_formats.optional(
-            talk, lambda: [primary(1, 11, L(*map(ids.vid.item, doubtful)))], Rows(variables, ids)
+            talk, lambda: [primary(1, 11, L(*map(ids.vid.item, doubtful)))], Rows(variables, ids), note_format
         )
         if named is None:
             return None
@@ -101,6 +108,12 @@ async def classes_of(talk: Conversation, vids: list[Id]) -> dict[Id, str] | None
                 for entry in await whole_list(talk, name) or ():
                     known.setdefault(entry.vid, kind)
     return {vid: known[vid] for vid in vids if vid in known}
+
+
+def names_in_our_format(talk: Conversation) -> bool:
+    """If not, `classes_of` is no proof that it reads our VIDs: some equipment lists all, whatever is asked."""
+    form = talk.context.ids.vid.form
+    return talk.cache.get(_NAMED_AS, form) is form
 
 
 async def unknown_variables(talk: Conversation, vids: list[Id]) -> list[Id]:

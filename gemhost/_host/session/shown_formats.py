@@ -21,8 +21,10 @@ _LISTS = {
 
 
 def _widest(items: Iterable[Item]) -> type[Item] | None:
-    """Some equipment sends each number in the smallest format that holds it."""
-    widths = {type(item): len(bytes(item)) for item in items if isinstance(item, Integers | A) and item}
+    """Some equipment sends each number in the smallest format that holds it, and has words among them."""
+    given = [item for item in items if isinstance(item, Integers | A) and item]
+    numbers = [item for item in given if not isinstance(item, A) or bytes(item).isdigit()]
+    widths = {type(item): len(bytes(item)) for item in numbers or given}
     return max(widths, key=lambda form: (form is A, widths[form]), default=None)
 
 
