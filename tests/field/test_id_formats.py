@@ -264,6 +264,15 @@ async def test_nor_is_it_where_s1f11_lists_all_whatever_is_asked(form, clock):
         assert await host.read([1]) == {1: 5}
 
 
+async def test_an_empty_value_stands_where_the_format_that_it_sends_is_refused(clock):
+    script = Script(
+        S1F11=ls(ls(u1(2), a("Alarms"), a())),
+        S1F3=lambda message: ls(ls()) if message.body == ls(u4(2)) else "S9F7",
+    )
+    async with script.host() as host:
+        assert [await host.read([2]) for _ in range(2)] == [{2: []}] * 2
+
+
 @pytest.mark.parametrize("reads_first", [True, False])
 async def test_rptids_stay_u4_where_only_vids_must_be_u2(reads_first, clock):
     """Else one run of a collector could not read the spool of another."""

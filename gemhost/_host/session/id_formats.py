@@ -183,6 +183,7 @@ async def insist(
     `suspects` says whether an outcome that is no refusal may yet come of IDs that were not understood.
     """
     trial = Trial(talk, name)
+    suspected: list[T] = []
     try:
         while True:
             trial.begin()
@@ -190,11 +191,14 @@ async def insist(
                 outcome = await attempt()
             except RejectedError as error:
                 if not await trial.moves_on(error):
+                    if suspected and is_illegal_data(error):  # so that format was the right one after all
+                        return suspected[0]
                     raise with_hint(error) from None
             else:
                 is_suspect = suspects is not None and await suspects(outcome)
                 if not await trial.moves_on(outcome, is_suspect=is_suspect):
                     return outcome
+                suspected += [outcome] * is_suspect
     finally:
         trial.end()
 

@@ -111,7 +111,7 @@ async def classes_of(talk: Conversation, vids: list[Id]) -> dict[Id, str] | None
 
 
 def names_in_our_format(talk: Conversation) -> bool:
-    """If not, `classes_of` is no proof that it reads our VIDs: some equipment lists all, whatever is asked."""
+    """If not, `classes_of` is no proof that it reads our VIDs: some list all, whatever is asked."""
     form = talk.context.ids.vid.form
     return talk.cache.get(_NAMED_AS, form) is form
 
