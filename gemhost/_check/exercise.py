@@ -16,7 +16,8 @@ from ..secs2._items import Integers
 from .asking import Answer, Asker
 from .findings import ANSWERED, REJECTED, Exercise
 from .ids import Known, item_in
-from .setup import Setup, code_in, plain_id
+from .listener import plain_id
+from .setup import Setup, code_in
 
 _BAD_FORMAT, _IN_USE = 2, 3  # DRACK and LRACK
 _COMPARED = 20  # events whose links are looked at before and after

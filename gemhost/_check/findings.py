@@ -54,6 +54,12 @@ class Exercise:
     evidence: list[str] = attrs.Factory(list)
     left_behind: list[str] = attrs.Factory(list)
 
+    def doubt(self, cause: str) -> None:
+        """All may be as it was found, but that is no longer sure."""
+        self.evidence.append(cause)
+        if self.is_as_found:
+            self.is_as_found = None
+
 
 @attrs.define
 class Findings:

@@ -22,7 +22,8 @@ _ACCEPTED, _EMPTY_LIST, _COMMUNICATING = encode(B(0)), encode(L()), encode(L(B(0
 _EVENTS = {(6, 3), (6, 9), (6, 11), (6, 13)}
 _RECORDS = {*_EVENTS, (5, 1), (5, 71), (5, 73), (6, 1)}
 _LONGEST_READ = 1024 * 1024  # bytes of a record in which to look for its ID
-_READ = IdFormats(Profile()).ceid.read
+
+plain_id = IdFormats(Profile()).ceid.read  # 101, whether that came as a number or as text
 
 
 class Listener:
@@ -84,13 +85,13 @@ class Listener:
             else ("alarm", frame.function == 1)
         )
         try:
-            identifier: Id | None = _READ(body[place])
+            identifier: Id | None = plain_id(body[place])
         except (DataError, TypeError, IndexError):
             identifier = None
         own = {"event": self.own_event, "trace": self.own_trace}.get(noun)
         if noun != "trace" and frame.function != 71 and body is not None:
             self.specimens.setdefault(frame.stream, frame)
-        is_own = identifier is not None and own is not None and identifier == _READ(own)
+        is_own = identifier is not None and own is not None and identifier == plain_id(own)
         if is_own and (noun == "trace" or self._has_only_own_reports(body)):
             self.samples += [body[2:3]] * (noun == "trace")
             link.reply(frame, _ACCEPTED)
@@ -102,7 +103,7 @@ class Listener:
 
     def _has_only_own_reports(self, body: Any) -> bool:
         try:
-            return self.own_reports >= {_READ(report[0]) for report in body[-1]}
+            return self.own_reports >= {plain_id(report[0]) for report in body[-1]}
         except (DataError, TypeError, IndexError):
             return False
 

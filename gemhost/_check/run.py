@@ -10,6 +10,7 @@ import trio
 from .._connect import reachable
 from .._gem.name_table import NameTable
 from .._gem.profile import Id, Profile
+from .._host.session.establish import ALREADY_ONLINE
 from .._link.address import parse_url
 from .._link.endpoint import Endpoint
 from .._link.settings import Settings, Timers
@@ -27,7 +28,6 @@ from .survey import Survey
 from .trace import run_trace
 
 _FAREWELL = 1.0  # seconds for the last messages to leave
-_ALREADY_ONLINE = 2  # ONLACK
 _TRY_S1F17 = "--online tries it; equipment without it needs online=False"
 
 
@@ -145,7 +145,7 @@ class Check:
         self.findings.options.pop("online", None)
         if not answer.is_given:
             self.findings.options["online"] = False
-        elif code not in (None, 0, _ALREADY_ONLINE) and not was_offline:
+        elif code not in (None, 0, ALREADY_ONLINE) and not was_offline:
             self.findings.options["online"] = False
             self.findings.note("It refuses S1F17 although it answers, so a host must not insist on it.")
         elif code == 0 and self.findings.control_state == "on-line":
@@ -197,8 +197,7 @@ class Check:
         await ReportExercise(asker, known, setup, result, event).run(survey.readable[0])
         await run_trace(asker, known, setup, result, survey.readable[0])
         if self._may_stay_online:
-            result.evidence.append("it is on-line now, and nothing shows whether it was")
-            result.is_as_found = None if result.is_as_found else result.is_as_found
+            result.doubt("it is on-line now, and nothing shows whether it was")
 
     def _sum_up(self, asker: Asker) -> None:
         asker.take_late_answers()

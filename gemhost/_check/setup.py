@@ -4,18 +4,17 @@ import contextlib
 import itertools
 
 from .._gem import codes, shapes
-from .._gem.profile import Id, IdFormats, Profile
+from .._gem.profile import Id, Profile
 from ..errors import DataError
 from ..secs2 import BOOLEAN, Item, L
 from .asking import Answer, Asker
 from .findings import ABORTED, ANSWERED, IGNORED
 from .ids import Known
+from .listener import plain_id
 from .survey import Survey, reports_in
 
 _PURPOSES = {"S2F33": "define reports", "S2F35": "link reports", "S2F37": "enable events", "S2F23": "trace"}
 _CODES = {"S2F33": "DRACK", "S2F35": "LRACK", "S2F37": "ERACK", "S2F23": "TIAACK"}
-
-plain_id = IdFormats(Profile()).ceid.read  # 101, whether that came as a number or as text
 
 
 def code_in(answer: Answer) -> int | None:

@@ -43,8 +43,7 @@ async def run_trace(asker: Asker, known: Known, setup: Setup, result: Exercise, 
                 await listener.changed.until(lambda: len(listener.samples) >= _SAMPLES, deadline)
                 result.trace = _outcome(asker)
                 if len(listener.samples) < _SAMPLES:
-                    result.evidence.append(f"samples of trace {trid.value!r} may be in its spool")
-                    result.is_as_found = None if result.is_as_found else result.is_as_found
+                    result.doubt(f"samples of trace {trid.value!r} may be in its spool")
                 return
         finally:
             if not is_refused and len(listener.samples) < _SAMPLES:

@@ -81,7 +81,7 @@ class Collation:
     def add(self, entry: Entry, place: str) -> None:
         """From a list."""
         slot = self._slot(entry)
-        index = _same_in(slot, entry) if slot else None
+        index = _same_in(slot, entry)
         if index is None:  # one of no class is any other with its VID, but constants may be numbered apart
             kinds = ({_kind(each), _kind(entry)} for each, _ in slot)
             index = next((at for at, pair in enumerate(kinds) if None in pair and "EC" not in pair), None)
@@ -123,7 +123,7 @@ class Collation:
             self._overrule(self._slot(entry), entry, machine)
 
     def _overrule(self, slot: list[tuple[Entry, str]], entry: Entry, machine: str) -> None:
-        index = _same_in(slot, entry) if slot else None
+        index = _same_in(slot, entry)
         if index is None:
             index = next((at for at, (each, _) in enumerate(slot) if _kind(each) is None), None)
         if index is None:
@@ -193,6 +193,8 @@ class Collation:
 
 def _same_in(slot: list[tuple[Entry, str]], entry: Entry) -> int | None:
     """Where the slot has this very variable, event or alarm."""
+    if not slot:
+        return None
     same_kind = (at for at, (each, _) in enumerate(slot) if _kind(each) == _kind(entry))
     same_name = (
         at

@@ -44,16 +44,13 @@ def _id_column(cells: _Cells, first_text: int, context: str | None) -> int | Non
 
 def _format_column(cells: _Cells, texts: list[int]) -> int | None:
     """A and W are units too, and a name may be "Text"."""
-
-    def likeness(column: int) -> tuple[int, int, bool]:
+    likeness: dict[int, tuple[int, int, bool]] = {}
+    for column in texts:
         formats = [*filter(_is_format, cells[column])]
-        return len(formats), sum(len(cell) > 1 for cell in formats), column != texts[0]
-
-    def is_likely(column: int) -> bool:
-        known, longer, _ = likeness(column)
-        return mostly(_is_format, cells[column]) and (longer > 0 or known == len(cells[column]))
-
-    return max(filter(is_likely, texts), key=likeness, default=None)
+        known, longer = len(formats), sum(len(cell) > 1 for cell in formats)
+        if 2 * known > len(cells[column]) and (longer > 0 or known == len(cells[column])):
+            likeness[column] = known, longer, column != texts[0]
+    return max(likeness, key=likeness.__getitem__, default=None)
 
 
 def _name_column(cells: _Cells, texts: list[int], count: int) -> int:

@@ -88,7 +88,7 @@ class _Reader:
             row.cell(self._columns.get(role)) for role in ("id", "name", "text")
         ):
             return []
-        return self._vids({"vids": row.cell(self._columns["vids"])}, row)
+        return self._vids(row)
 
     def _id(self, row: Row) -> int | str | None:
         table = self._table
@@ -173,7 +173,7 @@ class _Reader:
             return AlarmEntry(identifier, name, text=text, category=category, description=description)
         name, description = (name, description or text) if "name" in fields else (text, description)
         if listed == EVENTS:
-            return EventEntry(identifier, name, vids=self._vids(fields, row), description=description)
+            return EventEntry(identifier, name, vids=self._vids(row), description=description)
         format = self._format(fields, row)
         units = fields.get("units", "")
         return VariableEntry(
@@ -240,8 +240,8 @@ class _Reader:
             self._unread("categories", cell, row)
         return category
 
-    def _vids(self, fields: dict[str, str], row: Row) -> list[int]:
-        if cells.is_nothing(cell := fields.get("vids", "")):
+    def _vids(self, row: Row) -> list[int]:
+        if cells.is_nothing(cell := row.cell(self._columns.get("vids"))):
             return []
         parts = [cell] if re.fullmatch(r"\d+\.0+", cell) else re.split(r"[\s,;|/]+", cell.strip("[]() "))
         try:

@@ -55,8 +55,14 @@ _ABBREVIATIONS = {"sv": "SV", "dv": "DV", "dvval": "DV", "ec": "EC", "ecv": "EC"
 _ABBREVIATIONS |= {f"{short}id": _ABBREVIATIONS[short] for short in ("sv", "dv", "ec", "ce", "al")}
 _CLASSES = {"status": "SV", "data": "DV", "statusvariable": "SV", "datavariable": "DV", "variable": "V"}
 _CLASSES |= {"constant": "EC", "equipmentconstant": "EC", "event": EVENTS, "collectionevent": EVENTS}
-_CLASSES |= {"datavalue": "DV"}
-_CLASSES |= {"alarm": ALARMS, "report": OTHER, "command": OTHER, "rptid": OTHER, "rcmd": OTHER}
+_CLASSES |= {
+    "datavalue": "DV",
+    "alarm": ALARMS,
+    "report": OTHER,
+    "command": OTHER,
+    "rptid": OTHER,
+    "rcmd": OTHER,
+}
 _CATEGORIES = (  # of ALCD, in SEMI E5
     "personalsafety",
     "equipmentsafety",

@@ -112,11 +112,12 @@ def _variable(entry: VariableEntry) -> Var:
 
 def _as_sent(bound: float | None, format: str | None) -> Any:
     """A 4-byte 0.1 is a little more than 0.1, and is still within a maximum of 0.1."""
-    item = _bound(bound, format)
-    if bound is not None and format in ("F4", "F4[]"):
+    if bound is None:
+        return None
+    if format in ("F4", "F4[]"):
         with contextlib.suppress(DataError):
-            item = F4(bound)
-    return item.value if bound is not None and isinstance(item, Numbers) else bound
+            return F4(bound).value
+    return item.value if isinstance(item := _bound(bound, format), Numbers) else bound
 
 
 def _following(own: Var, format: str | None) -> Callable[[], Item] | None:

@@ -77,10 +77,11 @@ async def test_a_change_that_it_did_not_mean_is_noticed(clock):
     )
 
 
-async def test_a_narrow_rptid_is_used_only_if_it_is_seen_to_be_free(clock):
-    def only_u2(usual):
-        return lambda message: "S9F7" if b"\xb1\x04" in message.body else usual(message)
+def only_u2(usual):
+    return lambda message: "S9F7" if b"\xb1\x04" in message.body else usual(message)
 
+
+async def test_a_narrow_rptid_is_used_only_if_it_is_seen_to_be_free(clock):
     for shows in (True, False):
         oven = Oven(S1F11=ls(ls(u2(1), a("Count"), a())), **{} if shows else {"S6F19": ABORT, "S6F21": ABORT})
         oven.answers |= {name: only_u2(oven.answers[name]) for name in ("S1F3", "S2F33")}
@@ -217,7 +218,5 @@ async def test_it_says_that_links_which_nothing_shows_may_be_gone(clock):
 
 async def test_one_kind_of_id_that_passes_as_u4_does_not_hide_the_format_of_the_rest(clock):
     oven = Oven(S1F11=ls(ls(u2(1), a("Count"), a())), S5F5=ls(ls(b(1), u4(7), a("Jam"))))
-    for name in ("S1F3", "S2F23"):
-        usual = oven.answers[name]
-        oven.answers[name] = lambda sent, usual=usual: "S9F7" if b"\xb1\x04" in sent.body else usual(sent)
+    oven.answers |= {name: only_u2(oven.answers[name]) for name in ("S1F3", "S2F23")}
     assert (await findings_of(oven, exercise=True)).exercise.trace == "2 samples came, and it ended"

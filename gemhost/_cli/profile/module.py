@@ -83,10 +83,9 @@ class _Addresses:
         return entry.name if is_own and self._leads_to(entry.name, entry.vid) else None
 
 
-def _aliases(addresses: _Addresses, variables: Named) -> Iterator[str]:
-    for name, entry in variables:
-        assert isinstance(entry, VariableEntry)
-        if (address := addresses.of(entry)) is not None:
+def _aliases(variables: list[tuple[str, VariableEntry, int | str | None]]) -> Iterator[str]:
+    for name, entry, address in variables:
+        if address is not None:
             yield from alias(name, entry, type_of(entry), address)
         else:
             yield f"# {name} has no type:"
@@ -183,7 +182,6 @@ def module_for(profile: Profile) -> str:
     for cls, prefix in ((VariableEntry, "Variable"), (EventEntry, "Event"), (AlarmEntry, "Alarm")):
         own = [entry for entry in entries if type(entry) is cls]
         named += zip(identifiers(own, prefix), own, strict=True)
-    variables: Named = [pair for pair in named if isinstance(pair[1], VariableEntry)]
     enums = {
         title: members
         for title in _ENUMS
@@ -191,8 +189,9 @@ def module_for(profile: Profile) -> str:
     }
     body = [line for title, members in enums.items() for line in _enum(title, members)]
     addresses = _Addresses(profile)
-    typed = [each for each in entries if isinstance(each, VariableEntry) and addresses.of(each) is not None]
-    body += [*_aliases(addresses, variables), *source.lines(_profile(profile, entries), "PROFILE = ")]
+    variables = [(name, each, addresses.of(each)) for name, each in named if isinstance(each, VariableEntry)]
+    typed = [each for _, each, address in variables if address is not None]
+    body += [*_aliases(variables), *source.lines(_profile(profile, entries), "PROFILE = ")]
 
     needs = {"Profile", *(type(entry).__name__ for entry in entries)}
     needs |= {"enum" if _base(members) else "Final" for members in enums.values()}
