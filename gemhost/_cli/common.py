@@ -2,14 +2,12 @@
 
 import contextlib
 import errno
-import importlib
 import logging
 import math
-import os
-import runpy
 import signal
 import sys
 from collections.abc import AsyncIterator, Callable
+from pathlib import Path
 from typing import Any, TypeVar
 
 import click
@@ -17,6 +15,7 @@ import trio
 
 import gemhost
 
+from .. import _profiles
 from .._link.link import is_wrong_device
 from .._lists.remarks import ListError
 from .._support import background, printable
@@ -125,6 +124,10 @@ def _setting(name: str) -> Any:
     return click.get_current_context().meta.get(f"gemhost.{name}")
 
 
+def given_options(*names: str) -> list[str]:
+    return [f"--{name.replace('_', '-')}" for name in names if _setting(name) is not None]
+
+
 def _shared_option(*names: str, **details: Any) -> Callable[[F], F]:
     return click.option(*names, callback=_remember, expose_value=False, **details)
 
@@ -169,31 +172,12 @@ def equipment_options(command: F) -> F:
 
 
 def profile_name(url: str) -> str:
-    name: str = _setting("profile") or ("siplace" if url.lower().startswith("sim://") else "generic")
-    return name.lower() if name.lower() in ("generic", "siplace") else name
+    name: str = _setting("profile") or _profiles.usual_for(url)
+    return name.lower() if name.lower() in _profiles.BUILT_IN else name
 
 
 def profile(url: str) -> gemhost.Profile:
-    name = profile_name(url)
-    if name in ("generic", "siplace"):
-        return gemhost.siplace.PROFILE if name == "siplace" else gemhost.Profile()
-    if (is_file := os.path.isfile(name)) and not name.lower().endswith(".py"):
-        return gemhost.Profile.load(name, encoding=encoding())
-    module, _, attribute = name.partition(":")
-    sys.path.append(os.getcwd())
-    try:
-        if is_file:
-            found = runpy.run_path(name).get("PROFILE")
-        else:
-            found = getattr(importlib.import_module(module), attribute) if attribute else None
-    except Exception as error:  # the user's module may raise anything
-        raise Failure(f"cannot load the profile {name!r} (MODULE:NAME): {error}", BAD_INPUT) from None
-    if not isinstance(found, gemhost.Profile):
-        cause = (
-            "it has no PROFILE" if is_file else "give generic, siplace, MODULE:NAME, or a file that exists"
-        )
-        raise Failure(f"{name!r} is no profile: {cause}", BAD_INPUT)
-    return found
+    return _profiles.named(profile_name(url), Path(), encoding())
 
 
 def encoding() -> str | None:
@@ -225,13 +209,19 @@ def connect(url: str, **options: Any) -> contextlib.AbstractAsyncContextManager[
     return gemhost.connect(url, device_id=device_id(), encoding=encoding(), timers=timers(), **options)
 
 
-@contextlib.asynccontextmanager
-async def until_stopped() -> AsyncIterator[trio.CancelScope]:
-    """Ctrl-C, SIGTERM and a terminal that closes cancel the block, so that it cleans up."""
-    scope, wanted = trio.CancelScope(), [signal.SIGINT, signal.SIGTERM]
+def stop_signals() -> contextlib.AbstractContextManager[AsyncIterator[int]]:
+    """Ctrl-C, SIGTERM and a terminal that closes."""
+    wanted = [signal.SIGINT, signal.SIGTERM]
     if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
         wanted.append(signal.SIGHUP)
-    with trio.open_signal_receiver(*wanted) as signals:
+    return trio.open_signal_receiver(*wanted)
+
+
+@contextlib.asynccontextmanager
+async def until_stopped() -> AsyncIterator[trio.CancelScope]:
+    """The `stop_signals` cancel the block, so that it cleans up."""
+    scope = trio.CancelScope()
+    with stop_signals() as signals:
 
         async def cancel_on_signal() -> None:
             async for _ in signals:

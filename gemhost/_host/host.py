@@ -1,7 +1,7 @@
 """`Host`: the public face of a connection. It holds no logic."""
 
 from collections.abc import Iterable, Mapping
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Any, TypeVar, overload
 
 import attrs
@@ -104,6 +104,11 @@ class Host:
     def state(self) -> LinkState:
         """Where the host stands with the equipment now."""
         return self._line.shown_state
+
+    @property
+    def last_record_at(self) -> datetime | None:
+        """When the last event, alarm or sample came, in UTC; None if none has."""
+        return self._line.context.last_record_at
 
     @property
     def stats(self) -> Stats:

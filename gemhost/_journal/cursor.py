@@ -61,8 +61,8 @@ class Cursor:
         self.start = 0
         self.end = END  # beyond which nothing that is there now is early enough
         self._selection = selection
-        self._shelf = Shelf(selection.machine)
-        self.decoder = Decoder(self._shelf, selection)
+        self.shelf = Shelf(selection.machine)
+        self.decoder = Decoder(self.shelf, selection)
         self._machine: int | None = None
         self._was_there = 0  # until it has read something, it is no loss if messages up to this seq go
         self._judged_in = -1, -1
@@ -77,7 +77,7 @@ class Cursor:
             early, self.end = self._range(db)
             if self.progress:
                 self.decoder.positions = positions(db, selection)
-                own = self.progress.own(self.decoder.positions, early, self._shelf)
+                own = self.progress.own(self.decoder.positions, early, self.shelf)
                 self.start = max(selection.after or 0, min(each.seq for each in own))
             else:  # with no place to go on from, it begins with what is left
                 self.start = max(early, selection.after or db.execute(TRIMMED_TO).fetchone()[0])
@@ -85,7 +85,7 @@ class Cursor:
         return Progress.to_add(own)
 
     def _look_around(self, db: sqlite3.Connection) -> None:
-        shelf = self._shelf
+        shelf = self.shelf
         shelf.refresh(db)
         if self._judged_in != (state := (shelf.version, len(shelf.machines))):
             self._machine = shelf.machine_named(self._selection.machine)
@@ -211,7 +211,7 @@ class Cursor:
             if not any(
                 self.decoder.wants_reading(number)
                 for number, catalog in trimmed
-                if catalog in self._shelf.editions
+                if catalog in self.shelf.editions
             ):
                 return None
             count = trimmed_to - position

@@ -3,7 +3,7 @@
 import json
 import struct
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from .._gem import samples, shapes
@@ -37,6 +37,7 @@ class _EventPlan(NamedTuple):
     layouts: shapes.Layouts
     reader: Reader[Any] | None
     dialect: Dialect
+    shape: int  # the same for alike machines, and from one link to the next
 
 
 class _SamplePlan(NamedTuple):
@@ -117,6 +118,11 @@ class Decoder:
 
     # Events
 
+    def _likely_reports(self, edition: Edition, reader: Reader[Any] | None) -> Iterator[tuple[Id, ...]]:
+        """The lists of VIDs that a report may have whose definition was never seen."""
+        if reader:
+            yield reader.vids
+
     def _event_plan(self, number: int) -> _EventPlan | None:
         if number in self._open:
             return self._open[number]  # type: ignore[no-any-return]
@@ -129,14 +135,12 @@ class Decoder:
         if mark is not None:
             reader = self._reader(edition, selection.report) if selection.report else None
             layouts = reading.layouts
-            if reader:  # an RPTID of 31 bits vouches for the VIDs that it follows from
-                layouts |= {
-                    each: reader.vids
-                    for each in reading.unknown
-                    if _WIDE_RPTIDS.is_derived(reader.vids, each)
-                }
+            if unknown := reading.unknown:  # an RPTID of 31 bits vouches for the VIDs that it follows from
+                for vids in self._likely_reports(edition, reader):
+                    layouts |= {each: vids for each in unknown if _WIDE_RPTIDS.is_derived(vids, each)}
             name = edition.name_of("events", reading.ceid)
-            plan = _EventPlan(mark, machine, reading.ceid, name, layouts, reader, edition.dialect)
+            shape = hash((edition.catalog.model, edition.catalog.revision, reading))
+            plan = _EventPlan(mark, machine, reading.ceid, name, layouts, reader, edition.dialect, shape)
         (self._plans if open_until is None else self._open)[number] = plan
         return plan
 
@@ -145,12 +149,12 @@ class Decoder:
         plan = self._plans[number] if number in self._plans else self._event_plan(number)
         if plan is None or seq <= plan[0]:
             return
-        _, machine, ceid, name, layouts, reader, dialect = plan
+        _, machine, ceid, name, layouts, reader, dialect, shape = plan
         try:
             if len(data) > _LARGE:
                 body = decode_values(data, dialect.codec)
             else:
-                body = dialect.decoder.decode(data, number)
+                body = dialect.decoder.decode(data, shape)
             _, reports, annotations = shapes.event(dialect.ids, body, annotated=function in (3, 13))
         except DataError:  # a large one is acknowledged for its outline; its `data` raises
             reports, annotations = {}, None

@@ -101,6 +101,7 @@ class Wanted(enum.StrEnum):
     MESSAGES = "messages"
     LINK_CHANGES = "link_changes"
     EVERYTHING = "everything"
+    RECORDS = "records"
 
 
 ROW_KINDS: dict[str, tuple[int, ...]] = {
@@ -110,6 +111,7 @@ ROW_KINDS: dict[str, tuple[int, ...]] = {
     Wanted.MESSAGES: (MESSAGE, EVENT, ALARM, SAMPLE),
     Wanted.LINK_CHANGES: (LINK_CHANGE,),
     Wanted.EVERYTHING: (MESSAGE, EVENT, ALARM, SAMPLE, LINK_CHANGE),
+    Wanted.RECORDS: (EVENT, ALARM, SAMPLE, LINK_CHANGE),
 }
 
 

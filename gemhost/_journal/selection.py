@@ -60,7 +60,8 @@ def subjects(shelf: Shelf, kind: str, row: Row) -> Iterator[tuple[int, Subject]]
         yield from ((own, Subject(machine, tuple(content["vids"]), edition)) for own in range(first, seq + 1))
     else:
         subject = Subject(machine, f"S{row[6]}F{row[7]}")
-        yield from ((own, subject) for own in range(first if row[4] & RUN else seq, seq + 1))
+        has_several = row[4] & RUN or kind == Wanted.RECORDS
+        yield from ((own, subject) for own in range(first if has_several else seq, seq + 1))
 
 
 @attrs.frozen(kw_only=True)

@@ -86,6 +86,7 @@ class Alarms:
         for feed in feeds:
             feed.take(alarm, size)
         self._context.alarms += 1
+        self._context.last_record_at = frame.received_at
         self.custody.keep(self.topic, Entry(alarm.alid, alarm, size), feeds, may_wait=frame.wait)
 
     def listed(self, alid: Id) -> AlarmInfo | None:

@@ -92,6 +92,7 @@ class Events:
         context = self._context
         ceid, reports, layouts = shapes.event(context.ids, body, annotated=frame.function in ANNOTATED)
         context.events += 1
+        context.last_record_at = frame.received_at
         route = self._routes.get(ceid)
         if (
             route is None
@@ -158,6 +159,7 @@ class Events:
             yield from sliced_check(frame.body)
             ceid = yield from outline(frame, context.ids, context.codec, reports)
         context.events += 1
+        context.last_record_at = frame.received_at
         route = self._route(ceid, tuple(reports), layouts)
         reading = then._replace(barred=route.reading.barred)
         return ceid, reports, layouts, attrs.evolve(route, reading=reading, feeds=None)

@@ -257,6 +257,7 @@ class TraceFeed(Feed[Sample[T]], Generic[T]):
                 size,
             )
             context.samples += 1
+            context.last_record_at = at
         self._alone_in = None
         if is_last:
             self.buffer.end(None)

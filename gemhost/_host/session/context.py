@@ -1,7 +1,7 @@
 """What stays the same for a host from one link to the next."""
 
 import itertools
-from datetime import tzinfo
+from datetime import datetime, tzinfo
 
 from ..._gem.profile import IdFormats, Profile
 from ..._link.frame import Frame
@@ -43,6 +43,7 @@ class Context:
         self.zone = clock if isinstance(clock, tzinfo) else None
         self.errands = Errands()
         self.events = self.alarms = self.samples = self.unclaimed = self.lost = self.reconnects = 0
+        self.last_record_at: datetime | None = None
         self.ignores: dict[object, bool] = {}  # by form of message, where that has been seen
         # An alarm and an event, by stream: they show the formats of IDs.
         self.specimens: dict[int, Frame | Message] = {}

@@ -1,0 +1,229 @@
+"""Kafka. A producer that has failed is dropped, so that no record overtakes an earlier one."""
+
+import difflib
+import functools
+import re
+import time
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import attrs
+from confluent_kafka import KafkaError, KafkaException, Producer
+
+from ...errors import DataError
+from ..section import Section
+from .sink import PATIENCE, Origin, OutageError, Outgoing, SomeRefusedError, State
+from .url import Url
+
+KEYS = ("settings",)
+_IN_SETTINGS = 'it belongs in settings, as in settings = { "sasl.password" = "${PASSWORD}" }'
+HINTS = dict.fromkeys(["user", "username", "password"], _IN_SETTINGS) | {"topic": "it is the path of the url"}
+
+_DEFAULTS = {
+    "client.id": "gemhost",
+    "log_level": "2",  # its errors come through `error_cb`
+    "enable.gapless.guarantee": "true",
+    "max.in.flight.requests.per.connection": "1",
+}
+_NEEDED = {
+    "enable.idempotence": ("true",),
+    "acks": ("all", "-1"),
+    "request.required.acks": ("all", "-1"),
+    "enable.gapless.guarantee": ("true",),
+    "delivery.report.only.error": ("false",),
+    "transactional.id": (),
+}
+_SERVERS = "bootstrap.servers", "metadata.broker.list"
+# librdkafka cannot list its settings. These are only for suggestions.
+_USUAL = (
+    *(
+        "acks",
+        "batch.num.messages",
+        "batch.size",
+        "client.id",
+        "compression.type",
+        "compression.level",
+        "debug",
+    ),
+    *("linger.ms", "message.max.bytes", "message.timeout.ms", "partitioner", "request.timeout.ms", "retries"),
+    *("sasl.mechanism", "sasl.password", "sasl.username", "security.protocol", "ssl.ca.location"),
+    *("ssl.certificate.location", "ssl.key.location", "ssl.key.password", "enable.idempotence"),
+)
+_SECRET = re.compile(r"password|passphrase|secret|key\.pem|jaas|oauthbearer\.config")
+_NO_SETTING = "gemhost.end"
+_NEVER = {
+    KafkaError.MSG_SIZE_TOO_LARGE,
+    KafkaError.RECORD_LIST_TOO_LARGE,
+    KafkaError.INVALID_RECORD,
+}
+_FIRST_ANSWER = 10.0  # seconds
+_ALL_DOWN = 1.0  # seconds without progress, once the client has said that no broker answers
+
+
+@attrs.frozen(repr=False)
+class Kafka:
+    servers: str
+    topic: str
+    settings: Mapping[str, str]
+
+    def open(self, origin: Origin) -> "_Topic":
+        return _Topic(self, origin)
+
+
+def target(output: Section, url: Url) -> Kafka:
+    settings, topic = _settings(output.section("settings")), url.path.strip("/") or "gemhost"
+    if url.user or url.password is not None or url.query or not all(host for host, _ in url.servers):
+        raise DataError("it takes kafka://HOST:PORT,HOST:PORT/TOPIC; a login and options belong in settings")
+    if not re.fullmatch(r"[A-Za-z0-9._-]{1,249}", topic) or not topic.strip("."):
+        raise DataError("its path is the topic, which has up to 249 letters, digits, dots, _ and -")
+    servers = (f"{f'[{host}]' if ':' in host else host}:{port or 9092}" for host, port in url.servers)
+    return Kafka(",".join(servers), topic, settings)
+
+
+def _flat(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """TOML reads a key with dots as tables, unless it is in quotes."""
+    for key, value in table.items():
+        yield from _flat(value, f"{prefix}{key}.") if type(value) is dict else [(prefix + key, value)]
+
+
+def _settings(section: Section) -> dict[str, str]:
+    mistakes, given = len(section.reading.mistakes), dict[str, str]()
+    for key, value in _flat(section.table):
+        with section.checking(key):
+            if type(value) not in (str, int, float, bool):
+                raise DataError("it takes text, a number, true or false")
+            text = section.expanded(value) if type(value) is str else str(value).lower()
+            if _SECRET.search(key):
+                section.reading.secrets.add(text)
+            if key.endswith((".location", ".keytab")) and text != "probe":
+                text = str(section.reading.folder / text)
+            _check(key, text)
+            given[key] = text
+    settings = {**_DEFAULTS, **given, "enable.idempotence": "true"}
+    if "debug" in given and "log_level" not in given:
+        del settings["log_level"]
+    # With no servers a producer connects to nothing, but some kinds of SASL would fetch a ticket or token.
+    is_harmless = "SCRAM" in str(given) or "PLAIN" in given.values() or "sasl" not in str(given).lower()
+    if (
+        len(section.reading.mistakes) == mistakes
+        and is_harmless
+        and (fault := _fault_in(settings | {"log_level": "0"}))
+    ):
+        section.mistake("", fault)
+    return settings
+
+
+def _fault_in(settings: dict[str, str]) -> str | None:
+    try:
+        Producer({**settings})
+    except KafkaException as error:
+        return str(error.args[0].str())
+    except (TypeError, ValueError) as error:  # a setting that takes a Python object
+        return str(error)
+    return None
+
+
+def _check(key: str, text: str) -> None:
+    if key in _SERVERS:
+        raise DataError("the servers belong in the url")
+    if key in _NEEDED and text.lower() not in _NEEDED[key]:
+        raise DataError("the collector sets this itself, since a record could otherwise be lost or overtaken")
+    # librdkafka takes settings in order and stops at the first fault, so no producer is made here.
+    if (fault := _fault_in({key: text, _NO_SETTING: ""})) and _NO_SETTING not in fault:
+        near = difflib.get_close_matches(key, _USUAL, 1) if "No such" in fault else []
+        raise DataError(fault + (f"; did you mean {near[0]!r}?" if near else ""))
+
+
+class _Reports:
+    """What one producer has said."""
+
+    def __init__(self) -> None:
+        self.cause = ""
+        self.is_all_down = False
+        self.failures: list[KafkaError] = []
+        self.heard_at = time.monotonic()
+
+    def error(self, error: KafkaError) -> None:
+        if error.code() == KafkaError._ALL_BROKERS_DOWN:  # noqa: SLF001
+            self.is_all_down = True
+        else:
+            self.cause = error.str()
+        if error.fatal():
+            self.failures.append(error)
+
+    def delivered(self, record: Outgoing, error: KafkaError | None, _: object) -> None:
+        if error is None:
+            record.is_done, self.is_all_down, self.heard_at = True, False, time.monotonic()
+        else:
+            self.failures.append(error)
+
+
+class _Topic:
+    def __init__(self, settings: Kafka, origin: Origin) -> None:
+        self._settings, self._origin = settings, origin
+        self._producer: Producer | None = None
+        self._connected()
+
+    def _connected(self) -> Producer:
+        if self._producer is None:
+            settings, self._reports = self._settings, _Reports()
+            own = {"bootstrap.servers": settings.servers, "error_cb": self._reports.error}
+            producer = Producer({**settings.settings, **own})
+            try:
+                fault = producer.list_topics(settings.topic, _FIRST_ANSWER).topics[settings.topic].error
+            except KafkaException as error:
+                producer.poll(0)
+                raise OutageError(self._reports.cause or error.args[0].str()) from None
+            if fault:
+                raise OutageError(f"the topic {settings.topic}: {fault.str()}")
+            self._producer = producer
+        return self._producer
+
+    def send(self, records: list[Outgoing]) -> None:
+        producer, reports = self._connected(), self._reports
+        reports.heard_at = time.monotonic()
+        try:
+            for record in records:
+                while not self._is_taken(producer, record):
+                    self._wait(producer)
+            while self._wait(producer):
+                pass
+        except (KafkaException, OutageError) as error:
+            self.close()
+            if refusal := next((each for each in reports.failures if each.code() in _NEVER), None):
+                raise SomeRefusedError(refusal.str()) from None
+            raise OutageError(error.args[0].str() if isinstance(error, KafkaException) else error) from None
+
+    def _is_taken(self, producer: Producer, record: Outgoing) -> bool:
+        then = functools.partial(self._reports.delivered, record)
+        try:
+            producer.produce(self._settings.topic, record.json, record.machine.encode(), on_delivery=then)
+        except BufferError:
+            if len(producer):
+                return False
+            record.refusal = "it is larger than queue.buffering.max.kbytes"
+        except KafkaException as error:
+            if error.args[0].code() != KafkaError.MSG_SIZE_TOO_LARGE:
+                raise
+            record.refusal = f"its {len(record.json):,} bytes are more than message.max.bytes"
+        return True
+
+    def _wait(self, producer: Producer) -> int:
+        """Gives how many messages are still under way."""
+        left, reports = producer.flush(0.1), self._reports
+        if reports.failures:
+            raise OutageError(reports.failures[0].str())
+        if left and time.monotonic() > reports.heard_at + (_ALL_DOWN if reports.is_all_down else PATIENCE):
+            raise OutageError(reports.cause or "no broker answers")
+        self._origin.note_progress()
+        return left
+
+    def tend(self, states: Mapping[str, State]) -> None:
+        if self._producer is not None:
+            self._producer.poll(0)
+
+    def close(self) -> None:
+        producer, self._producer = self._producer, None
+        if producer is not None:
+            producer.purge(blocking=False)
+            producer.flush(0.1)

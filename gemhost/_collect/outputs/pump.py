@@ -1,0 +1,177 @@
+"""One output's work: from the journal to its server, and only then on with the position."""
+
+import contextlib
+import math
+import time
+from pathlib import Path
+from typing import Protocol
+
+import attrs
+
+import gemhost
+
+from ..._journal.relay import Batch, Relay, Relayed, Reports
+from ..secrecy import masked
+from . import aside, form
+from .sink import Origin, OutageError, Outgoing, Sink, SomeRefusedError, State, Target
+
+_POLL = 0.05  # seconds, in which a batch gathers
+_SHORTEST_PAUSE, _LONGEST_PAUSE = 0.1, 5.0
+_REPORT_EVERY = 0.5
+_LAST_ROUNDS = 3.0  # seconds for a backlog, once the collector stops
+
+
+@attrs.frozen(repr=False)
+class Job:
+    name: str
+    target: Target
+    journal: Path
+    reports: Reports
+    secrets: frozenset[str]
+
+
+def reader_name(output: str) -> str:
+    """Under which the journal keeps its position."""
+    return f"outputs.{output}"
+
+
+@attrs.define
+class Report:
+    """The counts are since the last one."""
+
+    is_up: bool = False
+    failure: str | None = None
+    sent: int = 0
+    lost: int = 0
+    set_aside: int = 0
+    refusal: str = ""  # of the first that was set aside
+
+
+class Collector(Protocol):
+    """As its output sees it."""
+
+    states: dict[str, State]
+    is_stopping: bool
+
+    def tell(self, report: Report) -> None: ...
+
+    def wait(self, seconds: float) -> None:
+        """Or until it stops."""
+
+
+class Pump:
+    def __init__(self, job: Job, collector: Collector) -> None:
+        self._job, self._collector = job, collector
+        self._origin = Origin(job.name, gemhost.Journal(job.journal).identity, self._tell)
+        self._sink: Sink | None = None
+        self._report = Report()
+        self._tell_at = 0.0
+        self._pause = _SHORTEST_PAUSE
+
+    def run(self) -> None:
+        """Until the collector stops. Raises `JournalError` if the journal cannot be read."""
+        job = self._job
+        with contextlib.closing(Relay(job.journal, reader_name(job.name), job.reports)) as relay:
+            try:
+                self._pump(relay)
+            finally:
+                with contextlib.suppress(gemhost.JournalError):
+                    relay.store(at_once=True)
+                self._tell(at_once=True)
+                self._close()
+
+    def _pump(self, relay: Relay) -> None:
+        ends_at = math.inf
+        while True:
+            if is_last := self._collector.is_stopping:
+                ends_at = min(ends_at, time.monotonic() + _LAST_ROUNDS)
+            batch = relay.read()
+            if batch.lost:
+                self._report.lost += batch.lost
+                self._tell(at_once=True)
+            records = [*map(self._outgoing, batch.records)]
+            while not self._attempt(records):
+                if self._collector.is_stopping:
+                    return
+                self._collector.wait(self._pause)
+                self._pause = min(2 * self._pause, _LONGEST_PAUSE)
+            self._confirm(relay, batch)
+            if is_last and (batch.is_all or time.monotonic() > ends_at):
+                return
+            if batch.is_all:
+                self._collector.wait(_POLL)
+
+    def _outgoing(self, relayed: Relayed) -> Outgoing:
+        try:
+            return form.outgoing(self._origin.journal, relayed)
+        except Exception as error:  # the journal still has it, and it must not hold up the rest
+            place = {"journal": self._origin.journal, "seq": relayed.seq, "machine": relayed.record.machine}
+            refusal = f"it cannot be written as JSON: {error!r:.200}"
+            return Outgoing(relayed.seq, relayed.record.machine, "", form.as_json(place), refusal=refusal)
+
+    def _confirm(self, relay: Relay, batch: Batch) -> None:
+        relay.confirm(batch)
+        with contextlib.suppress(gemhost.JournalError):  # the hosts tell of that; it can only cost repeats
+            relay.store()
+
+    def _attempt(self, records: list[Outgoing]) -> bool:
+        report = self._report
+        try:
+            self._sink = self._sink or self._job.target.open(self._origin)
+            self._sink.tend(self._collector.states)
+            self._send(self._sink, records)
+            self._set_aside([each for each in records if not each.is_done])
+        except Exception as error:
+            is_explained = isinstance(error, OutageError | OSError) or "psycopg" in type(error).__module__
+            text = str(error) if is_explained else repr(error)
+            report.is_up, report.failure = False, self._fit_to_show(text)
+            self._tell(at_once=True)
+            self._close()
+            return False
+        is_news, report.is_up, report.failure = not report.is_up, True, None
+        report.sent += sum(each.refusal is None for each in records)
+        self._pause = _SHORTEST_PAUSE
+        self._tell(at_once=is_news)
+        return True
+
+    def _send(self, sink: Sink, records: list[Outgoing]) -> None:
+        """Where the server does not say which record it refuses, halving the batch finds it."""
+        if not (records := [each for each in records if not each.is_done and each.refusal is None]):
+            return
+        try:
+            sink.send(records)
+        except SomeRefusedError as error:
+            self._tell()
+            if len(records) == 1:
+                records[0].refusal = f"the server refuses it: {error}"
+            else:
+                self._send(sink, records[: len(records) // 2])
+                self._send(sink, records[len(records) // 2 :])
+
+    def _set_aside(self, records: list[Outgoing]) -> None:
+        if not records:
+            return
+        for record in records:
+            if record.refusal is None:
+                raise OutageError(f"the server has neither taken nor refused seq {record.seq}")
+            record.refusal = self._fit_to_show(record.refusal)
+        aside.set_aside(aside.file_for(self._job.journal, self._job.name), records)
+        report, first = self._report, records[0]
+        report.set_aside += len(records)
+        report.refusal = report.refusal or f"seq {first.seq} of {first.machine}, because {first.refusal}"
+        self._tell(at_once=True)
+
+    def _fit_to_show(self, text: str) -> str:
+        return " ".join(masked(text, self._job.secrets).split())[:1000]
+
+    def _tell(self, *, at_once: bool = False) -> None:
+        if at_once or time.monotonic() >= self._tell_at:
+            report, self._tell_at = self._report, time.monotonic() + _REPORT_EVERY
+            self._collector.tell(report)
+            report.sent, report.lost, report.set_aside, report.refusal = 0, 0, 0, ""
+
+    def _close(self) -> None:
+        sink, self._sink = self._sink, None
+        if sink is not None:
+            with contextlib.suppress(Exception):
+                sink.close()

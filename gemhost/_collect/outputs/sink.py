@@ -1,0 +1,53 @@
+"""What every kind of output provides."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, Protocol
+
+import attrs
+
+PATIENCE = 30.0  # seconds without progress, after which a server counts as down
+
+State = Mapping[str, Any]  # of a machine
+
+
+class OutageError(Exception):
+    """The server takes nothing for now. Any other exception is taken to mean the same."""
+
+
+class SomeRefusedError(Exception):
+    """The server will never take these records together, and does not say which is to blame."""
+
+
+@attrs.define(eq=False)
+class Outgoing:
+    seq: int
+    machine: str
+    type: str
+    json: bytes
+    is_done: bool = False  # the server has confirmed it, or it is set aside
+    refusal: str | None = None  # why the server will never take it
+
+
+@attrs.frozen
+class Origin:
+    output: str
+    journal: str  # its identity
+    note_progress: Callable[[], None]  # within a long call, which would otherwise be taken for a hang
+
+
+class Sink(Protocol):
+    """A connection. After any exception but `SomeRefusedError`, it is closed and another is opened."""
+
+    def send(self, records: list[Outgoing]) -> None:
+        """In order. Each gets `is_done` when the server confirms it, or else its `refusal`."""
+
+    def tend(self, states: Mapping[str, State]) -> None:
+        """Several times a second, with the state of each machine."""
+
+    def close(self) -> None: ...
+
+
+class Target(Protocol):
+    """An output's settings. They are pickled for its process."""
+
+    def open(self, origin: Origin) -> Sink: ...

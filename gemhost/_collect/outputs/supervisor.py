@@ -1,0 +1,167 @@
+"""The collector's side of an output. Its own process keeps its work, hangs and crashes from the machines."""
+
+import contextlib
+import json
+import logging
+import math
+import os
+import pickle
+import subprocess
+import sys
+from collections.abc import AsyncIterator, Callable
+from pathlib import Path
+
+import trio
+
+from ..secrecy import masked
+from . import aside
+from .pump import Job, Report
+from .sink import PATIENCE, State
+
+log = logging.getLogger("gemhost.collect")
+
+_SILENCE = 2 * PATIENCE  # seconds, after which the process is taken to hang
+_LAST_WAIT = 10.0
+_SHORTEST_PAUSE, _LONGEST_PAUSE = 1.0, 30.0
+_STATES_EVERY = 0.2
+_SUM_UP_EVERY = 10.0
+
+
+async def _lines(stream: trio.abc.ReceiveStream) -> AsyncIterator[bytes]:
+    rest = b""
+    async for data in stream:
+        *lines, rest = (rest + data).split(b"\n")
+        for line in lines:
+            yield line
+
+
+class Output:
+    def __init__(self, job: Job, folder: Path, states: Callable[[], dict[str, State]]) -> None:
+        self.name = job.name
+        self.is_up = False
+        self.failure: str | None = None
+        self.sent = self.set_aside = self.lost = 0
+        self._job, self._folder, self._states = job, folder, states
+        self._stop = trio.Event()
+        self._pause = _SHORTEST_PAUSE
+        self._untold = Report()
+        self._sum_up_at = -math.inf
+
+    def stop(self) -> None:
+        """`run` returns when the journal's last records are sent, or after a few seconds."""
+        self._stop.set()
+
+    async def run(self) -> None:
+        while not self._stop.is_set():
+            try:
+                await self._one_process()
+            except Exception as error:
+                self._fail(f"its process cannot be run: {error!r}")
+            self.is_up = False
+            self._sum_up()
+            with trio.move_on_after(self._pause):
+                await self._stop.wait()
+            self._pause = min(2 * self._pause, _LONGEST_PAUSE)
+
+    async def _one_process(self) -> None:
+        process = await trio.lowlevel.open_process(
+            [sys.executable, "-P", "-m", f"{__package__}.worker"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            cwd=self._folder,
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
+            start_new_session=os.name == "posix",  # Ctrl-C is for the collector
+        )
+        assert process.stdin and process.stdout and process.stderr
+        try:
+            async with trio.open_nursery() as nursery:
+                nursery.start_soon(self._order, process.stdin)
+                nursery.start_soon(self._kill_if_late, process)
+                async with trio.open_nursery() as readers:
+                    readers.start_soon(self._pass_on, process.stderr)
+                    await self._listen(process, process.stdout)
+                nursery.cancel_scope.cancel()
+        finally:
+            with trio.CancelScope(shield=True):
+                process.kill()
+                await process.wait()
+                for pipe in (process.stdin, process.stdout, process.stderr):
+                    await pipe.aclose()
+        if not self._stop.is_set() and (self.failure is None or process.returncode not in (0, -9)):
+            self._fail(f"its process has ended with code {process.returncode}")
+
+    async def _order(self, orders: trio.abc.SendStream) -> None:
+        with contextlib.suppress(trio.BrokenResourceError):
+            told, is_last = self._states(), False
+            await orders.send_all(pickle.dumps(self._job) + pickle.dumps(told))
+            while not is_last:
+                with trio.move_on_after(_STATES_EVERY):
+                    await self._stop.wait()
+                is_last, states = self._stop.is_set(), self._states()
+                if news := {name: state for name, state in states.items() if state != told[name]}:
+                    await orders.send_all(pickle.dumps(news))
+                told = states
+            await orders.send_all(pickle.dumps(None))
+
+    async def _kill_if_late(self, process: trio.Process) -> None:
+        await self._stop.wait()
+        await trio.sleep(_SHORTEST_PAUSE if self.failure else _LAST_WAIT)
+        process.kill()
+
+    async def _pass_on(self, errors: trio.abc.ReceiveStream) -> None:
+        async for line in _lines(errors):
+            text = masked(line.decode(errors="replace").rstrip(), self._job.secrets)
+            log.warning("output %s: %s", self.name, text)
+
+    async def _listen(self, process: trio.Process, reports: trio.abc.ReceiveStream) -> None:
+        async with contextlib.aclosing(_lines(reports)) as lines:  # type: ignore[type-var]
+            with trio.move_on_after(_SILENCE) as silence:
+                async for line in lines:
+                    silence.deadline = trio.current_time() + _SILENCE
+                    self._note(Report(**json.loads(line)))
+        if silence.cancelled_caught:
+            self._fail(f"its server or its client has not answered for {_SILENCE:g} s")
+            process.kill()
+
+    def _note(self, report: Report) -> None:
+        self.sent += report.sent
+        self.set_aside += report.set_aside
+        self.lost += report.lost
+        if report.lost:
+            log.error(
+                "output %s: %d records were deleted from the journal before they were sent: raise max_bytes",
+                self.name,
+                report.lost,
+            )
+        self._untold.set_aside += report.set_aside
+        self._untold.refusal = self._untold.refusal or report.refusal
+        if trio.current_time() >= self._sum_up_at:
+            self._sum_up()
+        if report.failure:
+            self._fail(report.failure)
+        elif report.is_up and not self.is_up:
+            self.is_up, self.failure, self._pause = True, None, _SHORTEST_PAUSE
+            log.info("output %s is up", self.name)
+
+    def _sum_up(self) -> None:
+        if count := self._untold.set_aside:
+            log.error(
+                "output %s has set %s aside in %s: %s%s",
+                self.name,
+                "a record" if count == 1 else f"{count:,} records",
+                aside.file_for(self._job.journal, self.name),
+                "the first is " * (count > 1),
+                self._untold.refusal,
+            )
+            self._untold, self._sum_up_at = Report(), trio.current_time() + _SUM_UP_EVERY
+
+    def _fail(self, reason: str) -> None:
+        """A reason that differs only in its numbers, such as a time or a port, is not told again."""
+
+        def words(text: str | None) -> str:
+            return "".join(char for char in text or "" if not char.isdigit())
+
+        if words(reason) != words(self.failure):
+            log.error("output %s is down: %s. Its records wait in the journal", self.name, reason.rstrip("."))
+        self.is_up, self.failure = False, reason
