@@ -16,12 +16,16 @@ from prometheus_client.parser import text_string_to_metric_families
 
 import gemhost
 
-from ..kills_kit import Machine
-from ..plant import CEID
+from .. import kills_kit
+from ..plant import CEID, Plant
 from ..wire import ls, u4
 from .servers import PATIENCE, wait_for
 
 PLAN = f'events = {{ {CEID} = ["Count", 2] }}'
+
+
+class Machine(kills_kit.Machine):
+    write = Plant.write  # its events may have any values
 
 
 def fetch(url):
@@ -63,8 +67,8 @@ class Collector:
 
     def until(self, condition):
         def holds():
-            has_ended = self.process.poll() is not None
-            assert (found := condition()) or not has_ended, self.log
+            has_ended, found = self.process.poll() is not None, condition()
+            assert found or not has_ended, self.log
             return found
 
         return wait_for(holds, lambda: self.log)
@@ -125,6 +129,9 @@ class Site(contextlib.ExitStack):
 
     def run(self, function, *arguments):
         return trio.from_thread.run(function, *arguments, trio_token=self._token)
+
+    def start_soon(self, function):
+        self.call(self._nursery.start_soon, function)
 
     def add(self, name="line1", machine=None):
         machine = self.machines[name] = machine or Machine(window=16)

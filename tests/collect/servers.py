@@ -107,7 +107,9 @@ class Postgres(Server):
         self.end(signal.SIGQUIT)
 
     def connect(self, database="postgres"):
-        return psycopg.connect(host="127.0.0.1", port=self.port, user="owner", dbname=database, autocommit=True)
+        return psycopg.connect(
+            host="127.0.0.1", port=self.port, user="owner", dbname=database, autocommit=True
+        )
 
     def sql(self, query, values=None, database="postgres"):
         with self.connect(database) as db:
@@ -124,12 +126,16 @@ class Mosquitto(Server):
     """It keeps what waits for a subscriber over a stop. `more` are lines for its configuration."""
 
     def __init__(self, *more, acl=None):
-        self._program, make_passwords = (program(each, "mosquitto") for each in ("mosquitto", "mosquitto_passwd"))
+        self._program, make_passwords = (
+            program(each, "mosquitto") for each in ("mosquitto", "mosquitto_passwd")
+        )
         super().__init__()
         self._readers = []
         passwords = self.folder / "passwords"
         for options, user in (["-c"], "collector"), ([], "reader"):
-            subprocess.run([make_passwords, "-b", *options, passwords, user, PASSWORD], check=True, **self.user)
+            subprocess.run(
+                [make_passwords, "-b", *options, passwords, user, PASSWORD], check=True, **self.user
+            )
         (self.folder / "acl").write_text(f"user reader\ntopic #\nuser collector\n{acl or 'topic #'}\n")
         lines = [
             f"listener {self.port} 127.0.0.1",
@@ -193,13 +199,18 @@ class Subscriber:
 def librdkafka():
     """The copy in confluent-kafka's wheel. Python has no calls for its mock cluster."""
     package = Path(confluent_kafka.__file__).parent
-    if not (found := [*package.parent.glob("confluent_kafka.libs/librdkafka*"), *package.glob(".dylibs/librdkafka*")]):
+    if not (
+        found := [
+            *package.parent.glob("confluent_kafka.libs/librdkafka*"),
+            *package.glob(".dylibs/librdkafka*"),
+        ]
+    ):
         raise MissingError("confluent-kafka was installed without a librdkafka of its own")
     return ctypes.CDLL(str(found[0]))
 
 
 class Kafka:
-    TOPIC, PARTITIONS, BROKERS = "factory", 4, 3
+    TOPIC, PARTITIONS, BROKERS = "factory", 16, 3
 
     def __init__(self):
         self._library, fault = librdkafka(), ctypes.create_string_buffer(512)
@@ -236,7 +247,9 @@ class Kafka:
         found, ended = [], set()
         with contextlib.closing(confluent_kafka.Consumer(settings)) as consumer:
             start = confluent_kafka.OFFSET_BEGINNING
-            consumer.assign([confluent_kafka.TopicPartition(self.TOPIC, n, start) for n in range(self.PARTITIONS)])
+            consumer.assign(
+                [confluent_kafka.TopicPartition(self.TOPIC, n, start) for n in range(self.PARTITIONS)]
+            )
             while len(ended) < self.PARTITIONS:
                 if (message := consumer.poll(PATIENCE)).error():
                     ended.add(message.partition())

@@ -56,7 +56,7 @@ _NEVER = {
     KafkaError.RECORD_LIST_TOO_LARGE,
     KafkaError.INVALID_RECORD,
 }
-_FIRST_ANSWER = 10.0  # seconds
+_FIRST_ANSWER = 0.5, 1.0, 2.0, 8.0  # seconds for each try
 _ALL_DOWN = 1.0  # seconds without progress, once the client has said that no broker answers
 
 
@@ -169,15 +169,22 @@ class _Topic:
             settings, self._reports = self._settings, _Reports()
             own = {"bootstrap.servers": settings.servers, "error_cb": self._reports.error}
             producer = Producer({**settings.settings, **own})
-            try:
-                fault = producer.list_topics(settings.topic, _FIRST_ANSWER).topics[settings.topic].error
-            except KafkaException as error:
-                producer.poll(0)
-                raise OutageError(self._reports.cause or error.args[0].str()) from None
-            if fault:
+            if fault := self._fault_of_topic(producer):
                 raise OutageError(f"the topic {settings.topic}: {fault.str()}")
             self._producer = producer
         return self._producer
+
+    def _fault_of_topic(self, producer: Producer) -> KafkaError | None:
+        topic, cause = self._settings.topic, ""
+        for seconds in _FIRST_ANSWER:
+            try:
+                return producer.list_topics(topic, seconds).topics[topic].error
+            except KafkaException as error:
+                cause = error.args[0].str()
+            producer.poll(0)
+            if self._reports.is_all_down:
+                break
+        raise OutageError(self._reports.cause or cause)
 
     def send(self, records: list[Outgoing]) -> None:
         producer, reports = self._connected(), self._reports

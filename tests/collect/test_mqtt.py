@@ -1,0 +1,176 @@
+import json
+import shutil
+import signal
+import subprocess
+from urllib.parse import unquote
+
+import pytest
+
+import gemhost
+from gemhost._collect.outputs.mqtt import level
+
+from ..wire import a, b, ls, u4
+from .kit import numbers
+from .servers import PASSWORD, free_port, wait_for
+
+VERSIONS = pytest.mark.parametrize("version", ['version = "5"', 'version = "3.1.1"'])
+
+
+def events(reader, count, collector):
+    collector.until(
+        lambda: len({each["seq"] for each in reader.records() if each["type"] == "event"}) >= count
+    )
+    return [*{each["seq"]: each for each in reader.records() if each["type"] == "event"}.values()]
+
+
+@VERSIONS
+def test_each_machine_and_kind_has_a_topic(site, mosquitto, version):
+    broker, name = mosquitto(), "hall/1 +#%"
+    reader = broker.subscribe()
+    site.add(name)
+    collector = site.start(bus=(f"{broker.url}/acme/smt", version))
+    collector.said("output bus is up")
+    site.post("S5F1 W", ls(b(0x82), u4(7), a("a/+/#\0")), name)
+    site.fire(100, name)
+    collector.stop()
+    assert numbers(events(reader, 100, site.launch()), name) == [*range(1, 101)]
+    assert {each.qos for each in reader.messages} == {1}
+    assert {each.topic for each in reader.messages} == {
+        f"acme/smt/{gemhost.Journal(site.journal).identity}/collector",
+        *(f"acme/smt/hall%2F1 %2B%23%25/{kind}" for kind in ("event", "alarm", "link", "state")),
+    }
+    assert reader.last("/alarm")["text"] == "a/+/#\0"
+
+
+@pytest.mark.parametrize("name", ["a/b", "a%2Fb", "+", "#", "\0\n\ufffe", "hsms://[::1]:5", "Öfen 1"])
+def test_a_name_is_one_level_of_a_topic(name):
+    assert unquote(level(name)) == name
+    assert level(name).isprintable() and not {*"/+#"} & {*level(name)}
+
+
+@pytest.mark.parametrize(
+    ("end", "own", "machine"), [(signal.SIGTERM, "stopped", "closed"), (signal.SIGKILL, "lost", "ready")]
+)
+def test_states_are_retained_and_the_will_tells_of_a_death(site, mosquitto, end, own, machine):
+    broker = mosquitto()
+    early, collector = broker.subscribe(), site.start(bus=broker.url)
+    collector.until(lambda: early.last("/line1/state").get("state") == "ready")
+    assert early.last("/collector")["state"] == "running"
+    collector.process.send_signal(end)
+    wait_for(lambda: early.last("/collector")["state"] == own)
+    late = broker.subscribe()
+    wait_for(lambda: len(late.messages) == 2)
+    topics = {each.topic: json.loads(each.payload) for each in late.messages if each.retain}
+    state = topics["gemhost/line1/state"]
+    assert (state["state"], topics[state["collector"]]["state"]) == (machine, own)
+
+
+def test_states_are_published_again_to_a_broker_that_has_forgotten_them(site, mosquitto):
+    broker = mosquitto()
+    collector = site.start(bus=broker.url)
+    collector.said("output bus is up")
+    broker.stop()
+    (broker.folder / "mosquitto.db").unlink()
+    broker.start()
+    reader = broker.subscribe()
+    collector.until(lambda: reader.last("/line1/state").get("state") == "ready")
+
+
+@pytest.mark.parametrize(
+    ("limit", "version"),
+    [("max_packet_size", "5"), ("max_packet_size", "3.1.1"), ("message_size_limit", "5")],
+)
+def test_a_record_that_is_too_large_is_set_aside_and_blocks_nothing(site, mosquitto, limit, version):
+    broker = mosquitto(f"{limit} 2000")
+    reader = broker.subscribe()
+
+    collector = site.start()
+    site.fire(5), site.send(a("x" * 3000), u4(1)), site.fire(5)
+    collector.stop()
+    collector = site.start(bus=(broker.url, f'version = "{version}"'))
+    assert numbers(events(reader, 10, collector)) == [*range(1, 11)]
+    collector.said("ERROR output bus has set a record aside")
+    assert [each["record"]["data"]["Count"] for each in site.set_aside("bus")] == ["x" * 3000]
+
+
+def test_a_forbidden_topic_blocks_no_other(site, mosquitto):
+    broker = mosquitto(acl="topic gemhost/#\ntopic deny gemhost/line1/alarm")
+    reader, collector = broker.subscribe(), site.start(bus=broker.url)
+    site.post("S5F1 W", ls(b(0x82), u4(7), a("Door open")))
+    site.fire(3)
+    assert numbers(events(reader, 3, collector)) == [1, 2, 3]
+    collector.said("has set a record aside .* Not authorized")
+    assert [each["record"]["alid"] for each in site.set_aside("bus")] == [7]
+
+
+def test_a_user_who_may_publish_nothing_is_an_outage(site, mosquitto):
+    collector = site.start(bus=mosquitto(acl="topic elsewhere").url)
+    site.fire(3)
+    collector.said("output bus is down: .*Not authorized")
+    collector.stop()
+    assert not site.set_aside("bus") and "the next run sends the rest" in collector.log
+
+
+def test_what_a_frozen_broker_has_not_confirmed_is_sent_again(site, mosquitto):
+    broker = mosquitto()
+    collector = site.start(bus=broker.url)
+    collector.until(lambda: collector.metric("output_sent_total", "bus"))
+    broker.process.send_signal(signal.SIGSTOP)
+    site.fire(10)
+    collector.until(lambda: collector.metric("output_lag_seconds", "bus") > 0.3)
+    collector.kill()
+    broker.end(signal.SIGKILL)
+    broker.start()
+    reader = broker.subscribe()
+    assert numbers(events(reader, 10, site.launch())) == [*range(1, 11)]
+
+
+@VERSIONS
+def test_a_wrong_password_is_named_and_not_shown(site, mosquitto, monkeypatch, version):
+    monkeypatch.setenv("PASSWORD", f"not-{PASSWORD}")
+    collector = site.start(bus=(mosquitto().url, version))
+    collector.said("output bus is down: the broker refuses the connection: Not authorized")
+    assert "not-s3" not in collector.log + collector.get("/health")[1]
+
+
+def certificate(folder, name, *more):
+    if not shutil.which("openssl"):
+        pytest.skip("openssl is not installed")
+    files = "-keyout", folder / f"{name}.key", "-out", folder / f"{name}.pem"
+    command = [
+        "openssl",
+        "req",
+        "-x509",
+        "-newkey",
+        "ec",
+        "-pkeyopt",
+        "ec_paramgen_curve:P-256",
+        "-days",
+        "2",
+        "-subj",
+    ]
+    names = "-addext", "subjectAltName=IP:127.0.0.1"
+    subprocess.run([*command, f"/CN={name}", *names, *files, *more], check=True, capture_output=True)
+    (folder / f"{name}.key").chmod(0o644)
+
+
+def test_tls_checks_the_broker_and_shows_a_certificate(site, mosquitto):
+    broker, port = mosquitto(), free_port()
+    certificate(broker.folder, "broker", "-nodes")
+    certificate(site.folder, "client", "-passout", "env:PASSWORD")
+    (
+        shutil.copy(site.folder / "client.pem", broker.folder),
+        shutil.copy(broker.folder / "broker.pem", site.folder),
+    )
+    files = {"cafile": "client.pem", "certfile": "broker.pem", "keyfile": "broker.key"}
+    with (broker.folder / "conf").open("a") as conf:
+        conf.write(f"listener {port} 127.0.0.1\nrequire_certificate true\n")
+        conf.writelines(f"{key} {broker.folder / name}\n" for key, name in files.items())
+    broker.stop(), broker.start()
+    url = f"mqtts://collector:${{PASSWORD}}@127.0.0.1:{port}"
+    own = 'cert_file = "client.pem"', 'key_file = "client.key"', 'key_password = "${PASSWORD}"'
+    reader = broker.subscribe()
+    collector = site.start(bus=(url, 'ca_file = "broker.pem"', *own), stranger=(url, *own))
+    site.fire(200)
+    assert numbers(events(reader, 200, collector)) == [*range(1, 201)]
+    collector.said("output stranger is down: .*CERTIFICATE_VERIFY_FAILED")
