@@ -93,6 +93,10 @@ def journal_factory():
         show(arguments, output(command("factory", *arguments, "journal")))
 
 
+def collector():
+    subprocess.run(command("collector", 500, 120, 3600), check=True, cwd=ROOT)
+
+
 def history():
     for records in (1_000_000, 10_000_000):
         show(records, output(command("history", records)))
@@ -172,6 +176,7 @@ PARTS = {
         journal,
         journal_factory,
         history,
+        collector,
     )
 }
 

@@ -149,7 +149,7 @@ def test_a_journal_from_a_backup_cannot_lose_records_to_the_key(site, postgres, 
 
 def test_a_wrong_password_appears_nowhere(site, postgres, monkeypatch):
     monkeypatch.setenv("PASSWORD", wrong := f"not-{PASSWORD}")
-    as_user = f"postgresql://${{PASSWORD}}@127.0.0.1:{postgres.port}/postgres"
+    as_user = f"postgresql://${{PASSWORD}}:x@127.0.0.1:{postgres.port}/postgres"
     collector = site.start(mes=postgres.url, slip=as_user)
     collector.said('output mes is down: .*password authentication failed for user "mes"')
     collector.said('output slip is down: .*password authentication failed for user "\\*\\*\\*"')

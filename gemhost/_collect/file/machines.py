@@ -47,6 +47,8 @@ class Machines:
         url, plan, options = machine.text("url"), machine.choice("plan", self._plans), _options(machine)
         if url is not None:
             with machine.checking("url"):
+                if "@" in url and not url.startswith("secs1:"):  # and what comes before it is not shown
+                    raise DataError('it takes an address with no login, such as "hsms://10.0.0.5:5000"')
                 self._claim(parse_url(url), options.get("device_id", 0), name)
         profile = self._profile(machine, url or "", options.get("encoding"))
         if url is None or plan is None or profile is None:

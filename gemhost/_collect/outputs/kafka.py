@@ -178,7 +178,8 @@ class _Topic:
         topic, cause = self._settings.topic, ""
         for seconds in _FIRST_ANSWER:
             try:
-                return producer.list_topics(topic, seconds).topics[topic].error
+                fault: KafkaError | None = producer.list_topics(topic, seconds).topics[topic].error
+                return fault
             except KafkaException as error:
                 cause = error.args[0].str()
             producer.poll(0)
