@@ -23,9 +23,9 @@ def found(pattern):
 
 
 EXAMPLES = found(r"^```python\n((?:.*\n)*?)```") | found(r"^gemhost (?:check|probe|watch|send) sim://.*")
-EXAMPLES = {
-    name: text for name, text in EXAMPLES.items() if "import oven" not in text
-}  # see test_walkthrough
+# test_walkthrough and collect/test_manual run these.
+ELSEWHERE = "import oven", "of the running collector"
+EXAMPLES = {name: text for name, text in EXAMPLES.items() if not any(each in text for each in ELSEWHERE)}
 
 
 @pytest.fixture(scope="module")

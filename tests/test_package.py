@@ -13,6 +13,7 @@ def test_importing_loads_no_cli_simulator_or_pandas():
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.split()
     assert "gemhost._connect" in loaded
     unwanted = ("gemhost._cli", "gemhost.sim", "gemhost.siplace", "click", "pandas", "serial", "asyncio")
+    unwanted += ("gemhost._collect", "prometheus_client")
     assert [name for name in loaded if name.startswith(unwanted)] == []
     assert "gemhost.secs2._log" not in loaded
 

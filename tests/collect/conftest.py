@@ -7,12 +7,23 @@ from .kit import Site
 from .servers import PASSWORD, Kafka, MissingError, Mosquitto, Postgres
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """`.ci/run` sets GEMHOST_TEST_SERVERS, since it has installed them."""
+    report = yield
+    if report.skipped and os.environ.get("GEMHOST_TEST_SERVERS"):
+        report.outcome, report.longrepr = (
+            "failed",
+            f"GEMHOST_TEST_SERVERS allows no skip: {report.longrepr[2]}",
+        )
+    return report
+
+
 def started(kind, *arguments, **options):
-    """`.ci/run` sets GEMHOST_TEST_SERVERS, so that a missing server fails there."""
     try:
         return contextlib.closing(kind(*arguments, **options))
     except MissingError as error:
-        (pytest.fail if os.environ.get("GEMHOST_TEST_SERVERS") else pytest.skip)(str(error))
+        pytest.skip(str(error))
 
 
 @pytest.fixture(autouse=True)

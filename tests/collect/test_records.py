@@ -133,7 +133,8 @@ async def test_only_what_is_confirmed_does_not_come_again(path):
         reader.store()
     assert [number for _, number in events_in(first) + events_in(second)] == [*range(1, 3001)]
     with relay(path) as reader:
-        assert events_in(again := reader.read()) == events_in(second) != []
+        again = reader.read()
+        assert events_in(again) == events_in(second) != []
         reader.confirm(again)
         reader.store()
     assert lags(path) == {"out": 0}
@@ -150,7 +151,8 @@ async def test_a_machine_that_is_slow_to_explain_a_record_holds_up_only_itself(p
         slow.put_up(7, [1, 2])
         await fire(slow, 2), await take(seen, 2), await fire(quick, 2)
         with relay(path) as reader:
-            assert events_in(batch := reader.read()) == [("line1", 1), ("line1", 2)]
+            batch = reader.read()
+            assert events_in(batch) == [("line1", 1), ("line1", 2)]
             reader.confirm(batch)
             reader.store()
             with relay(path) as after_a_crash:

@@ -3,6 +3,7 @@
 import contextlib
 import math
 import time
+from concurrent import futures
 from pathlib import Path
 from typing import Protocol
 
@@ -73,33 +74,47 @@ class Pump:
         job = self._job
         with contextlib.closing(Relay(job.journal, reader_name(job.name), job.reports)) as relay:
             try:
-                self._pump(relay)
+                with futures.ThreadPoolExecutor(1) as reader:
+                    self._pump(relay, reader)
             finally:
                 with contextlib.suppress(gemhost.JournalError):
                     relay.store(at_once=True)
                 self._tell(at_once=True)
                 self._close()
 
-    def _pump(self, relay: Relay) -> None:
-        ends_at = math.inf
+    def _pump(self, relay: Relay, reader: futures.Executor) -> None:
+        ends_at, ahead = math.inf, None
         while True:
             if is_last := self._collector.is_stopping:
                 ends_at = min(ends_at, time.monotonic() + _LAST_ROUNDS)
-            batch = relay.read()
+            is_fresh = ahead is None
+            batch, records = self._read(relay) if ahead is None else ahead.result()
+            # In a backlog, the next batch is read while the server works on this one.
+            ahead = None if batch.is_all else reader.submit(self._read, relay)
             if batch.lost:
                 self._report.lost += batch.lost
                 self._tell(at_once=True)
-            records = [*map(self._outgoing, batch.records)]
-            while not self._attempt(records):
-                if self._collector.is_stopping:
-                    return
-                self._collector.wait(self._pause)
-                self._pause = min(2 * self._pause, _LONGEST_PAUSE)
+            if not self._deliver(records):
+                return
+            futures.wait([ahead] if ahead else [])  # the relay is for one thread at a time
             self._confirm(relay, batch)
-            if is_last and (batch.is_all or time.monotonic() > ends_at):
+            if is_last and ((batch.is_all and is_fresh) or time.monotonic() > ends_at):
                 return
             if batch.is_all:
                 self._collector.wait(_POLL)
+
+    def _read(self, relay: Relay) -> tuple[Batch, list[Outgoing]]:
+        batch = relay.read()
+        return batch, [*map(self._outgoing, batch.records)]
+
+    def _deliver(self, records: list[Outgoing]) -> bool:
+        """It gives up only when the collector stops."""
+        while not self._attempt(records):
+            if self._collector.is_stopping:
+                return False
+            self._collector.wait(self._pause)
+            self._pause = min(2 * self._pause, _LONGEST_PAUSE)
+        return True
 
     def _outgoing(self, relayed: Relayed) -> Outgoing:
         try:

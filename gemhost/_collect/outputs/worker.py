@@ -3,6 +3,7 @@
 Standard output takes its reports, as JSON Lines. The end of the input means that the collector is dead.
 """
 
+import gc
 import json
 import os
 import pickle
@@ -57,6 +58,8 @@ def main() -> None:
     os.dup2(2, 1)  # whatever a client prints
     job: Job = pickle.load(sys.stdin.buffer)
     parent = _Parent(sys.stdin.buffer, reports)
+    sys.setswitchinterval(0.0005)  # or each step of sending would wait 5 ms for the thread that reads ahead
+    gc.set_threshold(50_000)  # a batch is thousands of objects, none of them in a cycle
     try:
         Pump(job, parent).run()
     except gemhost.JournalError as error:
