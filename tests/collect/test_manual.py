@@ -68,4 +68,4 @@ def print(machine, data):
         scope.cancel()
 trio.run(main)"""
     code = code.replace("trio.move_on_after(2)", "scope").replace("trio.run(main)", until_both)
-    assert re.match(r"line 1 after \[\('line 2', (Refused|UnknownId)Error", run(code, tmp_path).stdout)
+    assert re.match(r"line 1 after \[\('line 2', .*unknown VID", run(code, tmp_path).stdout)
