@@ -36,12 +36,13 @@ def named(name: str, folder: Path, encoding: str | None) -> Profile:
             found = runpy.run_path(path).get("PROFILE")
         else:
             found = getattr(importlib.import_module(module), attribute) if attribute else None
-    except Exception as error:  # the user's module may raise anything
+    except (Exception, SystemExit) as error:  # the user's module may raise anything
         raise DataError(f"cannot load the profile {name!r} (MODULE:NAME): {error}") from None
     if not isinstance(found, Profile):
         cause = (
             "it has no PROFILE" if is_file else "give generic, siplace, MODULE:NAME, or a file that exists"
         )
+        cause += f" in {folder}" * (not is_file and folder != Path())
         near = difflib.get_close_matches(name.lower(), BUILT_IN, 1)
         raise DataError(f"{name!r} is no profile: {cause}" + (f"; did you mean {near[0]!r}?" if near else ""))
     return found

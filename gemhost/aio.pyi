@@ -197,6 +197,9 @@ class Host(HostMirror):
     def state(self) -> LinkState:
         """Where the host stands with the equipment now."""
     @property
+    def problems(self) -> list[str]:
+        """What the equipment fails to do, though nothing raises: to spool, be drained, or enable alarms."""
+    @property
     def last_record_at(self) -> datetime | None:
         """When the last event, alarm or sample came, in UTC; None if none has."""
     @property

@@ -39,6 +39,8 @@ class _Host(Protocol):
     @property
     def stats(self) -> Stats: ...
     @property
+    def problems(self) -> list[str]: ...
+    @property
     def last_record_at(self) -> datetime | None: ...
 
 
@@ -96,6 +98,7 @@ class Metrics:
             labels=["machine"],
         )
         records = CounterMetricFamily("gemhost_machine_records", "Records.", labels=["machine", "type"])
+        problems = GaugeMetricFamily("gemhost_machine_problems", "What it fails to do.", labels=["machine"])
         counts = {
             name: CounterMetricFamily(f"gemhost_machine_{name}", text, labels=["machine"])
             for name, text in _COUNTS.items()
@@ -105,6 +108,7 @@ class Metrics:
             for each in LinkState:
                 states.add_metric([machine, each.value], each is state)
             last.add_metric([machine], at.timestamp() if at else 0)
+            problems.add_metric([machine], len(host.problems))
             for label, field in _RECORDS.items():
                 records.add_metric([machine, label], getattr(stats, field))
             for field, family in counts.items():
@@ -112,4 +116,4 @@ class Metrics:
         sizes = GaugeMetricFamily("gemhost_journal_size_bytes", "With its -wal file.", labels=["journal"])
         for path in self._journals.copy():
             sizes.add_metric([os.fsencode(path).decode(errors="replace")], _size(path))
-        yield from (states, last, records, *counts.values(), sizes)
+        yield from (states, problems, last, records, *counts.values(), sizes)

@@ -71,16 +71,15 @@ async def _collect(factory: "Factory") -> None:
         await collect(factory, signals.__anext__)
 
 
-class _Lines(logging.Formatter):
-    def formatMessage(self, record: logging.LogRecord) -> str:
-        return printable(super().formatMessage(record))
-
-
 def _log_with_times() -> None:
-    from .._collect.machine import is_worth_telling
+    from .._collect.machine import is_worth_telling, worded
+
+    class Lines(logging.Formatter):
+        def formatMessage(self, record: logging.LogRecord) -> str:
+            return printable(worded(super().formatMessage(record)))
 
     handler = logging.StreamHandler()
-    handler.setFormatter(_Lines("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%d %H:%M:%S"))
+    handler.setFormatter(Lines("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%d %H:%M:%S"))
     handler.setLevel(logging.INFO)
     handler.addFilter(is_worth_telling)
     logger = logging.getLogger("gemhost")

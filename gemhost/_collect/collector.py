@@ -4,6 +4,7 @@ import contextlib
 import logging
 import sys
 from collections.abc import Awaitable, Callable
+from datetime import UTC, datetime
 
 import trio
 
@@ -23,7 +24,7 @@ _MOST_FILES = 65_536
 async def collect(factory: Factory, stopped: Callable[[], Awaitable[object]]) -> None:
     """Until `stopped` returns. Raises only before anything has started, for the journal or the port."""
     _allow_many_files()
-    journal = factory.journal
+    journal, started_at = factory.journal, datetime.now(UTC)
     machines = [Machine(settings, journal) for settings in factory.machines]
     reports = {settings.name: settings.reports for settings in factory.machines}
 
@@ -31,17 +32,17 @@ async def collect(factory: Factory, stopped: Callable[[], Awaitable[object]]) ->
         return {machine.name: machine.shown() for machine in machines}
 
     outputs = [
-        Output(Job(name, target, journal.path, reports, factory.secrets), factory.folder, states)
+        Output(Job(name, target, journal.path, reports, factory.secrets, started_at), factory.folder, states)
         for name, target in factory.outputs.items()
     ]
     names = [reader_name(name) for name in factory.outputs]
     with contextlib.ExitStack() as stack:
-        stack.enter_context(reserved(journal.path, names))
+        failure_of_journal = stack.enter_context(reserved(journal.path, names))
         beat = None
         if factory.metrics:
             from . import monitor  # it needs an extra
 
-            watcher = monitor.Monitor(journal, machines, outputs)
+            watcher = monitor.Monitor(journal, failure_of_journal, machines, outputs)
             url, beat = stack.enter_context(monitor.serving(factory.metrics, watcher)), watcher.beat
             log.info("metrics are at %s/metrics, and health at %s/health", url, url)
         log.info("collecting from %s into %s", counted(len(machines), "machine"), journal.path)
@@ -56,7 +57,7 @@ async def collect(factory: Factory, stopped: Callable[[], Awaitable[object]]) ->
         with contextlib.suppress(JournalError):
             for name, seconds in lags(journal.path).items():
                 if seconds and name in names:
-                    log.warning("%s is %.0f s behind; the next run sends the rest", name, seconds)
+                    log.warning("%s is %.1f s behind; the next run sends the rest", name, seconds)
     log.info("stopped")
 
 

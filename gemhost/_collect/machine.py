@@ -21,20 +21,35 @@ from .settings import Alarms, Events, MachineSettings, Part, Trace
 
 _LONGEST_PAUSE = 6  # times T5
 _NO_STATS = gemhost.Stats(**dict.fromkeys(attrs.fields_dict(gemhost.Stats), 0))
-# A host warns of this, but the journal has those records.
-_NEEDLESS = "begins without the earlier records", "acknowledged records unread"
+# A host warns of records that the journal has all the same, and of refusals that are told here.
+_NEEDLESS = "begins without the earlier records", "acknowledged records unread", "%s: %s has ended: "
+# Its errors name the library's arguments.
+_AS_KEYS = {
+    "such as siplace.PROFILE": 'such as profile = "siplace"',
+    "Timers(probe=)": "timers.probe",
+    "connect with online=False": "set online = false",
+    "connect with encoding=": "set encoding = ",
+    "set id_format, as in": "give a profile's module with id_format, as in",
+    "max_bytes=": "max_bytes",
+}
 
 
 def is_worth_telling(record: logging.LogRecord) -> bool:
     return not any(words in str(record.msg) for words in _NEEDLESS)
 
 
+def worded(text: str) -> str:
+    for argument, key in _AS_KEYS.items():
+        text = text.replace(argument, key)
+    return text
+
+
 def _subscription(host: gemhost.Host, part: Part) -> gemhost.Subscription[Any]:
     match part:
         case Events():
             return host.events(part.ceid, report=part.variables or None, durable=True)
-        case Alarms():
-            return host.alarms(*part.alids, durable=True)
+        case Alarms():  # they stay enabled anyway, and a durable one would leave the last ones unanswered
+            return host.alarms(*part.alids)
         case Trace():
             return host.trace(part.variables, period=part.period, group=part.group)
 
@@ -81,7 +96,8 @@ class Machine:
 
     @property
     def problems(self) -> list[str]:
-        return [f"{key}: {text}" if key else text for key, text in self._problems.copy().items()]
+        own, host = self._problems.copy().items(), self._now[0]
+        return [f"{key}: {text}" if key else text for key, text in own] + (host.problems if host else [])
 
     def shown(self) -> State:
         return {"machine": self.name, "state": self.state.value, "problems": self.problems}
@@ -110,12 +126,16 @@ class Machine:
         host, is_expected = self._now[0], isinstance(error, gemhost.GemError)
         if key and is_expected and host and host.state is gemhost.LinkState.CLOSED:
             return  # the host's own end is reported
-        text = str(error) if is_expected else f"a bug: {error!r}"
+        text = worded(str(error)) if is_expected else f"a bug: {error!r}"
         if self._problems.get(key) != text:
             self._problems[key] = text
             what = f"cannot set up {key}" if key else "cannot collect"
             self._log.error(
-                "%s: %s: %s; trying again", self.name, what, text, exc_info=None if is_expected else error
+                "%s: %s, and will try again: %s",
+                self.name,
+                what,
+                text,
+                exc_info=None if is_expected else error,
             )
 
     async def _one_host(self) -> None:

@@ -8,7 +8,7 @@ import socketserver
 import sys
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import prometheus_client
@@ -32,9 +32,14 @@ _OUTPUT_COUNTS = {
 
 class Monitor:
     def __init__(
-        self, journal: gemhost.Journal, machines: Sequence[Machine], outputs: Sequence[Output]
+        self,
+        journal: gemhost.Journal,
+        failure_of_journal: Callable[[], str | None],
+        machines: Sequence[Machine],
+        outputs: Sequence[Output],
     ) -> None:
         self._journal, self._machines, self._outputs = journal, machines, outputs
+        self._failure_of_journal = failure_of_journal
         self._beat_at = time.monotonic()
         self.registry = prometheus_client.CollectorRegistry()
         metrics = Metrics(self.registry)
@@ -48,13 +53,6 @@ class Monitor:
         self._beat_at = time.monotonic()
 
     def collect(self) -> Iterator[Metric]:
-        problems = GaugeMetricFamily(
-            "gemhost_machine_problems",
-            "Parts of its plan, or its host, that have failed.",
-            labels=["machine"],
-        )
-        for machine in self._machines:
-            problems.add_metric([machine.name], len(machine.problems))
         up = GaugeMetricFamily("gemhost_output_up", "1 if its last attempt succeeded.", labels=["output"])
         lag = GaugeMetricFamily(
             "gemhost_output_lag_seconds", "The age of its oldest unconfirmed record.", labels=["output"]
@@ -72,7 +70,7 @@ class Monitor:
             lag.add_metric([output.name], seconds.get(reader_name(output.name), float("nan")))
             for name, family in counts.items():
                 family.add_metric([output.name], getattr(output, name))
-        yield from (problems, up, lag, *counts.values())
+        yield from (up, lag, *counts.values())
 
     def health(self) -> tuple[int, dict[str, Any]]:
         """A machine or a server that is down is no failure of the collector: a restart would not help."""
@@ -82,11 +80,9 @@ class Monitor:
             if each.state is not gemhost.LinkState.READY or each.problems
         }
         outputs = {each.name: each.failure or "starting" for each in self._outputs if not each.is_up}
-        reason = None
+        reason = self._failure_of_journal()
         if (silence := time.monotonic() - self._beat_at) > _STALL:
             reason = f"the event loop has stood still for {silence:.0f} s"
-        elif any(each["state"] is gemhost.LinkState.BLOCKED for each in machines.values()):
-            reason = "the journal cannot be written"
         status = "failing" if reason else "degraded" if machines or outputs else "ok"
         return 503 if reason else 200, {
             "status": status,

@@ -12,9 +12,11 @@ from typing import Any, TypeVar
 import attrs
 
 from ..errors import DataError, GemError
+from .secrecy import masked
 
 T = TypeVar("T")
 
+AT_THE_TOP = "journal", "keep_days", "max_bytes", "metrics"
 _PLACEHOLDER = re.compile(r"\$\$\{|\$\{([A-Za-z_][A-Za-z0-9_]*)\}|\$\{")
 _SECRET_NAME = re.compile(r"PASS|PWD?$|SECRET|TOKEN", re.IGNORECASE)
 _KINDS = {
@@ -42,6 +44,7 @@ class Reading:
     folder: Path
     mistakes: list[str] = attrs.field(factory=list)
     warnings: list[str] = attrs.field(factory=list)
+    claims: dict[object, str] = attrs.field(factory=dict)
     secrets: set[str] = attrs.field(factory=set, repr=False)
 
 
@@ -50,6 +53,7 @@ class Section:
 
     def __init__(self, table: Mapping[str, Any], reading: Reading, place: str = "") -> None:
         self.table, self.reading, self._place = table, reading, place
+        self._secrets: set[str] = set()
 
     def place_of(self, key: str) -> str:
         written = key if re.fullmatch(r"[A-Za-z0-9_-]*", key) else json.dumps(key, ensure_ascii=False)
@@ -59,13 +63,26 @@ class Section:
         """With an empty key, it is the section's own."""
         self.reading.mistakes.append(f"{self.place_of(key)}: {text}")
 
+    def warn(self, key: str, text: str) -> None:
+        self.reading.warnings.append(f"{self.place_of(key)}: {text}")
+
+    def keep_secret(self, text: str) -> None:
+        self._secrets.add(text)
+        self.reading.secrets.add(text)
+
+    def claim(self, key: str, thing: object, why: str) -> None:
+        """For what no two sections may share."""
+        if (first := self.reading.claims.setdefault(thing, self._place)) != self._place:
+            self.mistake(key, f"{first} {why}")
+
     @contextlib.contextmanager
     def checking(self, key: str) -> Iterator[None]:
-        """An error ends the block, and is a mistake of this key."""
+        """An error ends the block, and is a mistake of this key. It may repeat what the block has read."""
+        self._secrets = set()
         try:
             yield
         except (GemError, ModuleNotFoundError) as error:
-            for line in str(error).split("\n"):
+            for line in masked(str(error), self._secrets).split("\n"):
                 self.mistake(key, line)
 
     def allow(
@@ -73,7 +90,12 @@ class Section:
     ) -> None:
         for key in self.table:
             if key not in keys:
-                self.mistake(key, f"there is no such key; {hints.get(key) or suggestion(key, keys)}")
+                hint = hints.get(key) or suggestion(key, keys)
+                if key in AT_THE_TOP:
+                    hint = "it belongs at the top of the file, before the first table"
+                elif type(self.table[key]) is dict and hint.startswith("choose"):
+                    hint += "; a name with dots goes in quotes"
+                self.mistake(key, f"there is no such key; {hint}")
         for key in needed:
             if key not in self.table:
                 self.mistake(key, "it is missing")
@@ -97,7 +119,7 @@ class Section:
             if (value := os.environ.get(found[1])) is None:
                 raise DataError(f"the environment variable {found[1]} is not set")
             if _SECRET_NAME.search(found[1]):
-                self.reading.secrets.add(value)
+                self.keep_secret(value)
             return escape(value, found.start())
 
         return _PLACEHOLDER.sub(value_of, text)
@@ -113,11 +135,21 @@ class Section:
     def choice(self, key: str, valid: Collection[str]) -> str | None:
         if (text := self.text(key)) is None or text in valid:
             return text
-        self.mistake(key, f"there is no {text!r:.60}; {suggestion(text, valid)}")
+        self.mistake(key, f"there is no {self.table[key]!r:.60}; {suggestion(text, valid)}")
         return None
 
     def path(self, key: str) -> Path | None:
-        return None if (text := self.text(key)) is None else self.reading.folder / os.path.expanduser(text)
+        if (text := self.text(key)) is None:
+            return None
+        if not text.isprintable():
+            self.mistake(
+                key, "it has a tab or another control character; put a path with \\ in single quotes"
+            )
+        elif text.endswith(("/", os.sep)):
+            self.mistake(key, "it takes a file, not a folder")
+        else:
+            return self.reading.folder / os.path.expanduser(text)
+        return None
 
     def section(self, key: str) -> "Section":
         return Section(self.get(key, dict) or {}, self.reading, self.place_of(key))

@@ -106,6 +106,11 @@ class Host:
         return self._line.shown_state
 
     @property
+    def problems(self) -> list[str]:
+        """What the equipment fails to do, though nothing raises: to spool, be drained, or enable alarms."""
+        return [*self._line.context.problems.copy().values()]
+
+    @property
     def last_record_at(self) -> datetime | None:
         """When the last event, alarm or sample came, in UTC; None if none has."""
         return self._line.context.last_record_at

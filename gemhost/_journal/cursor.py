@@ -225,9 +225,9 @@ class Cursor:
             return None
         first = min(each.lost_from for each in losses)
         count = sum(each.lost - self._told.get((each.key, each.lost_from), 0) for each in losses)
-        count = max(count - len({seq for seq in self._given if seq >= first}), 1)
+        count = max(count - len({seq for seq in self._given if first <= seq <= trimmed_to}), 1)
         self._told = {(each.key, each.lost_from): each.lost for each in losses}
-        self._given.clear()
+        self._given = collections.deque((seq for seq in self._given if seq > trimmed_to), _MOST_REMEMBERED)
         name = self._selection.resume
         text = f"{count:,} records were deleted from {path} before {name!r} read them: raise max_bytes="
         return Gap(trimmed_to, count, text)

@@ -59,6 +59,7 @@ class Decoder:
         self.positions: list[Position] = []
         self.waits = True  # for a reading that is still open
         self.wants_own_names = False  # it stops at a record whose software has not listed them
+        self.last_partial = 0  # the seq of an event whose `reports` lack some of its values
         self._shelf, self._selection = shelf, selection
         self._plans: dict[int, Any] = {}  # by reading; None if it is not wanted
         self._open: dict[int, Any] = {}
@@ -156,8 +157,10 @@ class Decoder:
             else:
                 body = dialect.decoder.decode(data, shape)
             _, reports, annotations = shapes.event(dialect.ids, body, annotated=function in (3, 13))
+            if len(body[-1]) > len(reports) and len({*map(repr, body[-1])}) > len(reports):
+                self.last_partial = seq
         except DataError:  # a large one is acknowledged for its outline; its `data` raises
-            reports, annotations = {}, None
+            reports, annotations, self.last_partial = {}, None, seq
         received_at = time_of(at)
         frame = Frame(device, stream, function, bool(flags & WAIT), system, data, received_at)
         records.append(

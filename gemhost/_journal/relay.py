@@ -7,7 +7,7 @@ answered. And a machine whose record cannot be read yet holds up only its own la
 import contextlib
 import threading
 import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -48,6 +48,7 @@ class Relayed(NamedTuple):
     seq: int
     record: Record
     keys: Keys
+    is_partial: bool  # only its message has all its values
 
 
 class Batch(NamedTuple):
@@ -120,7 +121,7 @@ class _RelayDecoder(Decoder):
             return
         keys = self._keys_of(self._shelf.reading(row[9]).edition) if kind in (EVENT, SAMPLE) else Keys()
         for record in found:
-            records.append(Relayed(record.seq, record, keys))
+            records.append(Relayed(record.seq, record, keys, seq == self.last_partial))
         self._given[machine] = seq
 
     def release(self, access: Access) -> list[int]:
@@ -212,13 +213,16 @@ def lags(path: Path) -> dict[str, float]:
 
 
 @contextlib.contextmanager
-def reserved(path: Path, names: Iterable[str]) -> Iterator[None]:
-    """Make the journal if need be, keep other writers out, and have `keep` wait for these relays."""
+def reserved(path: Path, names: Iterable[str]) -> Iterator[Callable[[], str | None]]:
+    """Make the journal if need be, keep other writers out, and have `keep` wait for these relays.
+
+    Gives a function that says why the journal cannot be written, while that is so.
+    """
     held, released = writer.acquire(path, Limits()), threading.Event()
     try:
         for name in names:
             Relay(path, name, {}).close()
-        yield
+        yield lambda: held.failure
     finally:
         held.release(released.set)
         released.wait(_LAST_COMMIT)

@@ -20,6 +20,9 @@ _ROWS, _BYTES = 2000, 4 * 1024 * 1024  # in one step
 _SPARE_PAGES = 256
 
 _FIRST_PAST = "SELECT seq, at FROM messages WHERE seq > ? AND seq <= ? AND at <= ? ORDER BY seq LIMIT 1"
+_SIZE_OF_DEFINITIONS = "SELECT " + " + ".join(
+    f"(SELECT total(length(content) + 32) FROM {table})" for table in ("readings", "catalogs", "names")
+)
 _ADD_LOSS = """UPDATE positions SET lost_from = CASE lost WHEN 0 THEN ?2 ELSE lost_from END,
 lost = lost + ?1, lost_to = ?3 WHERE name = ?4 AND kind = ?5 AND machine = ?6 AND key = ?7"""
 
@@ -52,6 +55,7 @@ class Retention:
     def __init__(self, limits: Limits) -> None:
         self.limits = limits
         self._shelf = Shelf()
+        self._measure_at = self._surplus = 0.0
         self._warned: set[tuple[str, str]] = set()
 
     def finish(self, access: Access) -> int:
@@ -74,6 +78,8 @@ class Retention:
         too_old = -math.inf if keep is None else now - keep * 1e6
         pages, free, page_size = (_pragma(db, name) for name in ("page_count", "freelist_count", "page_size"))
         excess = (pages - free) * page_size - max_bytes
+        if excess > 0:
+            excess -= self._surplus_of_definitions(db, (pages - free) * page_size, max_bytes)
         if free > _SPARE_PAGES and pages * page_size > max_bytes:
             for _ in range(min(free - _SPARE_PAGES, _ROWS)):  # Python runs only one step of this at a time
                 db.execute("PRAGMA incremental_vacuum(1)")
@@ -106,6 +112,16 @@ class Retention:
         if count:
             self._delete(db, last, readings, losses)
         return count
+
+    def _surplus_of_definitions(self, db: sqlite3.Connection, used: int, max_bytes: float) -> float:
+        """They are never deleted, and each link adds some. Messages always keep half of `max_bytes`."""
+        (last,) = db.execute("SELECT coalesce(max(id), 0) FROM readings").fetchone()
+        if last >= self._measure_at:
+            self._measure_at, self._surplus = last + max_bytes / 10_000, 0.0
+            if db.execute(_SIZE_OF_DEFINITIONS).fetchone()[0] > max_bytes / 4:
+                (messages,) = db.execute("SELECT total(length(body) + 48) FROM messages").fetchone()
+                self._surplus = max(used - messages - max_bytes / 2, 0)
+        return self._surplus
 
     def _delete(
         self, db: sqlite3.Connection, last: int, readings: dict[int, int], losses: dict[Position, list[int]]

@@ -1,6 +1,7 @@
 """`gemhost collect` as a user runs it, on scripted machines that live in a thread."""
 
 import contextlib
+import glob
 import json
 import os
 import re
@@ -204,6 +205,11 @@ def is_alive(pid):
     """A zombie is not."""
     found = subprocess.run(["ps", "-o", "stat=", "-p", str(pid)], capture_output=True, text=True)
     return bool(found.stdout.strip()) and not found.stdout.strip().startswith("Z")
+
+
+def open_files(pid):
+    """0 where the system does not show them."""
+    return len(glob.glob(f"/proc/{pid}/fd/*"))
 
 
 def signal_all(pids, number):

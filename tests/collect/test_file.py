@@ -115,9 +115,29 @@ def test_checking_does_not_reach_kafka(file):
         ({"machine": "[machines.b]\nurl = 'sim://siplace'\nplan = 'placment'"}, "did you mean 'placement'?"),
         ({"machine": "[machines.b]\nplan = 'placement'"}, "machines.b.url: it is missing"),
         ({"machine": "[machines.b]\nurl = 'hsm://x'"}, "machines.b.url: cannot use the URL"),
-        ({"machine": "[machines.b]\nurl = '127.0.0.1:1'"}, "machines.b.url: 'line1' has this address too"),
+        (
+            {"machine": "[machines.b]\nurl = '127.0.0.1:1'"},
+            "machines.b.url: machines.line1 has this address too",
+        ),
         ({"machine": "[machines.b]\nprofile = 'siplase'"}, "did you mean 'siplace'?"),
         ({"machine": "[machines.' ']"}, 'machines." ": a name is one line'),
+        ({"machine": "t3 = 30"}, "machines.line1.t3: there is no such key; it belongs in timers"),
+        ({"machine": "timers.t3 = 1e300"}, "machines.line1.timers.t3: it takes a number of seconds"),
+        ({"machine": "[machines.b]\nurl = 'hsms://10.0.0.5.5000'"}, "has no valid address and port"),
+        ({"machine": "[machines.hall.1]"}, "a name with dots goes in quotes"),
+        ({"plan": "alarms = ['all']"}, "plans.placement.alarms: it takes true for all"),
+        ({"output": "url = 'mqtt://b'\nkeep_days = 3"}, "it belongs at the top of the file"),
+        ({"output": "url = 'mqtt://b?qos=2'"}, "it takes mqtt://USER:PASSWORD@HOST"),
+        (
+            {"output": "url = 'mqtt://b'\nclient_id = 'x'\n[outputs.b]\nurl = 'mqtt://b'\nclient_id = 'x'"},
+            "outputs.b.client_id: outputs.mes has it too",
+        ),
+        ({"output": "url = 'postgresql://db?sslmode=verify_full'"}, "did you mean 'verify-full'?"),
+        ({"output": "url = 'postgresql://db?sslrootcert=no.pem'"}, "sslrootcert: there is no file"),
+        ({"output": "url = 'kafka://k'\nsettings.partitioner = 'random'"}, "could be lost or overtaken"),
+        ({"output": "url = 'kafka://k'\nsettings.sasl.mechanism = 'PLAN'"}, "did you mean 'PLAIN'?"),
+        ({"output": "url = 'kafka://k'\nsettings.sasl.username = 'x'"}, "SASL would be ignored"),
+        ({"output": "url = 'kafka://k'\nsettings.default.topic.config = 'x'"}, "takes a Python object"),
         ({"output": "ulr = 'x'"}, "outputs.mes.ulr: there is no such key; did you mean 'url'?"),
         (
             {"output": "url = 'postgress://db'"},
@@ -139,7 +159,10 @@ def test_checking_does_not_reach_kafka(file):
             {"output": "url = 'kafka://k'\nsettings.linger.ms = 'x'"},
             'outputs.mes.settings."linger.ms": Invalid',
         ),
-        ({"output": "url = 'kafka://k'\nsettings.acks = 1"}, "settings.acks: the collector sets this itself"),
+        (
+            {"output": "url = 'kafka://k'\nsettings.acks = 1"},
+            "settings.acks: with this, a record could be lost",
+        ),
         ({"output": "url = 'kafka://k'\nsettings.retries = 0"}, "outputs.mes.settings: Failed to create"),
     ],
 )
@@ -162,6 +185,7 @@ def test_all_mistakes_are_told_at_once_and_nothing_starts(file):
         (b'journal = "factory.toml"', "is not a gemhost journal"),
         (b'\njournal = "C:\\data\\f.db"', "line 2, column 16); put text with backslashes"),
         (b"\n\n# \xe4", "line 3 is not UTF-8"),
+        (b'journal = "C:\\temp\\new.db"', "journal: it has a tab"),
         (b"[[machines]]", "machines: it takes a table, not a list"),
     ],
 )
@@ -180,7 +204,7 @@ def test_a_machine_has_the_options_of_connect(file):
     (machine,) = load(
         written(file, plan="events = { 7 = [], 007 = ['${PASSWORD}$${x}'] }", machine=options)
     ).machines
-    assert [(part.ceid, part.variables) for part in machine.plan] == [(7, ()), ("007", (PASSWORD + "${x}",))]
+    assert [(part.ceid, part.variables) for part in machine.plan] == [(7, ()), (7, (PASSWORD + "${x}",))]
     assert machine.options == {
         "device_id": 3,
         "online": False,
@@ -229,6 +253,8 @@ def test_a_password_from_the_environment_is_taken_as_it_is(file, monkeypatch, ur
         {"output": "url = 'postgresql://db?password=a&hunter=2'"},
         {"output": "url = 'postgresql://mes:hunter%ff@db'"},
         {"output": "url = 'mes:hunter2@db'"},
+        {"output": "url = 'postgresql://db/f?sslmode=disable;password=hunter2'"},
+        {"output": "url = 'postgresql://db/f&password=hunter2'"},
         {"output": "url = 'mysql://mes:hunter2@db'"},
         {"output": "url = 'kafka://mes:hunter2@db'"},
         {"output": "url = ['mqtt://mes:hunter2@db']"},

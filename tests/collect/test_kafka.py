@@ -6,7 +6,7 @@ import pytest
 from confluent_kafka import KafkaError
 
 from ..wire import a, u4
-from .kit import numbers
+from .kit import numbers, open_files
 from .servers import PASSWORD
 
 
@@ -36,7 +36,7 @@ def test_records_are_keyed_by_machine(site, kafka):
 
 def test_the_clients_own_settings_are_used_and_its_password_is_not_shown(site, kafka):
     settings = (
-        'settings = { debug = "conf,eos", "sasl.password" = "${PASSWORD}", "client.id" = "${PASSWORD}!" }'
+        'settings = { debug = "conf,eos", "ssl.key.password" = "${PASSWORD}", "client.id" = "${PASSWORD}!" }'
     )
     collector = site.start(lake=(kafka.url, settings))
     collector.said(r"client.id = \*\*\*!")
@@ -87,3 +87,14 @@ def test_a_cluster_that_is_down_is_reported_and_gets_all_later(site, kafka):
     kafka.start()
     caught_up(site.start(lake=kafka.url))
     assert numbers(first_copies(kafka.records())) == [*range(1, 11)]
+
+
+def test_a_backlog_of_refused_records_leaks_no_producer(site, kafka):
+    collector = site.start()
+    site.fire(6)
+    collector.stop()
+    kafka.answer_produce_with(*[KafkaError.INVALID_RECORD] * 8)
+    collector = site.start(lake=kafka.url)
+    caught_up(collector)
+    assert site.set_aside("lake") and "FATAL" not in collector.log
+    collector.until(lambda: open_files(*collector.workers()) < 30)

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 import signal
 import socket
 import subprocess
@@ -18,8 +19,9 @@ from gemhost._collect.file.load import load
 
 from ..journal.kit import Disk, until
 from ..plant import CEID, OTHER
+from ..script import ABORT
 from ..wire import a, b, ls, u4
-from .kit import PLAN, Machine, is_alive, signal_all
+from .kit import PLAN, Machine, fetch, is_alive, signal_all
 from .servers import free_port, wait_for
 
 
@@ -57,7 +59,7 @@ def test_a_machine_that_is_off_or_refuses_is_tried_again_and_the_others_go_on(si
     site.urls["off"] = f"hsms://127.0.0.1:{free_port()}"
     site.write(plan=f"events = {{ {CEID} = [1, 2], {OTHER} = [3] }}")
     collector = site.launch()
-    collector.said(f"ERROR picky: cannot set up plans.main.events.{CEID}: .*; trying again")
+    collector.said(f"ERROR picky: cannot set up plans.main.events.{CEID}, and will try again: ")
     collector.until(lambda: site.machines["good"].is_set_up and picky.model.event(OTHER))
     site.fire(3, "good")
     site.call(picky.fire, OTHER)
@@ -81,7 +83,7 @@ def test_a_passive_port_that_is_taken_is_tried_again(site):
     with socket.create_server(("127.0.0.1", port := free_port())):
         site.urls["dials"] = f"hsms+passive://127.0.0.1:{port}"
         collector = site.start()
-        collector.said("ERROR dials: cannot collect: ")
+        collector.said("ERROR dials: cannot collect, and will try again: ")
         assert collector.metric("machine_state", "dials", "down") == 1
     collector.until(lambda: collector.metric("machine_state", "dials", "connecting"))
 
@@ -112,6 +114,7 @@ def test_sigterm_in_full_flow_loses_and_repeats_nothing(site):
     async def produce():
         for _ in range(200):
             machine.fire_many(2)
+            machine.post("S5F1 W", ls(b(0x81), u4(machine.count), a("Jam")))
             await trio.sleep(0.001)
             if machine.count % 400 == 200:
                 collector.process.terminate()
@@ -125,6 +128,7 @@ def test_sigterm_in_full_flow_loses_and_repeats_nothing(site):
     collector = site.start()
     site.wait_until_idle("line1")
     assert stored(site) == [*range(1, 1201)]
+    assert [alarm.alid for alarm in gemhost.Journal(site.journal).alarms()] == [*range(2, 1201, 2)]
 
 
 def test_a_second_collector_on_the_journal_or_the_port_starts_nothing(site):
@@ -162,27 +166,39 @@ def test_metrics_follow_a_machine(site):
 
 
 async def test_health_fails_while_the_journal_cannot_be_written_or_the_loop_stands_still(
-    tmp_path, monkeypatch
+    site, monkeypatch, caplog
 ):
-    disk, plant = Disk(monkeypatch), Machine()
-    async with plant.listening() as url, trio.open_nursery() as nursery:
-        (file := tmp_path / "f.toml").write_text(
-            f'journal = "f.db"\nplans.p.{PLAN}\nmachines.m = {{ url = "{url}", plan = "p" }}'
-        )
-        factory = load(file)
-        machine = supervision.Machine(factory.machines[0], factory.journal)
-        watcher = monitor.Monitor(factory.journal, [machine], [])
-        nursery.start_soon(machine.run)
-        await until(lambda: plant.is_set_up and watcher.health()[1]["status"] == "ok")
+    disk, plant = Disk(monkeypatch), await trio.to_thread.run_sync(site.add)
+    site.write(timers="t5 = 60")
+    caplog.set_level(logging.INFO, "gemhost.collect")
+
+    def health_becomes(code):
+        url = re.search(r"http://\S+/health", caplog.text)[0]
+        return wait_for(lambda: (answer := fetch(url))[0] == code and answer[1])
+
+    def story():
+        wait_for(lambda: plant.is_set_up)
+        health_becomes(200)
         disk.is_full = True
-        plant.fire()
-        await until(lambda: watcher.health()[0] == 503)
-        assert watcher.health()[1]["reason"] == "the journal cannot be written"
+        site.call(plant.fire)
+        assert "cannot be written: database or disk is full" in health_becomes(503)
+        site.run(plant.drop_link)
+        wait_for(lambda: '"down"' in health_becomes(503))
         disk.is_full = False
-        await until(lambda: watcher.health()[0] == 200)
+        health_becomes(200)
         monkeypatch.setattr(monitor, "_STALL", 0)
-        assert watcher.health()[0] == 503
-        nursery.cancel_scope.cancel()
+        assert "stood still" in health_becomes(503)
+
+    await collect(load(site.file), lambda: trio.to_thread.run_sync(story))
+
+
+def test_what_a_machine_fails_to_do_without_refusing_the_plan_is_a_problem(site):
+    machine = site.add(machine=Machine(S6F23=ABORT))
+    collector = site.start()
+    collector.until(lambda: collector.metric("machine_problems", "line1"))
+    assert "the spool cannot be drained" in collector.health()[1]["machines"]["line1"]["problems"][0]
+    machine.answers["S6F23"] = machine.S6F23
+    collector.until(lambda: collector.health()[1]["status"] == "ok")
 
 
 def test_an_outputs_process_is_replaced_and_dies_with_the_collector(site, kafka):

@@ -62,6 +62,7 @@ def test_states_are_retained_and_the_will_tells_of_a_death(site, mosquitto, end,
     wait_for(lambda: len(late.messages) == 2)
     topics = {each.topic: json.loads(each.payload) for each in late.messages if each.retain}
     state = topics["gemhost/line1/state"]
+    assert state["started_at"] == topics[state["collector"]]["started_at"]
     assert (state["state"], topics[state["collector"]]["state"]) == (machine, own)
 
 

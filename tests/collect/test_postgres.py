@@ -1,8 +1,14 @@
+import contextlib
 import json
 import shutil
 import struct
+import uuid
+
+import pytest
 
 import gemhost
+from gemhost._collect.file.load import load
+from gemhost._collect.outputs.sink import Origin, OutageError, Outgoing, SomeRefusedError
 
 from ..wire import a, b, f8, ls, u4, u8
 from .kit import numbers
@@ -155,3 +161,68 @@ def test_a_wrong_password_appears_nowhere(site, postgres, monkeypatch):
     collector.said('output slip is down: .*password authentication failed for user "\\*\\*\\*"')
     shown = collector.log + collector.get("/metrics")[1] + collector.get("/health")[1]
     assert wrong[:9] not in shown and "not-s3%20" not in shown
+
+
+def add_trigger(postgres, body):
+    postgres.sql(
+        f"CREATE OR REPLACE FUNCTION rule() RETURNS trigger LANGUAGE plpgsql AS $$BEGIN {body}; RETURN NEW; END$$;"
+        "CREATE TRIGGER rule BEFORE INSERT ON gemhost_records FOR EACH ROW EXECUTE FUNCTION rule()"
+    )
+
+
+@pytest.fixture
+def sink(postgres, site):
+    site.urls["line1"] = "sim://siplace"
+    site.write(mes=postgres.url)
+    target = load(site.file).outputs["mes"]
+    with contextlib.closing(target.open(Origin("mes", str(uuid.uuid4()), None, None))) as sink:
+        yield sink
+
+
+def outgoing(*seqs):
+    fields = {"machine": "m", "type": "event", "received_at": "2026-01-05T07:00:00.512034+00:00"}
+    return [
+        Outgoing(seq, "m", "event", json.dumps({"seq": seq, "x": "y", **fields}).encode()) for seq in seqs
+    ]
+
+
+@pytest.mark.parametrize(
+    "body", ["RAISE 'no' USING errcode = 'MES01'", "ASSERT false", "PERFORM (NEW.record ->> 'x')::int"]
+)
+def test_a_trigger_may_refuse_a_record_in_any_way(postgres, sink, body):
+    add_trigger(postgres, body)
+    with pytest.raises(SomeRefusedError):
+        sink.send(outgoing(1))
+
+
+def test_a_server_that_has_run_out_of_numbers_is_an_outage(postgres, sink):
+    postgres.sql(
+        "ALTER TABLE gemhost_records ADD id smallserial; SELECT setval('gemhost_records_id_seq', 32767)"
+    )
+    with pytest.raises(OutageError, match="reached maximum value"):
+        sink.send(outgoing(1))
+
+
+def test_a_batch_that_takes_too_long_is_halved_and_a_single_record_waits(postgres, sink):
+    add_trigger(postgres, "RAISE query_canceled")
+    with pytest.raises(SomeRefusedError):
+        sink.send(outgoing(1, 2))
+    with pytest.raises(OutageError):
+        sink.send(outgoing(1))
+
+
+def test_a_transaction_is_durable_and_cannot_hold_its_keys_for_ever(postgres, sink):
+    sink._db.execute("SET synchronous_commit = off")
+    settings = (
+        "current_setting('synchronous_commit') || current_setting('idle_in_transaction_session_timeout')"
+    )
+    add_trigger(postgres, f"NEW.exact = {settings}")
+    sink.send(outgoing(1))
+    assert postgres.sql("SELECT exact FROM gemhost_records") == [("on15s",)]
+
+
+def test_a_batch_that_is_sent_again_is_known_though_the_table_rounds_times(postgres, sink):
+    postgres.sql("ALTER TABLE gemhost_records ALTER received_at TYPE timestamptz(0)")
+    sink.send(outgoing(1, 2))
+    sink.send(again := outgoing(1, 2, 3))
+    assert all(each.is_done for each in again) and len(postgres.records()) == 3

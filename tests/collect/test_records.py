@@ -207,3 +207,30 @@ def test_setting_aside_survives_a_cut_line_and_fails_aloud(tmp_path):
     with pytest.raises(OutageError, match="cannot set a record aside"):
         aside.set_aside(tmp_path, [record := Outgoing(2, "m", "event", b"{}", refusal="why")])
     assert not record.is_done
+
+
+async def test_reports_that_only_share_a_variable_need_no_second_copy_and_a_double_one_is_kept(path):
+    plant = Plant()
+    plant.put_up(7, [2, 3])
+    async with collecting(path, plant):
+        own = derived([1, 2])
+        await fire(plant, 1)
+        await post(plant, "S6F11 W", s6f11(CEID, (7, [u4(20), u4(3)]), (own, [u4(1), u4(21)])))
+        await post(plant, "S6F11 W", s6f11(CEID, (own, [u4(1), u4(2)]), (own, [u4(1), u4(2)])))
+        await post(plant, "S6F11 W", s6f11(CEID, (own, [u4(77), u4(2)]), (own, [u4(1), u4(2)])))
+    _, shared, differing, twice, other, _ = read_all(path)
+    assert shared["data"] == {"1": 1001, "2": 1002, "3": 1003}
+    assert not {"reports", "error"} & (shared.keys() | twice.keys())
+    assert differing["reports"] == {"7": [20, 3], str(own): [1, 21]}
+    assert "comes twice" in other["error"] and "<U4 77>" in other["message"]
+
+
+async def test_a_trace_that_gets_no_answer_does_not_hold_up_its_machines_events(path):
+    plant = Plant(S2F23=SILENCE)
+    async with plant.listening() as url, connect(url, path, wait=False) as host:
+        async with host.events(CEID, report=[1, 2]), host.trace([3], period=1):
+            await until(lambda: "S2F23" in plant.names())
+            await fire(plant, 1)
+            with relay(path) as reader:
+                await until(lambda: events_in(reader.read()))
+            assert host.state == "connecting"

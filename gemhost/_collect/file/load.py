@@ -13,13 +13,12 @@ import gemhost
 from ..._support import import_extra
 from ...errors import DataError
 from ..outputs.kinds import target_in
-from ..secrecy import masked
-from ..section import Reading, Section
+from ..section import AT_THE_TOP, Reading, Section
 from ..settings import Factory
-from .machines import Machines
+from .machines import Machines, is_bad_ip_address
 from .plans import plan_in
 
-_KEYS = "journal", "keep_days", "max_bytes", "metrics", "plans", "machines", "outputs"
+_KEYS = *AT_THE_TOP, "plans", "machines", "outputs"
 _LARGEST = 16 * 1024 * 1024
 _MOST_TOLD = 30
 
@@ -39,7 +38,7 @@ def load(path: Path) -> Factory:
         top.mistake("machines", "there are none; add a table such as [machines.line1], with a url and a plan")
     outputs = {name: target_in(section) for name, section in top.named("outputs")}
     if journal is None or reading.mistakes:
-        lines = [f"{path}: {_masked(each, reading)}" for each in dict.fromkeys(reading.mistakes)]
+        lines = [f"{path}: {each}" for each in dict.fromkeys(reading.mistakes)]
         more = [f"and {len(lines) - _MOST_TOLD:,} more"] * (len(lines) > _MOST_TOLD)
         raise FileError("\n".join(lines[:_MOST_TOLD] + more))
     return Factory(
@@ -51,11 +50,6 @@ def load(path: Path) -> Factory:
         frozenset(reading.secrets),
         tuple(f"{path}: {each}" for each in dict.fromkeys(reading.warnings)),
     )
-
-
-def _masked(mistake: str, reading: Reading) -> str:
-    key, _, cause = mistake.partition(": ")
-    return f"{masked(key, ())}: {masked(cause, reading.secrets)}"
 
 
 def _tables(path: Path) -> dict[str, Any]:
@@ -104,7 +98,7 @@ def _metrics(top: Section) -> tuple[str, int] | None:
     if (text := top.text("metrics")) is not None:
         with top.checking("metrics"):
             found = re.fullmatch(r"(?:\[([0-9A-Fa-f:.]+)\]|([\w.-]+)):(\d{1,5})", text, re.ASCII)
-            if not found or int(found[3]) > 65_535:
+            if not found or int(found[3]) > 65_535 or is_bad_ip_address(found[2] or ""):
                 raise DataError(
                     'it takes an address and a port: "127.0.0.1:9464" for this computer alone, '
                     'or "0.0.0.0:9464" for every network'

@@ -1,13 +1,16 @@
 """The tables `[plans.NAME]`, and whether a plan suits a profile."""
 
 import difflib
+import re
 from collections.abc import Iterator
 from typing import Any
+
+import attrs
 
 import gemhost
 
 from ..._gem.name_table import NameTable
-from ..._gem.profile import IdFormats, names_in
+from ..._gem.profile import IdFormat, IdFormats, names_in
 from ..._gem.times import period_hundredths
 from ...errors import DataError, GemError
 from ..section import Reading, Section
@@ -18,6 +21,8 @@ _TYPO = 0.8  # how like a name of the profile another must be to count as a slip
 
 def plan_in(plan: Section) -> tuple[Part, ...]:
     plan.allow(["events", "alarms", "traces"])
+    if not plan.table:
+        plan.warn("", "it is empty, so only what is enabled on the machine already is collected")
     traces = filter(None, map(_trace, plan.listed("traces")))
     return (*_events(plan), *_alarms(plan), *traces)
 
@@ -44,15 +49,14 @@ def _events(plan: Section) -> Iterator[Events]:
                 raise DataError(
                     f'it takes a list of variables, such as ["Barcode", 12], or [] for none{hint}'
                 )
-            is_number = key.isascii() and key.isdecimal() and len(key) <= 20 and str(int(key)) == key
-            (ceid,) = _ids(events, [int(key) if is_number else key])
+            (ceid,) = _ids(events, [key])
             yield Events(events.place_of(key), ceid, _ids(events, variables))
 
 
 def _alarms(plan: Section) -> Iterator[Alarms]:
     wanted = plan.table.get("alarms", False)
     with plan.checking("alarms"):
-        if type(wanted) not in (bool, list):
+        if type(wanted) not in (bool, list) or wanted in (["all"], ["*"]):
             raise DataError("it takes true for all, false, or a list of alarms")
         if wanted:
             yield Alarms(plan.place_of("alarms"), () if wanted is True else _ids(plan, wanted))
@@ -69,8 +73,8 @@ def _trace(trace: Section) -> Trace | None:
     if period is not None:
         with trace.checking("period"):
             period_hundredths(period)
-    if group is not None and group < 1:
-        trace.mistake("group", f"it takes the number of samples in a message, at least 1, not {group}")
+    if group is not None and not 0 < group < 65_536:
+        trace.mistake("group", "it takes the number of samples in a message, from 1 to 65,535")
     return Trace(trace.place_of(""), variables, period, group or 1) if variables and period else None
 
 
@@ -83,9 +87,24 @@ def _wanted(part: Part) -> Iterator[tuple[str, Id]]:
     yield from (("variables", each) for each in part.variables)
 
 
-def compare(plan: tuple[Part, ...], profile: gemhost.Profile, reading: Reading) -> None:
+def _with_numbers(part: Part, ids: IdFormats) -> Part:
+    """Digits are a number, unless the equipment's IDs are text."""
+
+    def own(given: Id, form: IdFormat) -> Id:
+        return int(given) if not form.is_text and re.fullmatch(r"[0-9]{1,20}", str(given)) else given
+
+    if isinstance(part, Alarms):
+        return attrs.evolve(part, alids=tuple(own(each, ids.alid) for each in part.alids))
+    variables = tuple(own(each, ids.vid) for each in part.variables)
+    if isinstance(part, Events):
+        return attrs.evolve(part, ceid=own(part.ceid, ids.ceid), variables=variables)
+    return attrs.evolve(part, variables=variables)
+
+
+def fitted(plan: tuple[Part, ...], profile: gemhost.Profile, reading: Reading) -> tuple[Part, ...]:
     """The equipment may list a name that the profile lacks, so only a near miss is a mistake."""
     ids = IdFormats(profile)
+    plan = tuple(_with_numbers(part, ids) for part in plan)
     forms = {"events": ids.ceid, "variables": ids.vid, "alarms": ids.alid}
     tables = {field: NameTable(names_in(profile, field).pairs()) for field in forms}
     for part in plan:
@@ -95,9 +114,11 @@ def compare(plan: tuple[Part, ...], profile: gemhost.Profile, reading: Reading) 
                 if isinstance(given, int):
                     form.item(given)
                 elif table.by_id and table.find(given) is None and not (form.is_text or given.isdecimal()):
-                    _lacks(part, f"the profile has no {field[:-1]} named {given!r}", given, table, reading)
+                    shown = "***" if given in reading.secrets else repr(given)
+                    _lacks(part, f"the profile has no {field[:-1]} named {shown}", given, table, reading)
             except GemError as error:
                 reading.mistakes.append(f"{part.key}: {error}")
+    return plan
 
 
 def _lacks(part: Part, text: str, name: str, table: NameTable, reading: Reading) -> None:

@@ -5,6 +5,7 @@ from typing import Any
 
 import gemhost
 
+from ..._gem.records import layouts_of
 from ..._journal.relay import Keys, Relayed
 from .sink import Outgoing
 
@@ -32,7 +33,7 @@ def as_json(fields: object) -> bytes:
 
 
 def outgoing(journal: str, relayed: Relayed) -> Outgoing:
-    seq, record, keys = relayed
+    seq, record, keys, is_partial = relayed
     kind = _TYPES[type(record)]
     fields: dict[str, Any] = {"journal": journal, "seq": seq, "machine": record.machine, "type": kind}
     if isinstance(record, gemhost.LinkChange):
@@ -43,6 +44,10 @@ def outgoing(journal: str, relayed: Relayed) -> Outgoing:
         fields["maybe_repeat"] = record.maybe_repeat
         if isinstance(record, gemhost.Event):
             _add_event(fields, record, keys)
+            if is_partial:
+                _add_message(
+                    fields, record, "its reports are malformed, or one comes twice with other values"
+                )
         elif isinstance(record, gemhost.Sample):
             _add_sample(fields, record, keys)
         else:
@@ -57,19 +62,26 @@ def _data(values: dict[int | str, Any], keys: Keys) -> dict[Any, Any]:
 
 
 def _add_event(fields: dict[str, Any], event: gemhost.Event[Any], keys: Keys) -> None:
-    fields["ceid"], fields["name"], fields["data"] = event.ceid, event.name, _data(event.values, keys)
-    if len(fields["data"]) < sum(map(len, event.reports.values())):
-        fields["reports"] = event.reports
-    elif not event.reports:
-        try:
-            body: Any = event.message.body
-            if len(body[-1]):
-                fields |= {"error": "its reports cannot be read", "message": event.message}
-        except gemhost.DataError as error:
-            fields["error"] = str(error)
+    values = event.values
+    fields["ceid"], fields["name"], fields["data"] = event.ceid, event.name, _data(values, keys)
+    if len(values) < sum(map(len, event.reports.values())):  # or reports only share a variable
+        layouts = layouts_of(event)
+        if any(
+            [values.get(vid) for vid in layouts.get(rptid, ())] != own for rptid, own in event.reports.items()
+        ):
+            fields["reports"] = event.reports
+
+
+def _add_message(
+    fields: dict[str, Any], record: gemhost.Event[Any] | gemhost.Sample[Any], error: str
+) -> None:
+    try:
+        fields |= {"error": error, "message": record.message}
+    except gemhost.DataError as malformed:
+        fields["error"] = str(malformed)
 
 
 def _add_sample(fields: dict[str, Any], sample: gemhost.Sample[Any], keys: Keys) -> None:
     fields["number"], fields["time"], fields["data"] = sample.number, sample.time, _data(sample.values, keys)
     if not sample.values:
-        fields |= {"error": "it has the wrong number of values", "message": sample.message}
+        _add_message(fields, sample, "it has the wrong number of values")

@@ -2,6 +2,8 @@
 
 import difflib
 import functools
+import logging
+import os
 import re
 import time
 from collections.abc import Iterator, Mapping
@@ -11,7 +13,7 @@ import attrs
 from confluent_kafka import KafkaError, KafkaException, Producer
 
 from ...errors import DataError
-from ..section import Section
+from ..section import Section, suggestion
 from .sink import PATIENCE, Origin, OutageError, Outgoing, SomeRefusedError, State
 from .url import Url
 
@@ -21,7 +23,6 @@ HINTS = dict.fromkeys(["user", "username", "password"], _IN_SETTINGS) | {"topic"
 
 _DEFAULTS = {
     "client.id": "gemhost",
-    "log_level": "2",  # its errors come through `error_cb`
     "enable.gapless.guarantee": "true",
     "max.in.flight.requests.per.connection": "1",
 }
@@ -32,7 +33,9 @@ _NEEDED = {
     "enable.gapless.guarantee": ("true",),
     "delivery.report.only.error": ("false",),
     "transactional.id": (),
+    "partitioner": ("consistent", "consistent_random", "murmur2", "murmur2_random", "fnv1a", "fnv1a_random"),
 }
+_MECHANISMS = "PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "GSSAPI", "OAUTHBEARER"
 _SERVERS = "bootstrap.servers", "metadata.broker.list"
 # librdkafka cannot list its settings. These are only for suggestions.
 _USUAL = (
@@ -94,31 +97,40 @@ def _settings(section: Section) -> dict[str, str]:
                 raise DataError("it takes text, a number, true or false")
             text = section.expanded(value) if type(value) is str else str(value).lower()
             if _SECRET.search(key):
-                section.reading.secrets.add(text)
+                section.keep_secret(text)
             if key.endswith((".location", ".keytab")) and text != "probe":
-                text = str(section.reading.folder / text)
+                text = str(section.reading.folder / os.path.expanduser(text))
+                if not os.path.exists(text):
+                    raise DataError(f"there is no file {text}")
             _check(key, text)
             given[key] = text
     settings = {**_DEFAULTS, **given, "enable.idempotence": "true"}
-    if "debug" in given and "log_level" not in given:
-        del settings["log_level"]
-    # With no servers a producer connects to nothing, but some kinds of SASL would fetch a ticket or token.
-    is_harmless = "SCRAM" in str(given) or "PLAIN" in given.values() or "sasl" not in str(given).lower()
-    if (
-        len(section.reading.mistakes) == mistakes
-        and is_harmless
-        and (fault := _fault_in(settings | {"log_level": "0"}))
-    ):
+    mechanism = given.get("sasl.mechanism") or given.get("sasl.mechanisms") or "GSSAPI"
+    has_sasl = given.get("security.protocol", "").lower().startswith("sasl")
+    if not has_sasl and any(key.startswith("sasl.") for key in given):
+        section.mistake(
+            "security.protocol", 'SASL would be ignored unless this is "SASL_SSL" or "SASL_PLAINTEXT"'
+        )
+    # With no servers a producer connects to nothing, but two kinds of SASL would fetch a ticket or token.
+    is_harmless = not (has_sasl and mechanism in ("GSSAPI", "OAUTHBEARER"))
+    if len(section.reading.mistakes) == mistakes and is_harmless and (fault := _fault_in(settings)):
         section.mistake("", fault)
     return settings
 
 
+def _silent_log() -> logging.Logger:
+    """Errors come through `error_cb`. librdkafka would print them as well, on every attempt."""
+    log = logging.Logger("librdkafka")
+    log.disabled = True
+    return log
+
+
 def _fault_in(settings: dict[str, str]) -> str | None:
     try:
-        Producer({**settings})
+        Producer({**settings, "logger": _silent_log()})
     except KafkaException as error:
-        return str(error.args[0].str())
-    except (TypeError, ValueError) as error:  # a setting that takes a Python object
+        return str(error.args[0].str()).strip()
+    except (TypeError, ValueError) as error:
         return str(error)
     return None
 
@@ -126,8 +138,13 @@ def _fault_in(settings: dict[str, str]) -> str | None:
 def _check(key: str, text: str) -> None:
     if key in _SERVERS:
         raise DataError("the servers belong in the url")
+    if key in ("logger", "default.topic.config", "on_delivery") or key.endswith("_cb"):
+        raise DataError("it takes a Python object, which a file cannot give")
+    if key.startswith("sasl.mechanism") and text not in _MECHANISMS:
+        raise DataError(f"there is no such mechanism; {suggestion(text, _MECHANISMS)}")
     if key in _NEEDED and text.lower() not in _NEEDED[key]:
-        raise DataError("the collector sets this itself, since a record could otherwise be lost or overtaken")
+        choice = f"; {suggestion(text, _NEEDED[key])}" if _NEEDED[key][2:] else "; leave it out"
+        raise DataError(f"with this, a record could be lost or overtaken{choice}")
     # librdkafka takes settings in order and stops at the first fault, so no producer is made here.
     if (fault := _fault_in({key: text, _NO_SETTING: ""})) and _NO_SETTING not in fault:
         near = difflib.get_close_matches(key, _USUAL, 1) if "No such" in fault else []
@@ -167,8 +184,13 @@ class _Topic:
     def _connected(self) -> Producer:
         if self._producer is None:
             settings, self._reports = self._settings, _Reports()
-            own = {"bootstrap.servers": settings.servers, "error_cb": self._reports.error}
-            producer = Producer({**settings.settings, **own})
+            own: dict[str, Any] = {"bootstrap.servers": settings.servers, "error_cb": self._reports.error}
+            if not settings.settings.keys() & {"debug", "log_level"}:
+                own["logger"] = _silent_log()
+            try:
+                producer = Producer({**settings.settings, **own})
+            except KafkaException as error:
+                raise OutageError(error.args[0].str()) from None
             if fault := self._fault_of_topic(producer):
                 raise OutageError(f"the topic {settings.topic}: {fault.str()}")
             self._producer = producer

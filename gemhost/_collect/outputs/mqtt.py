@@ -29,9 +29,12 @@ HINTS = {"topic": "the path of the url is the start of each topic", "tls": "begi
 _KEEPALIVE = 20  # seconds; a broker publishes the will after one and a half times this
 _WINDOW, _USUAL_WINDOW = 200, 20  # unanswered messages: at most, and if the broker cannot say
 _LARGEST = 268_435_455
+_SLOWEST = 10_000  # bytes a second
 _OVERHEAD = 10  # bytes of a packet besides its topic and payload
-_TRIES = 3
+_PAUSES = 0.0, 0.25, 1.0  # seconds before each try of a message on which the broker may have hung up
 _NEVER = {0x87, 0x90, 0x95, 0x99}  # not authorised, topic invalid, too large, payload invalid
+_VAGUE = {0x80, 0x81, 0x82, 0x83}  # reasons for hanging up that may be a message's fault, too
+_TAKEN_OVER = 0x8E
 
 
 @attrs.frozen(repr=False)
@@ -64,14 +67,17 @@ class Mqtt:
 
 
 def target(output: Section, url: Url) -> Mqtt:
-    tls, version = _tls(output, url), output.choice("version", ["5", "3.1.1"])
+    tls = _tls(output, url)
+    version = "5" if output.table.get("version") == 5 else output.choice("version", ["5", "3.1.1"])
     (host, port), prefix = url.servers[0], url.path.strip("/") or "gemhost"
     if not host or len(url.servers) > 1 or url.query or (url.password is not None and not url.user):
         raise DataError("it takes mqtt://USER:PASSWORD@HOST:PORT/PREFIX, with one host and no options")
     if re.search(r"^\$|[+#]", prefix) or not prefix.isprintable() or len(prefix) > 1000:
         raise DataError("its path is the start of each topic, which has no + or #, and no $ in front")
     port = port or (8883 if url.scheme == "mqtts" else 1883)
-    return Mqtt(host, port, url.user, url.password, prefix, output.text("client_id"), version != "3.1.1", tls)
+    if client_id := output.text("client_id"):
+        output.claim("client_id", (host, port, client_id), "has it too, and a broker takes only one of them")
+    return Mqtt(host, port, url.user, url.password, prefix, client_id, version != "3.1.1", tls)
 
 
 def _tls(output: Section, url: Url) -> Tls | None:
@@ -81,7 +87,7 @@ def _tls(output: Section, url: Url) -> Tls | None:
             output.mistake(key, "it is for TLS: begin the url with mqtts://")
         return None
     files, password = {key: output.path(key) for key in _FILES}, output.text("key_password") or ""
-    output.reading.secrets.add(password)
+    output.keep_secret(password)
     missing = {key: path for key, path in files.items() if path and not os.path.isfile(path)}
     for key, path in missing.items():
         output.mistake(key, f"there is no file {path}")
@@ -153,7 +159,7 @@ class _Connection:
         try:
             client.connect(settings.host, settings.port, _KEEPALIVE)
             self._until(lambda: self._verdict is not None)
-        except (OSError, _DroppedError) as error:
+        except (OSError, OutageError) as error:
             if self._verdict is None:
                 self.abandon()
                 raise OutageError(f"cannot connect to {settings.host}:{settings.port}: {error}") from None
@@ -169,7 +175,12 @@ class _Connection:
             self._largest = min(getattr(properties, "MaximumPacketSize", _LARGEST), _LARGEST)
 
     def _disconnected(self, _: object, __: object, flags: Any, code: ReasonCode, ___: object) -> None:
-        self._why_ended = f": {code}" if flags.is_disconnect_packet_from_server else ""
+        if flags.is_disconnect_packet_from_server:
+            self._why_ended = f": {code}" + "; does another client have this client_id?" * (
+                code.value == _TAKEN_OVER
+            )
+            if code.is_failure and code.value not in _NEVER | _VAGUE:
+                self._trouble = f"the broker has ended the connection{self._why_ended}"
 
     def _answered(self, _: object, __: object, mid: int, code: ReasonCode, ___: object) -> None:
         record = self._open.pop(mid)
@@ -189,18 +200,21 @@ class _Connection:
             has_ended = self._client.loop(timeout) or self._client.socket() is None
         except Exception as error:  # Mosquitto refuses a size with a code that paho does not expect there
             raise _DroppedError(f"the broker's answer cannot be read: {error!r}") from None
-        if has_ended:
-            raise _DroppedError(f"the broker has ended the connection{self._why_ended}")
         if self._trouble:
             raise OutageError(self._trouble)
+        if has_ended:
+            raise _DroppedError(f"the broker has ended the connection{self._why_ended}")
 
     def _until(self, condition: Callable[[], bool]) -> None:
-        deadline = time.monotonic() + PATIENCE
+        began = time.monotonic()
         while not condition():
-            if time.monotonic() > deadline:
+            if (waited := time.monotonic() - began) > PATIENCE and self._should_have_answered(waited):
                 raise OutageError(f"the broker has not answered for {PATIENCE:g} s")
             self.turn(0.1)
-        self._origin.note_progress()
+            self._origin.note_progress()
+
+    def _should_have_answered(self, waited: float) -> bool:
+        return waited > PATIENCE + sum(len(each.json) for each in self._open.values()) / _SLOWEST
 
     def publish(self, packets: list[_Packet]) -> None:
         """Returns when each is answered."""
@@ -228,7 +242,11 @@ class _Connection:
         self.abandon()
 
     def abandon(self) -> None:
-        if connection := self._client.socket():
+        client = self._client
+        client.on_connect = client.on_publish = client.on_disconnect = (
+            None  # paho frees the rest when it goes
+        )
+        if connection := client.socket():
             connection.close()
 
 
@@ -236,12 +254,14 @@ class _Publisher:
     def __init__(self, settings: Mqtt, origin: Origin) -> None:
         self._settings, self._origin = settings, origin
         self._own_topic = f"{settings.prefix}/{origin.journal}/collector"
+        self._run = {"started_at": origin.started_at.isoformat()}
+        self._refused: dict[str, State] = {}
         self._topics: dict[tuple[str, str], str] = {}
         self._shown: dict[str, State] = {}
         self._connect()
 
     def _status(self, state: str) -> _Packet:
-        return _retained(self._own_topic, {"journal": self._origin.journal, "state": state})
+        return _retained(self._own_topic, {"journal": self._origin.journal, "state": state, **self._run})
 
     def _connect(self) -> None:
         """A broker that takes the status takes messages from us, so a later refusal is the record's own."""
@@ -277,13 +297,14 @@ class _Publisher:
             packets = [each for each in packets if not (each.record.is_done or each.record.refusal)]
 
     def _publish_alone(self, packet: _Packet) -> None:
-        for _ in range(_TRIES):
+        for pause in _PAUSES:
+            time.sleep(pause)
             try:
                 return self._connection.publish([packet])
             except _DroppedError as error:
                 cause = str(error)
                 self._connect_again()
-        packet.record.refusal = f"{cause}, each of {_TRIES} times that this was sent alone"
+        packet.record.refusal = f"{cause}, each of {len(_PAUSES)} times that this was sent alone"
 
     def _connect_again(self) -> None:
         """Raises if the broker is down."""
@@ -298,14 +319,19 @@ class _Publisher:
         self._is_sound = False
         self._connection.turn()
         self._is_sound = True
-        news = {name: state for name, state in states.items() if self._shown.get(name) != state}
-        shown, own = self._shown, {"collector": self._own_topic}
+        shown, refused = self._shown, self._refused  # a new connection has a new `_shown`
+        news = {
+            name: state for name, state in states.items() if state not in (shown.get(name), refused.get(name))
+        }
+        own = {"collector": self._own_topic, **self._run}
         packets = [_retained(self._topic(name, "state"), {**state, **own}) for name, state in news.items()]
         self._publish(packets)
-        for topic, record, _ in packets:
+        for (name, state), (topic, record, _) in zip(news.items(), packets, strict=True):
+            shown[name] = state
+            refused.pop(name, None)
             if record.refusal:
+                refused[name] = state
                 logging.getLogger("gemhost").warning("%s is out of date, because %s", topic, record.refusal)
-        self._shown = shown | news
 
     def close(self) -> None:
         """After a failure it leaves the word to the will."""

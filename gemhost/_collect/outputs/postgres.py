@@ -2,8 +2,12 @@
 
 import contextlib
 import json
+import os
 import re
-from collections.abc import Mapping
+import time
+from collections.abc import Iterator, Mapping
+from datetime import UTC, datetime
+from pathlib import Path
 from typing import Any
 
 import attrs
@@ -34,12 +38,33 @@ _ROWS = "(SELECT value -> 0 AS r, value ->> 1 AS exact FROM jsonb_array_elements
 _INSERT = f"""INSERT INTO {{}} (journal, seq, machine, type, received_at, record, exact)
 SELECT %(journal)s::uuid, (r -> 'seq')::bigint, r ->> 'machine', r ->> 'type',
 (r ->> 'received_at')::timestamptz, r, exact FROM {_ROWS} ON CONFLICT (journal, seq) DO NOTHING"""
+# Either of the two times may have been changed by the table: by rounding, or by a trigger.
 _OTHERS = f"""SELECT (r -> 'seq')::bigint FROM {_ROWS} WHERE (
-SELECT (machine, type, received_at) <> (r ->> 'machine', r ->> 'type', (r ->> 'received_at')::timestamptz)
+SELECT received_at <> (r ->> 'received_at')::timestamptz AND record ->> 'received_at' <> r ->> 'received_at'
 FROM {{}} WHERE journal = %(journal)s::uuid AND seq = (r -> 'seq')::bigint)"""
 # For each transaction, since a pooler may share the session. An answer must mean that the rows are on disk.
+# A session whose connection was cut unseen must let go of its keys before the next one gives up on them.
 _SET_UP = f"""SELECT set_config('lock_timeout', '{PATIENCE:.0f}s', true),
+set_config('idle_in_transaction_session_timeout', '{PATIENCE / 2:.0f}s', true),
+CASE current_setting('statement_timeout') WHEN '0'
+THEN set_config('statement_timeout', '{PATIENCE * 1.5:.0f}s', true) END,
 CASE current_setting('synchronous_commit') WHEN 'off' THEN set_config('synchronous_commit', 'on', true) END"""
+_PING_EVERY = 5.0  # seconds
+_NOT_THE_RECORDS = (
+    "08",
+    "0A",
+    "25",
+    "28",
+    "3D",
+    "3F",
+    "40",
+    "42",
+    "53",
+    "55",
+    "57",
+    "58",
+)  # classes of SQLSTATE
+_SSL_MODES = "disable", "allow", "prefer", "require", "verify-ca", "verify-full"
 _CONNECTION = {
     "application_name": "gemhost",
     "connect_timeout": "10",
@@ -75,6 +100,7 @@ def target(output: Section, url: Url) -> Postgres:
         if key not in known:  # it may be the rest of a password
             shown = "" if "password" in url.query else f" {key!r:.40}"
             raise DataError(f"PostgreSQL has no such option{shown}; {suggestion(key, known)}")
+    _check_options(url.query, output.reading.folder)
     given = {
         "host": ",".join(host for host, _ in url.servers),
         "port": ",".join(str(port or "") for _, port in url.servers),
@@ -86,29 +112,42 @@ def target(output: Section, url: Url) -> Postgres:
     return Postgres(parameters | {"client_encoding": "UTF8"}, table)
 
 
-def _storable(value: Any) -> Any:
+def _check_options(options: Mapping[str, str], folder: Path) -> None:
+    for key, value in options.items():
+        if key == "sslmode" and value not in _SSL_MODES:
+            raise DataError(f"there is no such sslmode; {suggestion(value, _SSL_MODES)}")
+        if key.startswith(("port", "connect_timeout", "keepalives")) and not re.fullmatch(r"[0-9,]+", value):
+            raise DataError(f"{key} takes a whole number")
+        if (
+            key in ("sslrootcert", "sslcert")
+            and value not in ("", "system")
+            and not os.path.isfile(folder / value)
+        ):
+            raise DataError(f"{key}: there is no file {folder / value}")
+
+
+def _storable(value: Any, stand_ins: Mapping[int, str]) -> Any:
     if isinstance(value, str):
-        return value.translate(_STAND_INS)
+        return value.translate(stand_ins)
     if isinstance(value, dict):
-        return {_storable(key): _storable(each) for key, each in value.items()}
-    return [*map(_storable, value)] if isinstance(value, list) else value
+        return {key.translate(stand_ins): _storable(each, stand_ins) for key, each in value.items()}
+    return [_storable(each, stand_ins) for each in value] if isinstance(value, list) else value
 
 
-def _row(text: bytes) -> bytes:
-    """jsonb has no NUL and no half of a surrogate pair. The column `exact` then keeps the record's JSON."""
-    if _UNFIT_ESCAPE.search(text) and (storable := _storable(fields := json.loads(text))) != fields:
-        return as_json([storable, text.decode()])
-    return b"[%b]" % text
+def _is_a_rule(error: psycopg.Error) -> bool:
+    """A constraint or a trigger of the table's owner, as opposed to a missing partition, say."""
+    code, diag = error.sqlstate or "", error.diag
+    if diag.source_function in ("exec_stmt_raise", "exec_stmt_assert"):
+        return not code.startswith(_NOT_THE_RECORDS)
+    return (
+        code.startswith("23")
+        and diag.constraint_name is not None
+        and code != errors.NotNullViolation.sqlstate
+    )
 
 
-def _is_the_records_fault(error: psycopg.Error) -> bool:
-    """And not that of the table's shape, such as a column that we do not fill or a missing partition."""
-    if isinstance(error, errors.CheckViolation):
-        return error.diag.constraint_name is not None
-    if isinstance(error, errors.InternalError_):
-        return "memory alloc" in str(error)
-    is_value = (error.sqlstate or "").startswith(("22", "23", "54", "P0001"))
-    return is_value and not isinstance(error, errors.NotNullViolation)
+def _may_be_a_value(error: psycopg.Error) -> bool:
+    return (error.sqlstate or "").startswith(("22", "54")) or "invalid memory alloc" in _words(error)
 
 
 def _words(error: psycopg.Error) -> str:
@@ -116,12 +155,23 @@ def _words(error: psycopg.Error) -> str:
     return error.diag.message_primary or str(error)
 
 
+@contextlib.contextmanager
+def _as_outage(prefix: str = "") -> Iterator[None]:
+    try:
+        yield
+    except psycopg.Error as error:
+        raise OutageError(prefix + _words(error)) from None
+
+
 class _Connection:
     def __init__(self, settings: Postgres, origin: Origin) -> None:
         self._journal, table = origin.journal, sql.Identifier(*settings.table)
         self._insert, self._others = sql.SQL(_INSERT).format(table), sql.SQL(_OTHERS).format(table)
         parameters: dict[str, Any] = {**settings.parameters}
-        self._db = psycopg.connect(**parameters, autocommit=True, prepare_threshold=None)
+        with _as_outage():
+            self._db = psycopg.connect(**parameters, autocommit=True, prepare_threshold=None)
+        has_unicode = self._db.info.parameter_status("server_encoding") in ("UTF8", "SQL_ASCII")
+        self._stand_ins = _STAND_INS if has_unicode else dict.fromkeys(_STAND_INS, "?")
         try:
             self._create(table)
             self.send([])  # shows at once whether the table is ours to write
@@ -131,24 +181,34 @@ class _Connection:
 
     def _create(self, table: sql.Identifier) -> None:
         """A user who may not create tables can still write to one that exists."""
-        if self._db.execute("SELECT to_regclass(%s)", [table.as_string(self._db)]).fetchone() == (None,):
-            another_was_first = errors.UniqueViolation, errors.DuplicateTable, errors.DuplicateObject
-            try:
-                with contextlib.suppress(*another_was_first):
-                    self._db.execute(sql.SQL(_CREATE).format(table))
-            except psycopg.Error as error:
-                raise OutageError(f"cannot create the table: {_words(error)}") from None
+        another_was_first = errors.UniqueViolation, errors.DuplicateTable, errors.DuplicateObject
+        with _as_outage("cannot create the table: "), contextlib.suppress(*another_was_first):
+            if self._db.execute("SELECT to_regclass(%s)", [table.as_string(self._db)]).fetchone() == (None,):
+                self._db.execute(sql.SQL(_CREATE).format(table))
+
+    def _row(self, text: bytes) -> bytes:
+        """jsonb has no NUL and no half of a surrogate pair. The column `exact` then keeps the JSON."""
+        if _UNFIT_ESCAPE.search(text):
+            fields = json.loads(text)
+            if (storable := _storable(fields, self._stand_ins)) != fields:
+                return as_json([storable, text.decode()])
+        return b"[%b]" % text
+
+    def _store(self, texts: list[bytes], *, for_good: bool = True) -> set[int]:
+        """Gives the seqs under which the table has other records."""
+        values = {"journal": self._journal, "batch": (b"[%b]" % b",".join(map(self._row, texts))).decode()}
+        with self._db.transaction(force_rollback=not for_good):
+            self._db.execute(_SET_UP)
+            is_all_new = self._db.execute(self._insert, values).rowcount == len(texts)
+            return set() if is_all_new else {seq for (seq,) in self._db.execute(self._others, values)}
 
     def send(self, records: list[Outgoing]) -> None:
-        batch = b"[%b]" % b",".join([_row(record.json) for record in records])
-        values, others = {"journal": self._journal, "batch": batch.decode()}, set()
+        self._ping_at = time.monotonic() + _PING_EVERY
         try:
-            with self._db.transaction():
-                self._db.execute(_SET_UP)
-                if self._db.execute(self._insert, values).rowcount < len(records):
-                    others = {seq for (seq,) in self._db.execute(self._others, values)}
+            others = self._store([record.json for record in records])
         except psycopg.Error as error:
-            if records and _is_the_records_fault(error):
+            is_too_slow = isinstance(error, errors.QueryCanceled) and len(records) > 1
+            if is_too_slow or (records and (_is_a_rule(error) or self._is_a_value(error, records[0]))):
                 raise SomeRefusedError(_words(error)) from None
             raise OutageError(_words(error)) from None
         for record in records:
@@ -157,8 +217,20 @@ class _Connection:
             else:
                 record.is_done = True
 
+    def _is_a_value(self, error: psycopg.Error, like: Outgoing) -> bool:
+        """The same codes tell of a server that has run out of numbers. That fails an empty record too."""
+        if not _may_be_a_value(error):
+            return False
+        empty = {"seq": like.seq, "machine": "", "type": like.type, "received_at": datetime.now(UTC)}
+        try:
+            self._store([as_json(empty)], for_good=False)
+        except psycopg.Error as other:
+            return other.sqlstate not in (None, error.sqlstate)
+        return True
+
     def tend(self, states: Mapping[str, State]) -> None:
-        pass
+        if time.monotonic() >= self._ping_at:
+            self.send([])
 
     def close(self) -> None:
         self._db.close()

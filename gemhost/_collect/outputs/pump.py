@@ -1,9 +1,11 @@
 """One output's work: from the journal to its server, and only then on with the position."""
 
 import contextlib
+import gc
 import math
 import time
 from concurrent import futures
+from datetime import datetime
 from pathlib import Path
 from typing import Protocol
 
@@ -29,6 +31,7 @@ class Job:
     journal: Path
     reports: Reports
     secrets: frozenset[str]
+    started_at: datetime  # the collector
 
 
 def reader_name(output: str) -> str:
@@ -63,10 +66,10 @@ class Collector(Protocol):
 class Pump:
     def __init__(self, job: Job, collector: Collector) -> None:
         self._job, self._collector = job, collector
-        self._origin = Origin(job.name, gemhost.Journal(job.journal).identity, self._tell)
+        self._origin = Origin(job.name, gemhost.Journal(job.journal).identity, job.started_at, self._tell)
         self._sink: Sink | None = None
         self._report = Report()
-        self._tell_at = 0.0
+        self._tell_at, self._ends_at = 0.0, math.inf
         self._pause = _SHORTEST_PAUSE
 
     def run(self) -> None:
@@ -83,11 +86,9 @@ class Pump:
                 self._close()
 
     def _pump(self, relay: Relay, reader: futures.Executor) -> None:
-        ends_at, ahead = math.inf, None
+        ahead = None
         while True:
-            if is_last := self._collector.is_stopping:
-                ends_at = min(ends_at, time.monotonic() + _LAST_ROUNDS)
-            is_fresh = ahead is None
+            is_last = self._collector.is_stopping and ahead is None  # else it was read before the stop
             batch, records = self._read(relay) if ahead is None else ahead.result()
             # In a backlog, the next batch is read while the server works on this one.
             ahead = None if batch.is_all else reader.submit(self._read, relay)
@@ -98,7 +99,7 @@ class Pump:
                 return
             futures.wait([ahead] if ahead else [])  # the relay is for one thread at a time
             self._confirm(relay, batch)
-            if is_last and ((batch.is_all and is_fresh) or time.monotonic() > ends_at):
+            if is_last and batch.is_all:
                 return
             if batch.is_all:
                 self._collector.wait(_POLL)
@@ -130,38 +131,52 @@ class Pump:
             relay.store()
 
     def _attempt(self, records: list[Outgoing]) -> bool:
-        report = self._report
         try:
             self._sink = self._sink or self._job.target.open(self._origin)
             self._sink.tend(self._collector.states)
-            self._send(self._sink, records)
-            self._set_aside([each for each in records if not each.is_done])
+            is_whole = self._send(self._sink, records)
         except Exception as error:
-            is_explained = isinstance(error, OutageError | OSError) or "psycopg" in type(error).__module__
-            text = str(error) if is_explained else repr(error)
-            report.is_up, report.failure = False, self._fit_to_show(text)
-            self._tell(at_once=True)
-            self._close()
-            return False
-        is_news, report.is_up, report.failure = not report.is_up, True, None
-        report.sent += sum(each.refusal is None for each in records)
-        self._pause = _SHORTEST_PAUSE
-        self._tell(at_once=is_news)
-        return True
+            text = str(error) if isinstance(error, OutageError | OSError) else repr(error)
+            self._report.is_up, self._report.failure = False, self._fit_to_show(text)
+        else:
+            return is_whole
+        self._tell(at_once=True)
+        self._close()
+        gc.collect()  # a dropped client holds sockets and C memory, which do not count towards a collection
+        return False
 
-    def _send(self, sink: Sink, records: list[Outgoing]) -> None:
+    def _send(self, sink: Sink, records: list[Outgoing]) -> bool:
         """Where the server does not say which record it refuses, halving the batch finds it."""
-        if not (records := [each for each in records if not each.is_done and each.refusal is None]):
-            return
+        parts = [[each for each in records if not each.is_done]]
+        while parts and not self._is_out_of_time():
+            part = parts.pop()
+            waiting = [each for each in part if not each.is_done and each.refusal is None]
+            if (refusal := self._refusal_of(sink, waiting)) is not None:
+                if len(waiting) > 1:
+                    parts += part[len(part) // 2 :], part[: len(part) // 2]
+                    continue
+                waiting[0].refusal = f"the server refuses it: {refusal}"
+            self._set_aside([each for each in part if not each.is_done])
+            is_news, self._report.is_up, self._report.failure = not self._report.is_up, True, None
+            self._pause = _SHORTEST_PAUSE
+            self._tell(at_once=is_news)
+        return not parts
+
+    def _refusal_of(self, sink: Sink, records: list[Outgoing]) -> str | None:
         try:
-            sink.send(records)
+            if records:
+                sink.send(records)
         except SomeRefusedError as error:
             self._tell()
-            if len(records) == 1:
-                records[0].refusal = f"the server refuses it: {error}"
-            else:
-                self._send(sink, records[: len(records) // 2])
-                self._send(sink, records[len(records) // 2 :])
+            return str(error)
+        finally:
+            self._report.sent += sum(each.is_done for each in records)
+        return None
+
+    def _is_out_of_time(self) -> bool:
+        if self._collector.is_stopping:
+            self._ends_at = min(self._ends_at, time.monotonic() + _LAST_ROUNDS)
+        return time.monotonic() > self._ends_at
 
     def _set_aside(self, records: list[Outgoing]) -> None:
         if not records:

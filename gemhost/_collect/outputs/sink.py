@@ -1,6 +1,7 @@
 """What every kind of output provides."""
 
 from collections.abc import Callable, Mapping
+from datetime import datetime
 from typing import Any, Protocol
 
 import attrs
@@ -32,6 +33,7 @@ class Outgoing:
 class Origin:
     output: str
     journal: str  # its identity
+    started_at: datetime  # the collector
     note_progress: Callable[[], None]  # within a long call, which would otherwise be taken for a hang
 
 

@@ -25,6 +25,7 @@ _LAST_WAIT = 10.0
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 1.0, 30.0
 _STATES_EVERY = 0.2
 _SUM_UP_EVERY = 10.0
+_CHANGES_AT_ONCE, _CHANGE_EVERY = 6, 60.0
 
 
 async def _lines(stream: trio.abc.ReceiveStream) -> AsyncIterator[bytes]:
@@ -45,7 +46,8 @@ class Output:
         self._stop = trio.Event()
         self._pause = _SHORTEST_PAUSE
         self._untold = Report()
-        self._sum_up_at = -math.inf
+        self._told: str | None = None
+        self._sum_up_at = self._quiet_until = -math.inf
 
     def stop(self) -> None:
         """`run` returns when the journal's last records are sent, or after a few seconds."""
@@ -140,9 +142,9 @@ class Output:
             self._sum_up()
         if report.failure:
             self._fail(report.failure)
-        elif report.is_up and not self.is_up:
+        elif report.is_up:
             self.is_up, self.failure, self._pause = True, None, _SHORTEST_PAUSE
-            log.info("output %s is up", self.name)
+            self._tell_state()
 
     def _sum_up(self) -> None:
         if count := self._untold.set_aside:
@@ -157,11 +159,18 @@ class Output:
             self._untold, self._sum_up_at = Report(), trio.current_time() + _SUM_UP_EVERY
 
     def _fail(self, reason: str) -> None:
-        """A reason that differs only in its numbers, such as a time or a port, is not told again."""
-
-        def words(text: str | None) -> str:
-            return "".join(char for char in text or "" if not char.isdigit())
-
-        if words(reason) != words(self.failure):
-            log.error("output %s is down: %s. Its records wait in the journal", self.name, reason.rstrip("."))
         self.is_up, self.failure = False, reason
+        self._tell_state()
+
+    def _tell_state(self) -> None:
+        """If it has changed in more than a time or a port. After a few changes, once a minute at most."""
+        words, now = "".join(char for char in self.failure or "" if not char.isdigit()), trio.current_time()
+        if words == self._told or now < self._quiet_until - _CHANGES_AT_ONCE * _CHANGE_EVERY:
+            return
+        self._told, self._quiet_until = words, max(self._quiet_until, now) + _CHANGE_EVERY
+        if self.failure:
+            log.error(
+                "output %s is down: %s. Its records wait in the journal", self.name, self.failure.rstrip(".")
+            )
+        else:
+            log.info("output %s is up", self.name)

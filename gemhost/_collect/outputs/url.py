@@ -34,6 +34,15 @@ def url_in(output: Section, written: str) -> Url:
         url = _parsed(output.expanded(written, escape).strip())
     except UnicodeError:
         raise DataError("it is not UTF-8; write a % in it as %25") from None
+    if any(
+        "password=" in each.lower()
+        for each in (url.path, *(url.query[key] for key in url.query if "password" not in key))
+    ):
+        raise DataError("options follow one ?, and are joined by &, as in /factory?sslmode=require&password=")
+    if re.fullmatch(r"\$[A-Z_][A-Z0-9_]*", url.password or "") and "${" not in written:
+        output.warn(
+            "url", "its password is taken as it is written; for an environment variable, write ${NAME}"
+        )
     hidden = [url.password, *(value for key, value in url.query.items() if "password" in key)]
     output.reading.secrets.update(filter(None, hidden))
     return url
@@ -51,7 +60,8 @@ def _parsed(text: str) -> Url:
     scheme, login, servers, path, query = found.groups()
     if login and re.search(r"[/?]", login):
         raise DataError(
-            "it has a / or ? before an @. In a password, write them as %2F and %3F, or give it as ${NAME}. "
+            "it has a / or ? before an @. In a password, write them as %2F and %3F, or give the password "
+            "alone as ${NAME}. "
             "After the server's name, write @ as %40"
         )
     user, has_password, password = (login or "").partition(":")

@@ -59,7 +59,7 @@ def main() -> None:
     job: Job = pickle.load(sys.stdin.buffer)
     parent = _Parent(sys.stdin.buffer, reports)
     sys.setswitchinterval(0.0005)  # or each step of sending would wait 5 ms for the thread that reads ahead
-    gc.set_threshold(50_000)  # a batch is thousands of objects, none of them in a cycle
+    gc.freeze()  # the modules, so that a collection is quick
     try:
         Pump(job, parent).run()
     except gemhost.JournalError as error:

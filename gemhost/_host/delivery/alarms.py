@@ -22,7 +22,7 @@ from ..session.conversation import Conversation, is_unknown, primary
 from ..session.line import Line
 from ..session.names import Names
 from ..session.slices import ROWS, Rows, by_rows, sliced_message
-from ..session.turns import PER_CHECK, Turns
+from ..session.turns import PER_CHECK, Retries, Turns
 from .buffer import Overflow
 from .custody import Custody
 from .record_feed import RecordFeed
@@ -189,7 +189,8 @@ class AlarmFeed(RecordFeed[Alarm, Alarm]):
         )
         self._was_applied = False
         self._has_enabled = False  # any alarm, ever
-        self._may_pass = False  # why it has not
+        self._may_pass = self._is_unknown = False  # why it has not
+        self._retries = Retries()
         self._singly: list[Id] = []  # unless all could be enabled at once
         self._turns = Turns()
         self._is_suspect = False
@@ -235,6 +236,7 @@ class AlarmFeed(RecordFeed[Alarm, Alarm]):
 
     def doubt(self) -> None:
         self._alarms.muted.clear()
+        self._retries = Retries()
         if (
             self._held is None
             and not self.has_stopped
@@ -271,7 +273,11 @@ class AlarmFeed(RecordFeed[Alarm, Alarm]):
             await talk.raise_if_offline(error)
             if self._has_enabled or (self.keys and not is_unknown(error)) or _is_of_the_link(error):
                 raise
-            self._may_pass = isinstance(error, AbortedError)
+            self._may_pass, self._is_unknown = (
+                isinstance(error, AbortedError),
+                isinstance(error, RejectedError),
+            )
+            self.context.problems[self] = f"it enables no alarm, and sends only those that are on: {error}"
             # Some equipment sends its alarms as they are set up on the machine, and takes no word on that.
             if not self._was_applied:
                 self.context.log.warning(
@@ -312,6 +318,7 @@ class AlarmFeed(RecordFeed[Alarm, Alarm]):
                 [*refused],
             )
         self._has_enabled = True
+        self.context.problems.pop(self, None)
 
     def may_have_restarted(self, quiet: float) -> None:
         self._is_suspect = True
@@ -319,7 +326,8 @@ class AlarmFeed(RecordFeed[Alarm, Alarm]):
     async def check(self, talk: Conversation) -> None:
         """Enabling is its own check, but not for hundreds."""
         alarms, is_suspect, self._is_suspect = self._alarms, self._is_suspect, False
-        if self._may_pass and not self._has_enabled:  # it may only have been busy
+        # It may only have been busy.
+        if not self._has_enabled and (self._may_pass or (not self._is_unknown and self._retries.is_due())):
             talk.forget(alarms.enable_all())
             await self.activate(talk)
             return
@@ -344,6 +352,7 @@ class AlarmFeed(RecordFeed[Alarm, Alarm]):
 
     def forget(self) -> bool:
         super().forget()
+        self.context.problems.pop(self, None)
         return bool(self._to_roll_back)
 
     async def undo(self, talk: Conversation) -> None:

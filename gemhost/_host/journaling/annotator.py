@@ -23,6 +23,7 @@ from ..session.knowledge import Reading
 from ..session.slices import ROWS
 from .cataloguer import Cataloguer
 from .past import Past
+from .renumbering import Renumbering
 
 _MOST_READINGS = 10_000  # in memory
 _MOST_OPEN = 1000
@@ -48,7 +49,7 @@ class Annotator:
         self._writer, self._cataloguer = writer, cataloguer
         self._line, self._known = events.line, events.setup.known
         self._timers = events.line.context.timers
-        self._earlier = past.meanings
+        self._earlier, self._renumbering = past.meanings, Renumbering(past, events)
         self._catalog = self._plain = self._alarms = 0
         self._open: dict[object, _Open] = {}
         self._open_alarms = past.open_alarms
@@ -133,6 +134,7 @@ class Annotator:
         if known is not None and known[0] is route and known[1] is is_plain:
             return known[2]
         catalog = self.catalog()
+        self._renumbering.look()
         rptids, then = route.rptids if is_plain else (), route.reading
         if len(rptids) >= ROWS:  # the outline of a large event names no more
             rptids = tuple(dict.fromkeys([*rptids, *then.layouts]))
@@ -185,7 +187,8 @@ class Annotator:
     def review(self) -> float:
         """Close the readings that can be closed. Gives when to look again at the latest."""
         line, now = self._line, trio.current_time()
-        catalog, is_steady = self.catalog(), line.is_steady
+        catalog, is_steady = self.catalog(), line.is_steady or line.waits_only_for_traces
+        self._renumbering.look()
         if is_steady and self._is_early:
             # A subscription that is about to open may look up the names that earlier hosts have used.
             self._settles_at = min(self._settles_at, now + self._timers.probe)

@@ -15,6 +15,7 @@ from ..._journal.shelf import stored_names
 from .repeats import MOST_OPEN, fingerprint
 
 _MOST_READINGS = 10_000
+_CATALOGS = "SELECT crc, content FROM catalogs WHERE machine = ? ORDER BY id DESC LIMIT 10"
 _UNSETTLED = f"""SELECT stream, function, body FROM messages WHERE seq IN (
 SELECT seq FROM by_machine WHERE machine = ?1 AND kind = ?2 AND seq > ?3 UNION ALL
 SELECT seq FROM messages WHERE machine = ?1 AND kind = ?2 AND seq > max(?3, ({INDEXED_TO}))
@@ -27,6 +28,8 @@ class Past:
     suspects: list[int] = attrs.Factory(list)
     catalog: tuple[int, Catalog] | None = None
     learned: NameLists = attrs.Factory(dict)
+    variables: list[list[Any]] = attrs.Factory(list)  # the last that the equipment has listed
+    named_by: tuple[str, str] = "", ""  # the model and revision that listed them
     open_alarms: list[int] = attrs.Factory(list)  # readings
     meanings: Layouts = attrs.Factory(dict)  # what each RPTID last stood for
     left_open: list[tuple[int, int, EventReading]] = attrs.Factory(list)  # with its ID and catalog
@@ -55,6 +58,11 @@ def _read_notes(db: sqlite3.Connection, machine: int, past: Past) -> None:
         return
     past.catalog = latest[0], Catalog.from_content(unsealed(*latest[1:]))
     past.learned = stored_names(db, past.catalog[1].learned)
+    for stored in db.execute(_CATALOGS, (machine,)).fetchall():
+        found = Catalog.from_content(unsealed(*stored))
+        if variables := stored_names(db, found.learned).get("variables"):
+            past.variables, past.named_by = variables, (found.model, found.revision)
+            break
     rows = db.execute(
         "SELECT id, catalog, open_until, crc, content FROM readings "
         "WHERE catalog IN (SELECT id FROM catalogs WHERE machine = ?) ORDER BY id DESC LIMIT ?",

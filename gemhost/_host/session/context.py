@@ -44,6 +44,7 @@ class Context:
         self.errands = Errands()
         self.events = self.alarms = self.samples = self.unclaimed = self.lost = self.reconnects = 0
         self.last_record_at: datetime | None = None
+        self.problems: dict[object, str] = {}  # by whatever has found each
         self.ignores: dict[object, bool] = {}  # by form of message, where that has been seen
         # An alarm and an event, by stream: they show the formats of IDs.
         self.specimens: dict[int, Frame | Message] = {}

@@ -52,10 +52,20 @@ class EventSetup(Wish):
         if is_kept and self.pending:
             self._parting.add(want)  # the equipment is to be left reporting, so it is restored first
             return False
+        if want.durable and self.pending and any(map(self._cannot_be_undone, want.ceids)):
+            self._parting.add(want)  # or the event would be left with no report at all
+            return True
         self.known.learner.withdraw(want)
         self._stepper.hurry_if_unwanted()
         self.known.changed()
         return not is_kept and self._owns_something()
+
+    def _cannot_be_undone(self, ceid: Id) -> bool:
+        """Its links may have been replaced, on equipment that did not show them."""
+        account = self._owned.events.get(ceid)
+        return ceid in self._seen.view.blind and bool(
+            account and (account.disturbed or self._stepper.under_way)
+        )
 
     def renumbered(self, want: steps.Want | None, vids: Iterable[Id]) -> None:
         """The names behind a want have come to stand for other IDs, so it goes."""

@@ -71,6 +71,11 @@ class Line:
         return self.is_ready and not self.plan.has_work()
 
     @property
+    def waits_only_for_traces(self) -> bool:
+        """Which may take T3, though all that concerns events and alarms is in place."""
+        return self.current is not None and not self.stalled and self.plan.has_only_late_work()
+
+    @property
     def shown_state(self) -> LinkState:
         """To users. The session goes on with its work while it is blocked."""
         return LinkState.BLOCKED if self.hindrance and self.state is LinkState.READY else self.state

@@ -3,6 +3,7 @@
 import difflib
 import functools
 import itertools
+import math
 from collections.abc import Iterable
 
 import trio
@@ -115,7 +116,10 @@ class Names:
         sources = {"variables": ["S1F11", "S2F29", "S1F21"], "events": ["S1F23"], "alarms": ["S5F5"]}[
             self._field
         ]
-        unanswered = []
+        unanswered, missed, now = [], f"{self._field} missed at", trio.current_time()
+        if self.known(given) is None and talk.cache.get(missed, math.inf) + talk.context.timers.t5 <= now:
+            for key in (missed, *sources):  # equipment that is starting may list only a part
+                talk.cache.pop(key, None)
         for source in sources:
             if (found := self.known(given)) is not None:
                 return found
@@ -126,6 +130,7 @@ class Names:
             return found
         if unanswered and (found := self._earlier.find(str(given))) is not None:
             return found
+        talk.cache.setdefault(missed, now)
         raise self._unknown(str(given), unanswered)
 
     async def _load(self, talk: Conversation, source: str, *, patient: bool) -> bool:

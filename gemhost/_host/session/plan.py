@@ -72,6 +72,11 @@ class Plan:
     def has_work(self) -> bool:
         return bool(self.leftovers) or any(wish.pending for wish in self._wishes)
 
+    def has_only_late_work(self) -> bool:
+        pending = [wish for wish in self._wishes if wish.pending]
+        is_late = all(wish.prepared and wish.order > Wish.order for wish in pending)
+        return bool(pending) and is_late and not self.leftovers
+
     def has_callers(self) -> bool:
         return any(wish.pending and wish.awaited for wish in self._wishes)
 

@@ -13,6 +13,7 @@ from .conversation import Conversation, EquipmentOfflineError, primary
 from .draining import LULL, Drainer, Outcome
 from .line import Line
 from .plan import Wish
+from .turns import Retries
 
 _RECORD_STREAMS = (5, 6)
 
@@ -39,13 +40,14 @@ class _Selection(Wish):
         self.body = body
         self.is_in_place = self.was_accepted = self.prepared = was_accepted
         self.pending = not was_accepted
-        self._has_complained = self._may_pass = False
+        self._has_complained = self._may_pass = self._is_unknown = False
+        self._retries = Retries()
 
     def doubt(self) -> None:
-        self.is_in_place = False
+        self.is_in_place, self._retries = False, Retries()
 
     async def check(self, talk: Conversation) -> None:
-        if not self.is_in_place and self._may_pass:
+        if not self.is_in_place and (self._may_pass or (not self._is_unknown and self._retries.is_due())):
             await self.prepare(talk)
 
     async def prepare(self, talk: Conversation) -> None:
@@ -56,6 +58,8 @@ class _Selection(Wish):
         except GemError as error:
             await talk.raise_if_offline(error)
             self._may_pass = self.was_accepted or isinstance(error, AbortedError)
+            self._is_unknown = isinstance(error, RejectedError)
+            talk.context.problems[_Selection] = f"it does not spool, so an outage loses records: {error}"
             if self.was_accepted and not self._has_complained:
                 talk.context.log.error(
                     "the spool selection cannot be restored, so the next outage may lose messages: %s", error
@@ -68,6 +72,7 @@ class _Selection(Wish):
         else:
             self.is_in_place = self.was_accepted = True
             self._has_complained = False
+            talk.context.problems.pop(_Selection, None)
 
     async def _select(self, talk: Conversation) -> None:
         try:
@@ -140,10 +145,12 @@ class Spooler:
         if self._selection is not None:
             self._line.plan.remove(self._selection)
         self._selection = selection
+        self._line.context.problems.pop(_Selection, None)
         self._line.plan.add(selection)
 
     async def purge(self, talk: Conversation) -> None:
         await self.drainer.purge(talk)
+        talk.context.problems.pop(self, None)
         self._is_due, self._is_anothers, self.was_emptied = False, False, True
 
     async def drain(self, talk: Conversation) -> int:
@@ -151,6 +158,7 @@ class Spooler:
         async with self.draining:
             self._is_due = self._is_anothers = False
             outcome = await self.drainer.drain(talk, lambda: not self._finished)
+        talk.context.problems.pop(self, None)
         self.was_emptied |= outcome is not Outcome.UNFINISHED
         if outcome is Outcome.SILENT:
             talk.context.log.warning("%s agreed to send its spool, but nothing more comes", talk.context.name)
@@ -266,6 +274,7 @@ class Spooler:
             finally:
                 self.is_recovering = False
         self._has_complained = False
+        talk.context.problems.pop(self, None)
         self.was_emptied |= outcome is not Outcome.UNFINISHED
         if count := drainer.arrivals - start:
             talk.context.log.info(
@@ -289,4 +298,5 @@ class Spooler:
         if not self._has_complained:
             talk.context.log.error("%s: the spool cannot be drained: %s", talk.context.name, error)
         self._has_complained = True
+        talk.context.problems[self] = f"the spool cannot be drained: {error}"
         return not isinstance(error, RejectedError)
