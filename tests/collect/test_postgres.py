@@ -165,7 +165,8 @@ def test_a_wrong_password_appears_nowhere(site, postgres, monkeypatch):
 
 def add_trigger(postgres, body):
     postgres.sql(
-        f"CREATE OR REPLACE FUNCTION rule() RETURNS trigger LANGUAGE plpgsql AS $$BEGIN {body}; RETURN NEW; END$$;"
+        "CREATE OR REPLACE FUNCTION rule() RETURNS trigger LANGUAGE plpgsql "
+        f"AS $$BEGIN {body}; RETURN NEW; END$$;"
         "CREATE TRIGGER rule BEFORE INSERT ON gemhost_records FOR EACH ROW EXECUTE FUNCTION rule()"
     )
 

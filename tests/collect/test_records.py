@@ -234,3 +234,24 @@ async def test_a_trace_that_gets_no_answer_does_not_hold_up_its_machines_events(
             with relay(path) as reader:
                 await until(lambda: events_in(reader.read()))
             assert host.state == "connecting"
+
+
+async def test_held_records_that_max_bytes_deletes_are_all_counted(path):
+    slow = Plant(S6F21=SILENCE, S6F19=SILENCE)
+    async with collecting(path, resume=None) as (quick, _, _), slow.listening() as url:
+        with relay(path) as reader:
+            async with (
+                connect(url, path, name="slow", timers=gemhost.Timers(probe=60)) as host,
+                host.events(),
+            ):
+                slow.put_up(7, [1, 2])
+                await fire(slow, 3), await fire(quick, 1500)
+                batch = reader.read()
+                assert {machine for machine, _ in events_in(batch)} == {"line1"}
+                reader.confirm(batch)
+                reader.store()
+                gemhost.Journal(path, max_bytes=100_000).trim()
+                await slow.drop_link()
+            lost = []
+            await until(lambda: lost.append(reader.read().lost) or sum(lost))
+    assert sum(lost) == 3

@@ -34,25 +34,15 @@ class Renumbering:
     def __init__(self, past: Past, events: Events) -> None:
         self._software, self._names = past.named_by, past.variables
         self._earlier, self._events, self._known = past.meanings, events, events.setup.known
-        self._moved: set[Id] = set()
-        self._own: set[Id] = set()  # the RPTIDs that this host has ever defined
         self._compared = 0  # the version of the names
 
     def look(self) -> None:
-        """Distrust each report from before this host that has a VID whose name has changed."""
         known, variables = self._known, self._events.variables
-        if self._names and self._compared != variables.version and (learned := variables.learned()):
-            identity, self._compared = self._events.line.identity, variables.version
-            is_other = (identity.model, identity.revision) != self._software
-            self._moved |= _moved(_by_name(self._names), _by_name(learned), is_other_software=is_other)
-        if not self._moved:
+        if not self._names or self._compared == variables.version:
             return
-        self._own |= known.owned.reports.keys()
-        found = {rptid: vids for rptid, vids in known.seen.meanings.items() if rptid not in self._own}
-        outdated = {
-            rptid for rptid, vids in (self._earlier | found).items() if self._moved.intersection(vids)
-        }
-        if outdated := outdated - known.seen.ambiguous:
-            for rptid in outdated:
-                known.seen.distrust(rptid)
+        identity, self._compared = self._events.line.identity, variables.version
+        is_other = (identity.model, identity.revision) != self._software
+        moved = _moved(_by_name(self._names), _by_name(variables.learned()), is_other_software=is_other)
+        if moved := moved - known.seen.outdated:
+            known.learner.renumbered_before(moved, self._earlier)
             known.changed()
