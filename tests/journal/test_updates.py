@@ -37,6 +37,7 @@ async def test_no_value_gets_another_variables_name(tmp_path, names, forgets, ha
         right = [1000 * old + 1 if vid == 1 else None]
         for _ in range(2):
             async with connect(url, path) as host, host.events(CEID, report=NAMES, resume="mes") as events:
+                await host.spool.drain()
                 (new,) = await fire(plant, 1)
                 right.append(1000 * new + vid)
                 expected = right if len(right) == 2 else right[-1:]

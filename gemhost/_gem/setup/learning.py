@@ -216,7 +216,6 @@ class Learner:
             self._report_seen(rptid, ())
             if is_second_hand:
                 seen.wipe(rptid)
-            seen.meanings.setdefault(rptid, vids)  # it is new, so none of its VIDs is outdated
             self._report_seen(rptid, vids)
             owned.reports[rptid] = vids
 
@@ -402,22 +401,12 @@ class Learner:
             self._seen.distrust(rptid)
             self._owned.kept_reports.discard(rptid)
 
-    def renumbered_before(self, vids: set[Id], earlier: Mapping[Id, Vids]) -> None:
-        """The same, before this host came. That taints the `earlier` reports, and any that it finds."""
-        seen = self._seen
-        seen.outdated |= vids
-        found = {rptid: own for rptid, own in seen.meanings.items() if rptid not in self._owned.reports}
-        for rptid, own in {**earlier, **found}.items():
-            if not vids.isdisjoint(own):
-                seen.distrust(rptid)
-
     def defined_by_hand(self, reports: Mapping[Id, Vids]) -> None:
         for rptid, vids in reports.items():
             self._seen.view.reports.pop(rptid, None)
             self._report_seen(rptid, ())
             if vids:
                 self._seen.wipe(rptid)
-                self._seen.meanings[rptid] = vids
                 self._report_seen(rptid, vids)
 
     def linked_by_hand(self, links: Mapping[Id, list[Id]]) -> None:

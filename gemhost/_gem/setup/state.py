@@ -107,7 +107,6 @@ class Seen:
     ambiguous: set[Id] = attrs.Factory(set)  # has had, or may have had, more than one meaning
     strangers: set[Id] = attrs.Factory(set)  # has been in use with VIDs that we do not know
     old_strangers: set[Id] = attrs.Factory(set)  # and the equipment may have changed since
-    outdated: set[Id] = attrs.Factory(set)  # VIDs that stood for other variables before this host
     last_links: dict[Id, tuple[Id, ...]] = attrs.Factory(dict)  # for when the equipment will not say
 
     def doubt(self, waiting: Collection[Id]) -> None:
@@ -137,7 +136,6 @@ class Seen:
     def mean(self, rptid: Id, vids: Vids) -> None:
         """Read records by these VIDs, unless they may have been made by others."""
         is_unproven = rptid in self.old_strangers and not self.rptids.is_derived(vids, rptid)
-        is_unproven |= rptid not in self.meanings and not self.outdated.isdisjoint(vids)
         if self.meanings.setdefault(rptid, vids) != vids or rptid in self.ambiguous or is_unproven:
             self.distrust(rptid)
         elif rptid not in self.view.readable:

@@ -161,7 +161,7 @@ class Events:
         context.events += 1
         context.last_record_at = frame.received_at
         route = self._route(ceid, tuple(reports), layouts)
-        reading = then._replace(barred=route.reading.barred)
+        reading = then._replace(barred=route.reading.barred, is_old=route.reading.is_old)
         return ceid, reports, layouts, attrs.evolve(route, reading=reading, feeds=None)
 
     def _offer(self, entry: Entry[Frame], reports: shapes.Reports, layouts: shapes.Layouts | None) -> None:
@@ -176,14 +176,14 @@ class Events:
         knowledge.hear(ceid, rptids, has_one_twice=has_one_twice)
         reading, is_old = knowledge.reading, self._spooler.may_bring_the_past()
         if is_old:
-            reading = knowledge.without_new_reports(reading)
+            reading = knowledge.for_an_old_spool(reading)
         known = reading.layouts if layouts is None else layouts
         is_plain = all(feed.takes_as_it_is(rptids, known) for feed in feeds) and not (
             layouts is None and knowledge.unjudged(rptids, known_only=True)
         )
         version = knowledge.version + self.names.version
         route = Route(version, rptids, self.names.name_of(ceid), reading, feeds if is_plain else None)
-        if len(self._routes) < _MOST_ROUTES and not reading.barred:
+        if len(self._routes) < _MOST_ROUTES and not reading.barred and not (is_old and knowledge.moved):
             self._routes[ceid] = route
         return route
 

@@ -143,6 +143,7 @@ class Annotator:
             self._line.era,
             ceid,
             then.edition,
+            then.is_old,
             tuple((each, then.layouts.get(each), each in then.barred) for each in rptids),
         )
         is_early = self._is_early or self._unjudged(content, then)
@@ -175,7 +176,8 @@ class Annotator:
         for rptid in content.unknown:
             vids = seen.view.readable.get(rptid)
             is_derived = seen.rptids.highest > 255 and seen.rptids.is_derived(vids, rptid)
-            if vids and (self._earlier[rptid] == vids if rptid in self._earlier else is_derived):
+            is_same = self._earlier[rptid] == vids if rptid in self._earlier else is_derived
+            if vids and is_same and not self._known.is_outdated(rptid, vids):
                 layouts[rptid] = vids
         reports = tuple((rptid, layouts.get(rptid, vids)) for rptid, vids in content.reports)
         return attrs.evolve(content, reports=reports)

@@ -43,6 +43,5 @@ class Renumbering:
         identity, self._compared = self._events.line.identity, variables.version
         is_other = (identity.model, identity.revision) != self._software
         moved = _moved(_by_name(self._names), _by_name(variables.learned()), is_other_software=is_other)
-        if moved := moved - known.seen.outdated:
-            known.learner.renumbered_before(moved, self._earlier)
-            known.changed()
+        if not moved <= known.moved:
+            known.renumbered_before(moved, self._earlier)
