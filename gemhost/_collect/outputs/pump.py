@@ -170,7 +170,8 @@ class Pump:
             self._tell()
             return str(error)
         finally:
-            self._report.sent += sum(each.is_done for each in records)
+            if sent := sum(each.is_done for each in records):  # a server with a rate limit takes only some
+                self._report.sent, self._pause = self._report.sent + sent, _SHORTEST_PAUSE
         return None
 
     def _is_out_of_time(self) -> bool:
