@@ -3,7 +3,7 @@
 import json
 import struct
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import Any, NamedTuple
 
 from .._gem import samples, shapes
@@ -87,9 +87,9 @@ class Decoder:
             self._marks[subject] = confirmed_to(self.positions, subject) if is_wanted else None
         return self._marks[subject]
 
-    def _reader(self, edition: Edition, spec: ReportSpec[Any]) -> Reader[Any]:
+    def _reader(self, edition: Edition, spec: ReportSpec[Any], moved: Collection[Id] = ()) -> Reader[Any]:
         """A name without a VID stays a name, and `data` then says that it has no value."""
-        found = [edition.id_of("variables", given) for given in spec.ids]
+        found = [edition.vid_of(given, moved) for given in spec.ids]
         vids = tuple(given if vid is None else vid for given, vid in zip(spec.ids, found, strict=True))
         if vids not in self._readers:
             self._readers[vids] = Reader(spec, [*vids])
@@ -134,12 +134,15 @@ class Decoder:
         self._wait_if_need_be(edition, open_until, is_wanted=mark is not None)
         plan = None
         if mark is not None:
-            reader = self._reader(edition, selection.report) if selection.report else None
+            moved = edition.catalog.moved if reading.is_old else {}
+            spec = selection.report
+            reader = self._reader(edition, spec, moved.get("variables", ())) if spec else None
             layouts = reading.layouts
             if unknown := reading.unknown:  # an RPTID of 31 bits vouches for the VIDs that it follows from
                 for vids in self._likely_reports(edition, reader):
                     layouts |= {each: vids for each in unknown if _WIDE_RPTIDS.is_derived(vids, each)}
-            name = edition.name_of("events", reading.ceid)
+            naming = edition.in_profile if reading.ceid in moved.get("events", ()) else edition.name_of
+            name = naming("events", reading.ceid)
             shape = hash((edition.catalog.model, edition.catalog.revision, reading))
             plan = _EventPlan(mark, machine, reading.ceid, name, layouts, reader, edition.dialect, shape)
         (self._plans if open_until is None else self._open)[number] = plan

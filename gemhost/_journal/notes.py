@@ -44,10 +44,12 @@ class Catalog:
     text_ids: tuple[str, ...]
     profile: str
     learned: str
+    moved: Mapping[str, list[Id]] = attrs.Factory(dict)  # by field, the IDs whose names have changed
+    is_settled: bool = True  # the spool has been empty since that
 
     @classmethod
     def from_content(cls, content: Mapping[str, Any]) -> Self:
-        known = {field.name: content[field.name] for field in attrs.fields(cls)}
+        known = {field.name: content[field.name] for field in attrs.fields(cls) if field.name in content}
         return cls(**{**known, "text_ids": tuple(content["text_ids"])})
 
 
@@ -58,11 +60,12 @@ class EventReading:
     ceid: Id
     reports: tuple[tuple[Id, tuple[Id, ...] | None], ...]
     doubtful: tuple[Id, ...] = ()
+    is_old: bool = False  # then its catalog's `moved` IDs get no names
 
     @classmethod
     def from_content(cls, content: Mapping[str, Any]) -> Self:
         reports = tuple((rptid, vids and tuple(vids)) for rptid, vids in content["reports"])
-        return cls(content["ceid"], reports, tuple(content["doubtful"]))
+        return cls(content["ceid"], reports, tuple(content["doubtful"]), content.get("is_old", False))
 
     @property
     def layouts(self) -> Layouts:

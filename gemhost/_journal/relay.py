@@ -7,7 +7,7 @@ answered. And a machine whose record cannot be read yet holds up only its own la
 import contextlib
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -23,7 +23,7 @@ from .format import ALARM, EVENT, LINK_CHANGE, MESSAGE, SAMPLE, Row, Wanted
 from .progress import carry_out, moving
 from .retention import Limits
 from .selection import Selection, positions
-from .shelf import Edition, Shelf
+from .shelf import Edition, Reading, Shelf
 
 Record = Event[Any] | Alarm | Sample[Any] | LinkChange
 Reports = Mapping[str, Sequence[Sequence[Id]]]  # by machine, the lists of variables that its host asks for
@@ -63,9 +63,9 @@ class _Hold(NamedTuple):
     reading: int
 
 
-def _vid(edition: Edition, given: Id) -> Id | None:
+def _vid(edition: Edition, given: Id, moved: Collection[Id] = ()) -> Id | None:
     try:
-        return edition.id_of("variables", given)
+        return edition.vid_of(given, moved)
     except UnknownIdError:  # a name that stands for several
         return None
 
@@ -78,7 +78,7 @@ class _RelayDecoder(Decoder):
         self.held: dict[int, _Hold] = {}  # by machine
         self._given: dict[int, int] = {}  # by machine, the last seq
         self._reports = reports
-        self._keys: dict[Edition, Keys] = {}
+        self._keys: dict[tuple[Edition, bool], Keys] = {}
         self._by_kind = {
             EVENT: self._event,
             ALARM: self._alarms,
@@ -101,11 +101,13 @@ class _RelayDecoder(Decoder):
             if None not in vids:
                 yield tuple(dict.fromkeys(vid for vid in vids if vid is not None))
 
-    def _keys_of(self, edition: Edition) -> Keys:
-        if (keys := self._keys.get(edition)) is None:
-            keys = self._keys[edition] = Keys()
+    def _keys_of(self, reading: Reading) -> Keys:
+        edition, is_old = reading.edition, reading.content.get("is_old", False)
+        if (keys := self._keys.get((edition, is_old))) is None:
+            keys = self._keys[edition, is_old] = Keys()
+            moved = {*edition.catalog.moved.get("variables", ())} if is_old else set()
             for given in dict.fromkeys(each for report in self._reports_of(edition) for each in report):
-                if isinstance(given, str) and (vid := _vid(edition, given)) is not None:
+                if isinstance(given, str) and (vid := _vid(edition, given, moved)) is not None:
                     keys.setdefault(vid, given)
         return keys
 
@@ -119,7 +121,7 @@ class _RelayDecoder(Decoder):
         except NotYetError:
             self.held[machine] = _Hold(seq - row[10], row[9])
             return
-        keys = self._keys_of(self._shelf.reading(row[9]).edition) if kind in (EVENT, SAMPLE) else Keys()
+        keys = self._keys_of(self._shelf.reading(row[9])) if kind in (EVENT, SAMPLE) else Keys()
         for record in found:
             records.append(Relayed(record.seq, record, keys, seq == self.last_partial))
         self._given[machine] = seq

@@ -18,6 +18,7 @@ from .shelf import Shelf
 
 _ROWS, _BYTES = 2000, 4 * 1024 * 1024  # in one step
 _SPARE_PAGES = 256
+_SLACK = 1.15  # of pages that hold definitions
 
 _FIRST_PAST = "SELECT seq, at FROM messages WHERE seq > ? AND seq <= ? AND at <= ? ORDER BY seq LIMIT 1"
 _SIZE_OF_DEFINITIONS = "SELECT " + " + ".join(
@@ -79,7 +80,7 @@ class Retention:
         pages, free, page_size = (_pragma(db, name) for name in ("page_count", "freelist_count", "page_size"))
         excess = (pages - free) * page_size - max_bytes
         if excess > 0:
-            excess -= self._surplus_of_definitions(db, (pages - free) * page_size, max_bytes)
+            excess -= self._surplus_of_definitions(db, max_bytes)
         if free > _SPARE_PAGES and pages * page_size > max_bytes:
             for _ in range(min(free - _SPARE_PAGES, _ROWS)):  # Python runs only one step of this at a time
                 db.execute("PRAGMA incremental_vacuum(1)")
@@ -113,14 +114,12 @@ class Retention:
             self._delete(db, last, readings, losses)
         return count
 
-    def _surplus_of_definitions(self, db: sqlite3.Connection, used: int, max_bytes: float) -> float:
-        """They are never deleted, and each link adds some. Messages always keep half of `max_bytes`."""
+    def _surplus_of_definitions(self, db: sqlite3.Connection, max_bytes: float) -> float:
+        """They are never deleted, and each link adds some. Messages keep about half of `max_bytes`."""
         (last,) = db.execute("SELECT coalesce(max(id), 0) FROM readings").fetchone()
         if last >= self._measure_at:
-            self._measure_at, self._surplus = last + max_bytes / 10_000, 0.0
-            if db.execute(_SIZE_OF_DEFINITIONS).fetchone()[0] > max_bytes / 4:
-                (messages,) = db.execute("SELECT total(length(body) + 48) FROM messages").fetchone()
-                self._surplus = max(used - messages - max_bytes / 2, 0)
+            (size,) = db.execute(_SIZE_OF_DEFINITIONS).fetchone()
+            self._measure_at, self._surplus = last + max_bytes / 10_000, max(_SLACK * size - max_bytes / 2, 0)
         return self._surplus
 
     def _delete(

@@ -3,7 +3,7 @@
 import functools
 import json
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any, NamedTuple
 
 from .._gem.name_table import NameTable
@@ -103,6 +103,11 @@ class Edition:
             if (found := lookup.tables[field].find(str(given))) is not None:
                 return found if self.name_of(field, found) is None else None
         return None
+
+    def vid_of(self, given: Id, moved: Collection[Id]) -> Id | None:
+        """None also if it is the equipment's name for one of the `moved` VIDs."""
+        vid = self.id_of("variables", given)
+        return self.fixed_id("variables", given) if vid in moved else vid
 
     def name_of(self, field: str, identifier: Id) -> str | None:
         return next(

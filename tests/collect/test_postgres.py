@@ -188,7 +188,14 @@ def outgoing(*seqs):
 
 
 @pytest.mark.parametrize(
-    "body", ["RAISE 'no' USING errcode = 'MES01'", "ASSERT false", "PERFORM (NEW.record ->> 'x')::int"]
+    "body",
+    [
+        "RAISE 'no' USING errcode = 'MES01'",
+        "ASSERT false",
+        "PERFORM (NEW.record ->> 'x')::int",
+        "SELECT 1 INTO STRICT NEW.seq WHERE false",
+        "CREATE TEMP TABLE t (x int NOT NULL); INSERT INTO t VALUES (NULL)",
+    ],
 )
 def test_a_trigger_may_refuse_a_record_in_any_way(postgres, sink, body):
     add_trigger(postgres, body)

@@ -255,3 +255,22 @@ async def test_held_records_that_max_bytes_deletes_are_all_counted(path):
             lost = []
             await until(lambda: lost.append(reader.read().lost) or sum(lost))
     assert sum(lost) == 3
+
+
+async def test_values_that_were_spooled_before_a_renumbering_keep_their_vids(path):
+    plant, report = Plant(), ["Count", "Temp", "Speed"]
+    async with plant.listening() as url:
+        async with connect(url, path) as host, host.events(CEID, report=report, durable=True):
+            pass
+        await until(lambda: not plant.is_communicating)
+        plant.fire()
+        plant.post("S6F13 W", ls(u4(0), u4(CEID), ls(ls(u4(9), ls(ls(u4(1), u4(77)))))))
+        plant.revision, plant.names_of = "2.0", {1: "Temp", 2: "Count", 3: "Speed"}
+        async with connect(url, path) as host, host.events(CEID, report=report, durable=True):
+            await host.spool.drain()
+            await fire(plant, 1)
+    assert [each["data"] for each in read_all(path, line1=[report]) if each["type"] == "event"] == [
+        {"1": 1001, "2": 1002, "Speed": 1003},
+        {"1": 77},
+        {"Temp": 2001, "Count": 2002, "Speed": 2003},
+    ]

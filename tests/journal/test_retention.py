@@ -183,9 +183,9 @@ async def test_a_place_that_holds_keep_up_is_named_and_can_be_dropped_alone(path
 
 
 async def test_definitions_cannot_crowd_out_every_message(path):
-    await filled(path, 1000)
-    many = "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n LIMIT 5000) SELECT i FROM n"
+    await filled(path, 3000)
+    many = "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n LIMIT 1000) SELECT i FROM n"
     sql(path, f"INSERT INTO readings SELECT NULL, catalog, NULL, 0, crc, content FROM readings, ({many})")
     Journal(path, max_bytes=SMALL).trim()
     kept = stored(path)
-    assert 100 < len(kept) < 1000 and kept[-1] == 1000
+    assert 100 < len(kept) < 2000 and kept[-1] == 3000

@@ -4,7 +4,8 @@ import pytest
 
 import gemhost
 
-from ..plant import CEID, Plant
+from ..plant import CEID, OTHER, Plant
+from ..wire import a, b, ls, u4
 from .kit import connect, fire, take, until
 
 NAMES = ["Count", "Temp"]
@@ -43,3 +44,45 @@ async def test_no_value_gets_another_variables_name(tmp_path, names, forgets, ha
                 expected = right if len(right) == 2 else right[-1:]
                 assert [*map(value_of_count, await take(events, len(expected)))] == expected
     assert [*map(value_of_count, gemhost.Journal(path).events(report=NAMES))][-3:] == right
+
+
+async def after_an_update(plant, url, path, *ceids):
+    """Leaves four events in the spool. Count was VID 1, and is now 2."""
+    async with connect(url, path) as host, host.events(*ceids, report=NAMES, resume="mes"):
+        pass
+    await until(lambda: not plant.is_communicating)
+    for _ in range(4):
+        plant.fire()
+    plant.revision, plant.names_of = "2.0", {1: "Temp", 2: "Count"}
+
+
+async def test_the_doubt_lasts_until_the_spool_is_empty_however_many_hosts_that_takes(tmp_path):
+    plant, path = Plant(batch=2), tmp_path / "factory.db"
+    async with plant.listening() as url:
+        await after_an_update(plant, url, path, CEID)
+        plant.answers["S6F23"] = [plant.S6F23, b(1)]
+        async with connect(url, path) as host, host.events(CEID, report=NAMES, resume="mes") as events:
+            assert [*map(value_of_count, await take(events, 2))] == [None, None]
+        plant.answers["S6F23"] = plant.S6F23
+        for count in (2, 1):
+            async with connect(url, path) as host, host.events(CEID, report=NAMES, resume="mes") as events:
+                await take(events, count)
+                await host.spool.drain()
+            await until(lambda: not plant.is_communicating)
+            plant.fire()
+    journal = gemhost.Journal(path)
+    assert [*map(value_of_count, journal.events(report=NAMES))] == [None] * 4 + [5002]
+    assert [event.data[1] for event in journal.events(report=[1])] == [1001, 2001, 3001, 4001, 5001]
+
+
+async def test_a_spooled_event_does_not_get_the_name_that_its_ceid_has_now(tmp_path):
+    ceids, path = {"In": CEID, "Out": OTHER}, tmp_path / "factory.db"
+    plant = Plant(S1F23=lambda _: ls(*(ls(u4(ceid), a(name), ls()) for name, ceid in ceids.items())))
+    async with plant.listening() as url:
+        await after_an_update(plant, url, path, "In", "Out")
+        ceids.update(In=OTHER, Out=CEID)
+        async with connect(url, path) as host, host.events("In", "Out", report=[1], durable=True) as events:
+            await host.spool.drain()
+            await fire(plant, 1)
+            names = [event.name for event in await take(events, 5)]
+    assert names == [event.name for event in gemhost.Journal(path).events()] == [None] * 4 + ["Out"]

@@ -5,7 +5,7 @@ import trio
 
 import gemhost
 
-from ..model import derived
+from ..model import Model, derived
 from ..plant import CEID, Plant
 from ..script import SILENCE
 from ..wire import a, b, ls, u4
@@ -52,3 +52,29 @@ async def test_a_stop_while_links_are_replaced_leaves_the_event_reporting(clock,
     async with plant.host(wait=False) as host, host.events(CEID, report=[1, 2], durable=True):
         await trio.sleep(0.3 * moment + 0.1)
     assert plant.model.event(CEID)
+
+
+@pytest.mark.parametrize("moment", range(1, 8))
+async def test_a_stop_before_links_are_replaced_leaves_those_of_others(clock, moment):
+    plant = Plant(Model({1, 2}, {CEID}), S6F15="S9F5", S6F19="S9F5", S6F21="S9F5")
+    plant.put_up(77, [1])
+    plant.delays = {"all": 0.3}
+    async with plant.host() as host:
+        with trio.move_on_after(0.3 * moment - 0.1):
+            await host.events(CEID, report=[1, 2], durable=True).__aenter__()
+        was_refused = bool(plant.bodies("S2F35"))  # then the unlinking is under way
+        await trio.sleep(10)
+    assert plant.model.event(CEID)
+    assert 77 in plant.model.event(CEID) or was_refused
+
+
+async def test_asking_again_for_alarms_is_brief_and_spares_what_the_user_has_disabled(clock):
+    plant = Plant(S5F3=b(1), S5F5=ls(*(ls(b(0), u4(alid), a("Jam")) for alid in range(100))))
+    async with plant.host() as host, host.alarms():
+        before = plant.names().count("S5F3")
+        await trio.sleep(45)
+        assert 0 < plant.names().count("S5F3") - before < 12
+        plant.answers["S5F3"] = plant.S5F3
+        await host.disable_alarms(7)
+        await trio.sleep(600)
+        assert not plant.alarms_on

@@ -137,16 +137,15 @@ def _storable(value: Any, stand_ins: Mapping[int, str]) -> Any:
 def _is_a_rule(error: psycopg.Error) -> bool:
     """A constraint or a trigger of the table's owner, as opposed to a missing partition, say."""
     code, diag = error.sqlstate or "", error.diag
-    if diag.source_function in ("exec_stmt_raise", "exec_stmt_assert"):
+    if diag.source_function == "exec_stmt_raise" or code.startswith("P0"):
         return not code.startswith(_NOT_THE_RECORDS)
-    return (
-        code.startswith("23")
-        and diag.constraint_name is not None
-        and code != errors.NotNullViolation.sqlstate
-    )
+    is_named = diag.constraint_name is not None and code != errors.NotNullViolation.sqlstate
+    return code.startswith("23") and (is_named or diag.context is not None)  # only a function has a context
 
 
 def _may_be_a_value(error: psycopg.Error) -> bool:
+    if isinstance(error, errors.SequenceGeneratorLimitExceeded):
+        return False
     return (error.sqlstate or "").startswith(("22", "54")) or "invalid memory alloc" in _words(error)
 
 

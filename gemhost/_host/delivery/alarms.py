@@ -326,8 +326,7 @@ class AlarmFeed(RecordFeed[Alarm, Alarm]):
     async def check(self, talk: Conversation) -> None:
         """Enabling is its own check, but not for hundreds."""
         alarms, is_suspect, self._is_suspect = self._alarms, self._is_suspect, False
-        # It may only have been busy.
-        if not self._has_enabled and (self._may_pass or (not self._is_unknown and self._retries.is_due())):
+        if not self._has_enabled and (self._may_pass or await self._is_willing_now(talk)):  # it was busy
             talk.forget(alarms.enable_all())
             await self.activate(talk)
             return
@@ -343,6 +342,19 @@ class AlarmFeed(RecordFeed[Alarm, Alarm]):
         for on, alid in switches:
             with contextlib.suppress(RefusedError):
                 await alarms.switch(talk, on, [alid])
+
+    async def _is_willing_now(self, talk: Conversation) -> bool:
+        """By a few messages, and not once the user has disabled alarms by hand."""
+        alarms = self._alarms
+        if self._is_unknown or alarms.muted or not self._retries.is_due():
+            return False
+        talk.forget(alarms.enable_all())
+        alids = [*self.keys] or await alarms.try_all(talk)
+        for alid in self._turns.next(alids):
+            with contextlib.suppress(RefusedError):
+                await alarms.switch(talk, True, [alid], is_doubtful=True)
+                return True
+        return not alids
 
     def stop_listening(self) -> None:
         if self.is_finishing:

@@ -106,6 +106,7 @@ class EventFeed(RecordFeed[Event[T], Frame], Generic[T]):
         if self._spec and vids != self._vids:
             self.reader, self._last_read = Reader(self._spec, vids), None
         self._vids, self._identity, self._are_names_in_doubt = vids, self.line.identity, False
+        self._events.renumbering.moved()  # it is to see each list that a subscription goes by
         self.route(ceids)
         self._events.reroute()
         self.release()
@@ -252,6 +253,18 @@ class EventFeed(RecordFeed[Event[T], Frame], Generic[T]):
             self._last_read = last = reading, known.version, known.layouts_since(reading, vids)
         return last[2]
 
+    def _reader_without(self, moved: Collection[Id]) -> Reader[T] | None:
+        """A name that is in doubt stays a name, and `data` then says that it has no value."""
+        if self._spec is None or self.reader is None:
+            return self.reader
+        is_listed, pairs = (
+            self._events.variables.needs_equipment,
+            zip(self._spec.ids, self._vids, strict=True),
+        )
+        return Reader(
+            self._spec, [given if vid in moved and is_listed(given) else vid for given, vid in pairs]
+        )
+
     def _deliver(self, held: _Held) -> None:
         (ceid, frame, size, reading), reports, layouts = held
         if not matches(ceid, self.keys):  # its name has come to stand for another
@@ -262,13 +275,17 @@ class EventFeed(RecordFeed[Event[T], Frame], Generic[T]):
         elif layouts is None:
             layouts = self._layouts_since(reading)
         name, codec = self._events.names.name_of(ceid), self.context.codec
+        reader = self.reader
+        if reading.is_old and (moved := self._events.renumbering.moved()):
+            name = self._events.names.in_profile(ceid) if ceid in moved.get("events", ()) else name
+            reader = self._reader_without(moved.get("variables", ()))
         event = Event(
             ceid,
             name,
             reports,
             frame.received_at,
             layouts,
-            self.reader,
+            reader,
             frame,
             codec,
             self.context.name,

@@ -20,6 +20,7 @@ from ..session.event_setup import EventSetup
 from ..session.knowledge import Reading
 from ..session.line import Line
 from ..session.names import Names
+from ..session.renumbering import Renumbering
 from ..session.slices import LARGE
 from .custody import Custody, Taker
 from .hollow import HollowVariables
@@ -67,6 +68,7 @@ class Events:
         self._context = context = line.context
         self._spooler = custody.spooler
         self.names = Names(line, "events", context.ids.ceid)
+        self.renumbering = Renumbering(line, self._spooler, {"events": self.names, "variables": variables})
         self.topic = Topic[_Feed, Frame]("event", Frame.packed, Frame.unpacked)
         self.waiting: dict[_Feed, None] = {}  # those that hold events back
         self._routes: dict[Id, Route] = {}
@@ -98,6 +100,7 @@ class Events:
             route is None
             or route.version != self._known.version + self.names.version
             or route.rptids != tuple(reports)
+            or (route.reading.is_old and not self._spooler.may_bring_an_earlier_era())
         ):
             context.specimens[6] = frame
             route = self._route(ceid, tuple(reports), layouts, has_one_twice=len(body[-1]) > len(reports))
@@ -176,14 +179,18 @@ class Events:
         knowledge.hear(ceid, rptids, has_one_twice=has_one_twice)
         reading, is_old = knowledge.reading, self._spooler.may_bring_the_past()
         if is_old:
-            reading = knowledge.for_an_old_spool(reading)
+            reading = knowledge.without_new_reports(reading)
+        if self._spooler.may_bring_an_earlier_era():
+            reading = reading._replace(is_old=True)
         known = reading.layouts if layouts is None else layouts
-        is_plain = all(feed.takes_as_it_is(rptids, known) for feed in feeds) and not (
-            layouts is None and knowledge.unjudged(rptids, known_only=True)
+        is_plain = (
+            not (reading.is_old and self.renumbering.moved())
+            and all(feed.takes_as_it_is(rptids, known) for feed in feeds)
+            and not (layouts is None and knowledge.unjudged(rptids, known_only=True))
         )
         version = knowledge.version + self.names.version
         route = Route(version, rptids, self.names.name_of(ceid), reading, feeds if is_plain else None)
-        if len(self._routes) < _MOST_ROUTES and not reading.barred and not (is_old and knowledge.moved):
+        if len(self._routes) < _MOST_ROUTES and not reading.barred:
             self._routes[ceid] = route
         return route
 

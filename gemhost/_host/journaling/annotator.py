@@ -23,7 +23,6 @@ from ..session.knowledge import Reading
 from ..session.slices import ROWS
 from .cataloguer import Cataloguer
 from .past import Past
-from .renumbering import Renumbering
 
 _MOST_READINGS = 10_000  # in memory
 _MOST_OPEN = 1000
@@ -49,7 +48,7 @@ class Annotator:
         self._writer, self._cataloguer = writer, cataloguer
         self._line, self._known = events.line, events.setup.known
         self._timers = events.line.context.timers
-        self._earlier, self._renumbering = past.meanings, Renumbering(past, events)
+        self._earlier = past.meanings
         self._catalog = self._plain = self._alarms = 0
         self._open: dict[object, _Open] = {}
         self._open_alarms = past.open_alarms
@@ -134,7 +133,6 @@ class Annotator:
         if known is not None and known[0] is route and known[1] is is_plain:
             return known[2]
         catalog = self.catalog()
-        self._renumbering.look()
         rptids, then = route.rptids if is_plain else (), route.reading
         if len(rptids) >= ROWS:  # the outline of a large event names no more
             rptids = tuple(dict.fromkeys([*rptids, *then.layouts]))
@@ -164,7 +162,7 @@ class Annotator:
             vids = self._earlier.get(rptid)
             if vids and rptid not in doubtful and form.is_wide and form.is_derived(vids, rptid):
                 layouts.setdefault(rptid, vids)
-        return EventReading(ceid, tuple((each, layouts.get(each)) for each in rptids), doubtful)
+        return EventReading(ceid, tuple((each, layouts.get(each)) for each in rptids), doubtful, then.is_old)
 
     def _unjudged(self, content: EventReading, then: Reading | None) -> list[Id]:
         rptids = (rptid for rptid, _ in content.reports if then is None or rptid not in then.layouts)
@@ -176,8 +174,7 @@ class Annotator:
         for rptid in content.unknown:
             vids = seen.view.readable.get(rptid)
             is_derived = seen.rptids.highest > 255 and seen.rptids.is_derived(vids, rptid)
-            is_same = self._earlier[rptid] == vids if rptid in self._earlier else is_derived
-            if vids and is_same and not self._known.is_outdated(rptid, vids):
+            if vids and (self._earlier[rptid] == vids if rptid in self._earlier else is_derived):
                 layouts[rptid] = vids
         reports = tuple((rptid, layouts.get(rptid, vids)) for rptid, vids in content.reports)
         return attrs.evolve(content, reports=reports)
@@ -190,7 +187,6 @@ class Annotator:
         """Close the readings that can be closed. Gives when to look again at the latest."""
         line, now = self._line, trio.current_time()
         catalog, is_steady = self.catalog(), line.is_steady or line.waits_only_for_traces
-        self._renumbering.look()
         if is_steady and self._is_early:
             # A subscription that is about to open may look up the names that earlier hosts have used.
             self._settles_at = min(self._settles_at, now + self._timers.probe)

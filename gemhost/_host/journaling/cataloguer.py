@@ -11,6 +11,7 @@ from ..._journal.notes import FIELDS, Catalog, NameLists, Names
 from ..._journal.writer import Writer
 from ..delivery.alarms import Alarms
 from ..delivery.events import Events
+from ..session.renumbering import Moved
 from .past import Past
 
 
@@ -38,9 +39,16 @@ class Cataloguer:
         self._learned: NameLists = past.learned
         self._ever_listed = {field for field in FIELDS if past.learned.get(field)}
         self._made_for: object = None
+        self._renumbering = events.renumbering
+        unsettled = self._catalog.moved if self._catalog and not self._catalog.is_settled else {}
+        self._renumbering.begin_with(past.lists, unsettled)
 
     def _state(self) -> object:
-        return self._line.identity, *(names.version for names in self._names.values())
+        return self._line.identity, self._moved(), *(names.version for names in self._names.values())
+
+    def _moved(self) -> tuple[Moved, bool]:
+        moved = self._renumbering.moved()
+        return moved, not moved or self._renumbering.is_settled
 
     @property
     def is_outdated(self) -> bool:
@@ -69,7 +77,10 @@ class Cataloguer:
         self._learned = learned | {"alarm_list": listed or self._learned.get("alarm_list", [])}
         forms = context.ids.ceid, context.ids.vid, context.ids.rptid, context.ids.alid
         text_ids = tuple(form.kind for form in forms if form.is_text)
+        moved, is_settled = self._moved()
         self._catalog = Catalog(
+            moved={field: sorted(ids, key=str) for field, ids in moved.items()},
+            is_settled=is_settled,
             model=software[0],
             revision=software[1],
             encoding=context.codec.name,

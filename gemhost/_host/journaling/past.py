@@ -7,11 +7,13 @@ from typing import Any
 
 import attrs
 
+from ..._gem.name_table import NameTable
 from ..._gem.shapes import Layouts
 from ..._journal.database import Access
 from ..._journal.format import ALARM, EVENT, INDEXED_TO, SAMPLE, unsealed
 from ..._journal.notes import Catalog, EventReading, NameLists
 from ..._journal.shelf import stored_names
+from ..session.renumbering import Listed
 from .repeats import MOST_OPEN, fingerprint
 
 _MOST_READINGS = 10_000
@@ -28,8 +30,7 @@ class Past:
     suspects: list[int] = attrs.Factory(list)
     catalog: tuple[int, Catalog] | None = None
     learned: NameLists = attrs.Factory(dict)
-    variables: list[list[Any]] = attrs.Factory(list)  # the last that the equipment has listed
-    named_by: tuple[str, str] = "", ""  # the model and revision that listed them
+    lists: dict[str, Listed] = attrs.Factory(dict)  # the last that the equipment has given, by field
     open_alarms: list[int] = attrs.Factory(list)  # readings
     meanings: Layouts = attrs.Factory(dict)  # what each RPTID last stood for
     left_open: list[tuple[int, int, EventReading]] = attrs.Factory(list)  # with its ID and catalog
@@ -58,11 +59,11 @@ def _read_notes(db: sqlite3.Connection, machine: int, past: Past) -> None:
         return
     past.catalog = latest[0], Catalog.from_content(unsealed(*latest[1:]))
     past.learned = stored_names(db, past.catalog[1].learned)
-    for stored in db.execute(_CATALOGS, (machine,)).fetchall():
-        found = Catalog.from_content(unsealed(*stored))
-        if variables := stored_names(db, found.learned).get("variables"):
-            past.variables, past.named_by = variables, (found.model, found.revision)
-            break
+    recent = [Catalog.from_content(unsealed(*row)) for row in db.execute(_CATALOGS, (machine,)).fetchall()]
+    for found in recent:
+        for field, pairs in stored_names(db, found.learned).items():
+            if pairs and field in ("events", "variables") and field not in past.lists:
+                past.lists[field] = Listed(NameTable(map(tuple, pairs)), (found.model, found.revision))
     rows = db.execute(
         "SELECT id, catalog, open_until, crc, content FROM readings "
         "WHERE catalog IN (SELECT id FROM catalogs WHERE machine = ?) ORDER BY id DESC LIMIT ?",

@@ -34,6 +34,7 @@ class EventSetup(Wish):
         self._wanted, self._seen, self._owned = known.wanted, known.seen, known.owned
         self._owners: dict[steps.Want, Wish] = {}
         self._parting: set[steps.Want] = set()
+        self._undecided: set[steps.Want] = set()
         line.plan.add(self)
 
     def add(self, want: steps.Want, owner: Wish) -> None:
@@ -52,20 +53,33 @@ class EventSetup(Wish):
         if is_kept and self.pending:
             self._parting.add(want)  # the equipment is to be left reporting, so it is restored first
             return False
-        if want.durable and self.pending and any(map(self._cannot_be_undone, want.ceids)):
-            self._parting.add(want)  # or the event would be left with no report at all
+        if want.durable and self.pending and (self._cannot_be_undone(want) or self._is_being_linked(want)):
+            self._undecided.add(want)
             return True
         self.known.learner.withdraw(want)
         self._stepper.hurry_if_unwanted()
         self.known.changed()
         return not is_kept and self._owns_something()
 
-    def _cannot_be_undone(self, ceid: Id) -> bool:
-        """Its links may have been replaced, on equipment that did not show them."""
-        account = self._owned.events.get(ceid)
-        return ceid in self._seen.view.blind and bool(
-            account and (account.disturbed or self._stepper.under_way)
-        )
+    def _cannot_be_undone(self, want: steps.Want) -> bool:
+        """An event's links may have been replaced, on equipment that did not show them."""
+        accounts = (self._owned.events.get(ceid) for ceid in want.ceids if ceid in self._seen.view.blind)
+        return any(account and account.disturbed for account in accounts)
+
+    def _is_being_linked(self, want: steps.Want) -> bool:
+        step = self._stepper.under_way and self._stepper.under_way.step
+        changes = step.changes if isinstance(step, steps.Together) else (step,)
+        linked = {each.ceid for each in changes if isinstance(each, steps.Link)}
+        return bool(linked & {*want.ceids} & self._seen.view.blind)
+
+    def _decide(self) -> None:
+        """A durable want that was left half-way is completed, if its event might otherwise have no report."""
+        for want in self._undecided.intersection(self._wanted.wants):
+            if self._cannot_be_undone(want):
+                self._parting.add(want)
+            else:
+                self.known.learner.withdraw(want)
+        self._undecided.clear()
 
     def renumbered(self, want: steps.Want | None, vids: Iterable[Id]) -> None:
         """The names behind a want have come to stand for other IDs, so it goes."""
@@ -91,6 +105,7 @@ class EventSetup(Wish):
 
     def doubt(self) -> None:
         self._stepper.conclude()
+        self._decide()
         self.checks.doubt()
         self.known.doubt()
 
@@ -113,18 +128,19 @@ class EventSetup(Wish):
         self._wanted.to_read -= self._seen.view.judged
 
     async def _take_next_steps(self, talk: Conversation) -> bool:
+        self._decide()
         wants, view = [*self._wanted.wants], self._seen.view
         batch = next_steps(self._wanted, self._seen, self._owned)
         for step in batch:
             await self._take(talk, step)
-            if self._wanted.wants != wants or self._seen.view is not view:
+            if self._wanted.wants != wants or self._seen.view is not view or self._undecided:
                 break
         parting = [] if batch else [want for want in wants if want in self._parting]
         for want in parting:
             self.known.learner.withdraw(want)
         self._parting &= set(self._wanted.wants)
         await trio.lowlevel.checkpoint()
-        return bool(batch or parting)
+        return bool(batch or parting or self._undecided)
 
     async def _take(self, talk: Conversation, step: steps.Step) -> None:
         if isinstance(step, steps.Question):

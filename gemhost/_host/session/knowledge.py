@@ -21,7 +21,7 @@ class Reading(NamedTuple):
     layouts: Layouts
     edition: int = 0  # counts the definitions made by hand
     barred: frozenset[Id] = frozenset()
-    is_old: bool = False  # the event is from a spool that may be older than this host
+    is_old: bool = False  # the event may have been spooled before the equipment last may have changed
 
 
 class Knowledge:
@@ -35,8 +35,6 @@ class Knowledge:
         self.version = 0  # rises whenever events may have to be read or routed otherwise
         self.heard: set[Id] = set()  # the CEIDs that have come since the last check
         self.made_anew: set[Id] = set()  # RPTIDs that were free, with a past that is not known
-        self.moved: set[Id] = set()  # VIDs that stood for other variables before this host
-        self._had_moved: set[Id] = set()  # the RPTIDs that earlier hosts saw with those
         self._ask_for_work = ask_for_work
         self._edition = 0
         self._by_hand: dict[Id, int] = {}
@@ -91,41 +89,21 @@ class Knowledge:
         layouts = {key: each for key, each in layouts.items() if self._by_hand.get(key, 0) <= then.edition}
         layouts.update(then.layouts)
         return {
-            key: each
-            for key, each in layouts.items()
-            if key not in seen.ambiguous
-            and key not in then.barred
-            and not (then.is_old and self.is_outdated(key, each))
+            key: each for key, each in layouts.items() if key not in seen.ambiguous and key not in then.barred
         }
 
     def is_in_doubt(self, rptid: Id, then: Reading) -> bool:
         """Whether even an RPTID that would vouch for itself must not be believed."""
-        if then.is_old and self.is_outdated(rptid, self.seen.meanings.get(rptid, ())):
-            return True
         return (
             rptid in self.seen.ambiguous or rptid in then.barred or self._by_hand.get(rptid, 0) > then.edition
         )
 
-    def for_an_old_spool(self, reading: Reading) -> Reading:
-        """One older than this host. Of 128 RPTIDs, one that was free may have been another's."""
-        barred = frozenset(self.made_anew if self.seen.rptids.highest <= 255 else ())
-        layouts = reading.layouts
-        if barred or self.moved:
-            layouts = {
-                key: each
-                for key, each in layouts.items()
-                if key not in barred and not self.is_outdated(key, each)
-            }
-        return Reading(layouts, reading.edition, barred, is_old=True)
-
-    def renumbered_before(self, vids: set[Id], earlier: Layouts) -> None:
-        """Nothing shows whether an event in the spool is from before that or after."""
-        self.moved |= vids
-        self._had_moved |= {rptid for rptid, own in earlier.items() if not vids.isdisjoint(own)}
-        self.announce()
-
-    def is_outdated(self, rptid: Id, vids: steps.Vids) -> bool:
-        return rptid in self._had_moved or (rptid not in self.made_anew and not self.moved.isdisjoint(vids))
+    def without_new_reports(self, reading: Reading) -> Reading:
+        """For a spool older than this host: of 128 RPTIDs, one that was free may have been another's."""
+        if self.seen.rptids.highest > 255 or not self.made_anew:
+            return reading
+        layouts = {rptid: vids for rptid, vids in reading.layouts.items() if rptid not in self.made_anew}
+        return Reading(layouts, reading.edition, frozenset(self.made_anew))
 
     # What the user does through `host.reports`
 

@@ -55,6 +55,11 @@ class Names:
     def has_learned(self) -> bool:
         return bool(self._learned.by_id)
 
+    @property
+    def listed(self) -> NameTable:
+        """The same table until the equipment next may have changed."""
+        return self._learned
+
     def learned(self) -> list[tuple[str, Id]]:
         """What the equipment has listed since it last may have changed."""
         return self._learned.pairs()

@@ -97,6 +97,8 @@ class Spooler:
         self.draining = trio.Lock()
         self.is_recovering = False  # in a drain that no caller waits for
         self.was_emptied = False  # at some time, so that it holds nothing older than this host
+        self.emptied_in = -1  # the last era in which it was known to be empty
+        self._agreements_when_empty = 0
         self.is_eager = spool
         self._line = line
         self._selection: _Selection | None = None
@@ -134,6 +136,18 @@ class Spooler:
         self.was_emptied = self.was_emptied or not self.draining.locked()
         return not self.was_emptied
 
+    def may_bring_an_earlier_era(self) -> bool:
+        """The same for this era. The rest of a batch may still come when a drain has been cut short."""
+        if not self.draining.locked() and self.drainer.agreements == self._agreements_when_empty:
+            self.emptied_in = self._line.era
+        return self.emptied_in != self._line.era
+
+    def _note_end(self, outcome: Outcome) -> None:
+        self._line.context.problems.pop(self, None)
+        if outcome is not Outcome.UNFINISHED:
+            self.was_emptied, self.emptied_in = True, self._line.era
+            self._agreements_when_empty = self.drainer.agreements
+
     # What the user asks for
 
     async def select(self, entries: L) -> None:
@@ -150,16 +164,15 @@ class Spooler:
 
     async def purge(self, talk: Conversation) -> None:
         await self.drainer.purge(talk)
-        talk.context.problems.pop(self, None)
-        self._is_due, self._is_anothers, self.was_emptied = False, False, True
+        self._note_end(Outcome.EMPTY)
+        self._is_due = self._is_anothers = False
 
     async def drain(self, talk: Conversation) -> int:
         start = self.drainer.arrivals
         async with self.draining:
             self._is_due = self._is_anothers = False
             outcome = await self.drainer.drain(talk, lambda: not self._finished)
-        talk.context.problems.pop(self, None)
-        self.was_emptied |= outcome is not Outcome.UNFINISHED
+        self._note_end(outcome)
         if outcome is Outcome.SILENT:
             talk.context.log.warning("%s agreed to send its spool, but nothing more comes", talk.context.name)
         elif outcome is not Outcome.EMPTY and self._finished:
@@ -274,8 +287,7 @@ class Spooler:
             finally:
                 self.is_recovering = False
         self._has_complained = False
-        talk.context.problems.pop(self, None)
-        self.was_emptied |= outcome is not Outcome.UNFINISHED
+        self._note_end(outcome)
         if count := drainer.arrivals - start:
             talk.context.log.info(
                 "%s: %d messages came while its spool was drained", talk.context.name, count
