@@ -115,8 +115,8 @@ def run(site, postgres, broker, kafka, rounds, seed):
     with contextlib.suppress(AssertionError):  # the audit says what is missing
         wait_for(lambda: len({each["seq"] for each in reader.records()}) >= count)
     table, streams = postgres.records(), {"mqtt": reader.records(), "kafka": kafka.records()}
-    tally |= {"records": count, "flagged repeats from machines": sum(each["maybe_repeat"] for each in table)}
-    tally |= {f"second copies in {name}": len(records) - count for name, records in streams.items()}
+    tally["records"], tally["flagged repeats"] = count, sum(each["maybe_repeat"] for each in table)
+    tally.update({f"second copies in {name}": len(records) - count for name, records in streams.items()})
     faults = audit(site, production.alarms, table, streams)
     faults["records set aside"] = sum(len(site.set_aside(each)) for each in servers)
     faults["tracebacks"] = sum(each.log.count("Traceback") for each in site.collectors)
