@@ -39,10 +39,11 @@ class Parts:
     ) -> None:
         self.line = line = Line(context, online=online)
         self.variables = Names(line, "variables", context.ids.vid)
-        self.spooler = Spooler(line, spool=spool)
+        setup = EventSetup(line)
+        self.spooler = Spooler(line, spool=spool, on_answer=setup.known.learned.notify)
         unclaimed = Unclaimed(context, is_collector=spool)
         self.custody = Custody(line, self.spooler, unclaimed)
-        self.events = Events(line, self.variables, EventSetup(line), self.custody)
+        self.events = Events(line, self.variables, setup, self.custody)
         self.alarms = Alarms(line, self.custody)
         self.traces = Traces(line, self.variables, self.spooler, unclaimed)
         self.operator = Operator(line)

@@ -5,6 +5,7 @@ import pytest
 import gemhost
 
 from ..plant import CEID, OTHER, Plant
+from ..script import SILENCE
 from ..wire import a, b, ls, u4
 from .kit import connect, fire, take, until
 
@@ -86,3 +87,23 @@ async def test_a_spooled_event_does_not_get_the_name_that_its_ceid_has_now(tmp_p
             await fire(plant, 1)
             names = [event.name for event in await take(events, 5)]
     assert names == [event.name for event in gemhost.Journal(path).events()] == [None] * 4 + ["Out"]
+
+
+@pytest.mark.parametrize(("rsda", "count"), [(2, 5002), (0, None)])
+async def test_an_event_that_overtakes_the_answer_to_s6f23_is_judged_by_that_answer(tmp_path, rsda, count):
+    plant, path = Plant(), tmp_path / "factory.db"
+    async with plant.listening() as url:
+        await after_an_update(plant, url, path, CEID)
+        plant.queue.clear()
+        plant.is_spooling, plant.answers["S6F23"], asked = False, [SILENCE, b(2)], len(plant.bodies("S6F23"))
+        timers = gemhost.Timers(probe=30)
+        async with (
+            connect(url, path, timers=timers) as host,
+            host.events(CEID, report=NAMES, durable=True) as events,
+        ):
+            await until(lambda: len(plant.bodies("S6F23")) > asked)
+            question = [each for each in plant.log if each.name == "S6F23"][-1]
+            await fire(plant, 1)
+            await plant.reply(question, b(rsda))
+            assert [*map(value_of_count, await take(events, 1))] == [count]
+    assert [*map(value_of_count, gemhost.Journal(path).events(report=NAMES))] == [count]

@@ -231,6 +231,8 @@ class EventFeed(RecordFeed[Event[T], Frame], Generic[T]):
 
     def _is_readable(self, held: _Held) -> bool:
         """If it is not, the equipment is asked."""
+        if held.entry.note.is_undecided and self._events.renumbering.moved():
+            return False
         if held.layouts is not None or self._are_names_in_doubt:
             return not self._are_names_in_doubt
         reading = held.entry.note

@@ -100,7 +100,10 @@ class Events:
             route is None
             or route.version != self._known.version + self.names.version
             or route.rptids != tuple(reports)
-            or (route.reading.is_old and not self._spooler.may_bring_an_earlier_era())
+            or (
+                route.reading.asking
+                and route.reading.asking is not self._spooler.asking_about_an_earlier_era()
+            )
         ):
             context.specimens[6] = frame
             route = self._route(ceid, tuple(reports), layouts, has_one_twice=len(body[-1]) > len(reports))
@@ -164,7 +167,7 @@ class Events:
         context.events += 1
         context.last_record_at = frame.received_at
         route = self._route(ceid, tuple(reports), layouts)
-        reading = then._replace(barred=route.reading.barred, is_old=route.reading.is_old)
+        reading = then._replace(barred=route.reading.barred, asking=route.reading.asking)
         return ceid, reports, layouts, attrs.evolve(route, reading=reading, feeds=None)
 
     def _offer(self, entry: Entry[Frame], reports: shapes.Reports, layouts: shapes.Layouts | None) -> None:
@@ -180,8 +183,8 @@ class Events:
         reading, is_old = knowledge.reading, self._spooler.may_bring_the_past()
         if is_old:
             reading = knowledge.without_new_reports(reading)
-        if self._spooler.may_bring_an_earlier_era():
-            reading = reading._replace(is_old=True)
+        if asking := self._spooler.asking_about_an_earlier_era():
+            reading = reading._replace(asking=asking)
         known = reading.layouts if layouts is None else layouts
         is_plain = (
             not (reading.is_old and self.renumbering.moved())

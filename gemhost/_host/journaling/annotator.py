@@ -48,7 +48,7 @@ class Annotator:
         self._writer, self._cataloguer = writer, cataloguer
         self._line, self._known = events.line, events.setup.known
         self._timers = events.line.context.timers
-        self._earlier = past.meanings
+        self._earlier, self._renumbering = past.meanings, events.renumbering
         self._catalog = self._plain = self._alarms = 0
         self._open: dict[object, _Open] = {}
         self._open_alarms = past.open_alarms
@@ -141,10 +141,10 @@ class Annotator:
             self._line.era,
             ceid,
             then.edition,
-            then.is_old,
+            then.asking,
             tuple((each, then.layouts.get(each), each in then.barred) for each in rptids),
         )
-        is_early = self._is_early or self._unjudged(content, then)
+        is_early = self._is_early or self._unjudged(content, then) or self._awaits_spool(then)
         if key not in self._open and is_early and len(self._open) < _MOST_OPEN:
             number = self._new(attrs.asdict(content), self._open_until())
             self._open[key] = _Open(number, catalog, content, then, self._line.era, self._deadline())
@@ -163,6 +163,10 @@ class Annotator:
             if vids and rptid not in doubtful and form.is_wide and form.is_derived(vids, rptid):
                 layouts.setdefault(rptid, vids)
         return EventReading(ceid, tuple((each, layouts.get(each)) for each in rptids), doubtful, then.is_old)
+
+    def _awaits_spool(self, then: Reading) -> bool:
+        """Whether its names depend on the answer to S6F23."""
+        return then.is_undecided and bool(self._renumbering.moved())
 
     def _unjudged(self, content: EventReading, then: Reading | None) -> list[Id]:
         rptids = (rptid for rptid, _ in content.reports if then is None or rptid not in then.layouts)
@@ -216,7 +220,7 @@ class Annotator:
             return True
         if unjudged := self._unjudged(content, then):
             self._known.look_at(unjudged)
-        if unjudged or not is_steady:
+        if unjudged or not is_steady or (then and self._awaits_spool(then)):
             reading.is_hopeless_at = math.inf
             return False
         # A subscription that is about to open may yet define it.

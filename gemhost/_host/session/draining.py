@@ -33,8 +33,16 @@ class Outcome(enum.Enum):
     UNFINISHED = enum.auto()
 
 
-class Drainer:
+class Asking:
+    """What comes while the spool is asked for is from it, unless the answer is that there is none."""
+
     def __init__(self) -> None:
+        self.has_spool: bool | None = None
+
+
+class Drainer:
+    def __init__(self, on_agreement: Callable[[], None]) -> None:
+        self._on_agreement = on_agreement
         self.arrivals = 0
         self.agreements = 0  # to send a spool
         self.agrees_always = False
@@ -93,6 +101,7 @@ class Drainer:
                 return Outcome.EMPTY
             talk.check("RSDA", 0 if code == _BUSY else code, "send its spool")
             self.agreements += 1
+            self._on_agreement()
             if code == _BUSY:
                 is_proven, lull = True, min(2 * lull, _LONGEST_PAUSE)
             asked_at = trio.current_time()

@@ -10,6 +10,7 @@ from ..._gem.setup.state import Owned, Seen, Wanted
 from ..._gem.shapes import Layouts
 from ..._support import Signal
 from .context import Context
+from .draining import Asking
 
 _MOST_STRANGERS = 32  # of one event's reports, to ask about
 _MOST_HEARD = 10_000  # equipment that makes up IDs must not fill the memory
@@ -21,7 +22,15 @@ class Reading(NamedTuple):
     layouts: Layouts
     edition: int = 0  # counts the definitions made by hand
     barred: frozenset[Id] = frozenset()
-    is_old: bool = False  # the event may have been spooled before the equipment last may have changed
+    asking: Asking | None = None  # for a spool from before the equipment last may have changed
+
+    @property
+    def is_old(self) -> bool:
+        return self.asking is not None and self.asking.has_spool is not False
+
+    @property
+    def is_undecided(self) -> bool:
+        return self.asking is not None and self.asking.has_spool is None
 
 
 class Knowledge:

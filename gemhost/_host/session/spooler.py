@@ -1,16 +1,24 @@
 """The equipment's spool: keeping the selection in place, and knowing when to ask for what is in it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import trio
 
 from ..._gem import codes, shapes
-from ...errors import AbortedError, GemError, LinkLostError, RefusalDetail, RefusedError, RejectedError
+from ...errors import (
+    AbortedError,
+    GemError,
+    LinkLostError,
+    RefusalDetail,
+    RefusedError,
+    RejectedError,
+    ReplyTimeoutError,
+)
 from ...secs2 import U1, L, Message
 from . import certain
 from .conversation import Conversation, EquipmentOfflineError, primary
-from .draining import LULL, Drainer, Outcome
+from .draining import LULL, Asking, Drainer, Outcome
 from .line import Line
 from .plan import Wish
 from .turns import Retries
@@ -92,13 +100,15 @@ class _Selection(Wish):
 class Spooler:
     """What a drain brings is gone from the equipment, so the host asks by itself only if it has readers."""
 
-    def __init__(self, line: Line, *, spool: bool) -> None:
-        self.drainer = Drainer()
+    def __init__(self, line: Line, *, spool: bool, on_answer: Callable[[], None]) -> None:
+        """`on_answer` is called when an `Asking` has its answer."""
+        self.drainer = Drainer(lambda: self._answer(True))
         self.draining = trio.Lock()
         self.is_recovering = False  # in a drain that no caller waits for
         self.was_emptied = False  # at some time, so that it holds nothing older than this host
         self.emptied_in = -1  # the last era in which it was known to be empty
-        self._agreements_when_empty = 0
+        self._asking: Asking | None = None  # until then
+        self._on_answer = on_answer
         self.is_eager = spool
         self._line = line
         self._selection: _Selection | None = None
@@ -136,17 +146,37 @@ class Spooler:
         self.was_emptied = self.was_emptied or not self.draining.locked()
         return not self.was_emptied
 
-    def may_bring_an_earlier_era(self) -> bool:
-        """The same for this era. The rest of a batch may still come when a drain has been cut short."""
-        if not self.draining.locked() and self.drainer.agreements == self._agreements_when_empty:
+    def asking_about_an_earlier_era(self) -> Asking | None:
+        """If a message that has just come may be from one. A batch can outlast a drain that is cut short."""
+        if self._asking is None:
             self.emptied_in = self._line.era
-        return self.emptied_in != self._line.era
+        return None if self.emptied_in == self._line.era else self._asking
 
-    def _note_end(self, outcome: Outcome) -> None:
+    def _answer(self, has_spool: bool) -> None:
+        if (asking := self._asking) and asking.has_spool is None:
+            asking.has_spool = has_spool
+            self._on_answer()
+
+    async def _drain(self, talk: Conversation, is_wanted: Callable[[], bool]) -> Outcome:
+        self._asking = self._asking or Asking()
+        try:
+            outcome = await self.drainer.drain(talk, is_wanted)
+        except (AbortedError, RefusedError, RejectedError, ReplyTimeoutError):
+            self._answer(False)
+            raise
+        else:
+            self._answer(False)
+        finally:
+            self._answer(True)  # the link has ended, and what it had brought is not known
+            self._asking = self._asking if self._asking and self._asking.has_spool else None
         self._line.context.problems.pop(self, None)
         if outcome is not Outcome.UNFINISHED:
-            self.was_emptied, self.emptied_in = True, self._line.era
-            self._agreements_when_empty = self.drainer.agreements
+            self._note_empty()
+        return outcome
+
+    def _note_empty(self) -> None:
+        self._answer(True)  # a purge may cross a drain
+        self.was_emptied, self.emptied_in, self._asking = True, self._line.era, None
 
     # What the user asks for
 
@@ -164,15 +194,15 @@ class Spooler:
 
     async def purge(self, talk: Conversation) -> None:
         await self.drainer.purge(talk)
-        self._note_end(Outcome.EMPTY)
+        self._note_empty()
+        talk.context.problems.pop(self, None)
         self._is_due = self._is_anothers = False
 
     async def drain(self, talk: Conversation) -> int:
         start = self.drainer.arrivals
         async with self.draining:
             self._is_due = self._is_anothers = False
-            outcome = await self.drainer.drain(talk, lambda: not self._finished)
-        self._note_end(outcome)
+            outcome = await self._drain(talk, lambda: not self._finished)
         if outcome is Outcome.SILENT:
             talk.context.log.warning("%s agreed to send its spool, but nothing more comes", talk.context.name)
         elif outcome is not Outcome.EMPTY and self._finished:
@@ -283,11 +313,10 @@ class Spooler:
         async with self.draining:
             self._is_due, self.is_recovering = False, True
             try:
-                outcome = await drainer.drain(talk, self._may_drain)
+                outcome = await self._drain(talk, self._may_drain)
             finally:
                 self.is_recovering = False
         self._has_complained = False
-        self._note_end(outcome)
         if count := drainer.arrivals - start:
             talk.context.log.info(
                 "%s: %d messages came while its spool was drained", talk.context.name, count
