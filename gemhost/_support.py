@@ -17,6 +17,17 @@ def printable(text: str) -> str:
     return "".join(char if char.isprintable() else char.encode("unicode_escape").decode() for char in text)
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def first_of(error: BaseException) -> BaseException:
+    """The first exception in a group, however deep; any other is itself."""
+    while isinstance(error, BaseExceptionGroup):
+        error = error.exceptions[0]
+    return error
+
+
 def is_clean(raised: tuple[object, ...]) -> bool:
     """Whether these arguments of `__exit__` say that the block ended without an exception."""
     return all(each is None for each in raised)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import click
 import trio
 
-from .._support import printable
+from .._support import counted, printable
 from . import common
 
 if TYPE_CHECKING:
@@ -27,7 +27,6 @@ def collect(file: Path | None, check: bool, example: bool) -> None:
     gemhost collect --example > factory.toml
     gemhost collect factory.toml
     """
-    from .._collect.collector import counted
     from .._collect.file.example import EXAMPLE
     from .._collect.file.load import FileError, load
 

@@ -9,6 +9,7 @@ from datetime import UTC, datetime
 import trio
 
 from .._journal.relay import lags, reserved
+from .._support import counted
 from ..errors import JournalError
 from .machine import Machine
 from .outputs.pump import Job, reader_name
@@ -89,10 +90,6 @@ async def _each_second(work: Callable[[], None]) -> None:
     while True:
         work()
         await trio.sleep(1)
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def _allow_many_files() -> None:

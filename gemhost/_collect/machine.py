@@ -15,7 +15,7 @@ import trio
 
 import gemhost
 
-from .._support import background, machine_log
+from .._support import background, first_of, machine_log
 from .outputs.sink import State
 from .settings import Alarms, Events, MachineSettings, Part, Trace
 
@@ -116,13 +116,11 @@ class Machine:
             try:
                 await work()
             except Exception as error:
-                self._report(key, error)
+                self._report(key, first_of(error))
             failures = 1 if trio.current_time() > began + _LONGEST_PAUSE * self._t5 else failures + 1
             await trio.sleep(min(failures, _LONGEST_PAUSE) * self._t5)
 
     def _report(self, key: str, error: BaseException) -> None:
-        while isinstance(error, BaseExceptionGroup):
-            error = error.exceptions[0]
         host, is_expected = self._now[0], isinstance(error, gemhost.GemError)
         if key and is_expected and host and host.state is gemhost.LinkState.CLOSED:
             return  # the host's own end is reported

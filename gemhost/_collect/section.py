@@ -29,11 +29,16 @@ _KINDS = {
 }
 
 
+def nearest(given: str, valid: Collection[str]) -> str | None:
+    spellings = {each.casefold(): each for each in valid}
+    near = difflib.get_close_matches(given.casefold(), spellings, 1, 0.55)
+    return spellings[near[0]] if near else None
+
+
 def suggestion(given: str, valid: Collection[str]) -> str:
     """The end of a sentence about a name that does not exist."""
-    spellings = {each.casefold(): each for each in valid}
-    if near := difflib.get_close_matches(given.casefold(), spellings, 1, 0.55):
-        return f"did you mean {spellings[near[0]]!r}?"
+    if near := nearest(given, valid):
+        return f"did you mean {near!r}?"
     return f"choose from {', '.join(valid):.300}" if valid else "there are none"
 
 
@@ -93,7 +98,7 @@ class Section:
                 hint = hints.get(key) or suggestion(key, keys)
                 if key in AT_THE_TOP:
                     hint = "it belongs at the top of the file, before the first table"
-                elif type(self.table[key]) is dict and hint.startswith("choose"):
+                elif type(self.table[key]) is dict and key not in hints and not nearest(key, keys):
                     hint += "; a name with dots goes in quotes"
                 self.mistake(key, f"there is no such key; {hint}")
         for key in needed:

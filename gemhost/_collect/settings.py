@@ -8,9 +8,8 @@ import attrs
 
 import gemhost
 
+from .._gem.profile import Id
 from .outputs.sink import Target
-
-Id = int | str
 
 
 @attrs.frozen

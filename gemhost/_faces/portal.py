@@ -9,7 +9,7 @@ from typing import Any, Generic, TypeVar
 
 import trio
 
-from .._support import machine_log, printable
+from .._support import first_of, machine_log, printable
 from ..errors import LinkLostError
 
 T = TypeVar("T")
@@ -19,8 +19,7 @@ _EXITING = "the interpreter is exiting"
 
 def named(error: BaseException) -> str:
     """An unexpected exception in a few words."""
-    while isinstance(error, BaseExceptionGroup):
-        error = error.exceptions[0]
+    error = first_of(error)
     if isinstance(error, trio.TrioInternalError) and error.__cause__:
         return named(error.__cause__)
     return printable(f"{type(error).__name__}: {error!s:.200}".removesuffix(": "))

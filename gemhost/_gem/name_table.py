@@ -1,9 +1,10 @@
 """Names and the IDs that they stand for."""
 
+import functools
 from collections.abc import Iterable
 
 from ..errors import UnknownIdError
-from .profile import Id
+from .profile import Id, Profile, names_in
 
 
 class NameTable:
@@ -34,3 +35,9 @@ class NameTable:
         first = [(name, identifier) for identifier, name in self.by_id.items()]
         named = ((name, each) for matches in self.by_name.values() for each, name in matches.items())
         return first + [(name, each) for name, each in named if name != self.by_id[each].strip()]
+
+
+@functools.lru_cache(maxsize=64)
+def profile_table(profile: Profile, field: str) -> NameTable:
+    """Shared, because a factory has many hosts and few profiles."""
+    return NameTable(names_in(profile, field).pairs())

@@ -64,7 +64,7 @@ def parse_url(url: str) -> Address:
 
 
 def _parse(url: str) -> Address:
-    if url.count(":") > 1 and _is_ip_address(url):
+    if url.count(":") > 1 and is_ip_address(url):
         url = f"[{url}]"
     parts = urlsplit(url if "://" in url else f"hsms://{url}")
     scheme = parts.scheme
@@ -87,7 +87,7 @@ def _parse(url: str) -> Address:
             raise ValueError("it names no serial port")
         return Address(scheme, "siplace" if scheme == "sim" else target, None, options)
     host = parts.hostname or ""
-    if not (_is_ip_address(host) or re.fullmatch(r"([\w-]{1,63}\.)*[\w-]{1,63}\.?", host)):
+    if not (is_ip_address(host) or re.fullmatch(r"([\w-]{1,63}\.)*[\w-]{1,63}\.?", host)):
         raise ValueError(f"{host!r} is no host name or address" if host else "it names no host")
     if parts.path.strip("/") or parts.fragment or parts.username is not None:
         raise ValueError("nothing but a host and a port belongs in it")
@@ -96,7 +96,7 @@ def _parse(url: str) -> Address:
     return Address(scheme, host, _HSMS_PORT if parts.port is None else parts.port, options)
 
 
-def _is_ip_address(text: str) -> bool:
+def is_ip_address(text: str) -> bool:
     try:
         ipaddress.ip_address(text)
     except ValueError:

@@ -6,6 +6,7 @@ from collections.abc import AsyncIterator, Callable
 
 import trio
 
+from .._support import first_of
 from ..errors import ConnectError
 from .address import Address
 from .frame import Frame
@@ -111,9 +112,7 @@ class Endpoint:
             try:
                 return TcpPipe(await self._connect(port))
             except (OSError, UnicodeError) as error:
-                failure = error.__cause__ or error
-        while isinstance(failure, BaseExceptionGroup):  # one error for each address of the name
-            failure = failure.exceptions[0]
+                failure = first_of(error.__cause__ or error)  # there is one for each address of the name
         if isinstance(failure, ConnectionRefusedError):
             cause = (
                 "the connection was refused; check the port and that GEM is enabled on the machine "

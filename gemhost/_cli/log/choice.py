@@ -8,6 +8,7 @@ from datetime import datetime
 import attrs
 import click
 
+from ..._support import counted
 from .rows import Row
 from .times import comparable
 
@@ -70,7 +71,7 @@ class Choice:
         """Since this was last asked."""
         lacking, self._lacking = self._lacking, collections.Counter()
         for (option, what), count in lacking.items():
-            yield f"{option} left out {count:,} message{'s' * (count != 1)} for which the log gives no {what}"
+            yield f"{option} left out {counted(count, 'message')} for which the log gives no {what}"
 
     def unknown_machines(self) -> str | None:
         unknown = " or ".join(repr(name) for name in self.machines if name not in self._seen)

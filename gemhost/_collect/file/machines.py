@@ -1,6 +1,5 @@
 """The tables `[machines.NAME]`."""
 
-import ipaddress
 import math
 import os
 import re
@@ -13,12 +12,12 @@ import attrs
 import gemhost
 
 from ... import _profiles
-from ..._link.address import parse_url
+from ..._link.address import is_ip_address, parse_url
 from ..._link.settings import Settings
 from ..._support import import_extra
 from ...errors import DataError
 from ...secs2._text import TextCodec
-from ..section import Section, suggestion
+from ..section import Section, nearest
 from ..settings import MachineSettings, Part
 from .plans import fitted
 
@@ -40,10 +39,7 @@ _LONGEST_TIMER = 1e9
 
 def is_bad_ip_address(host: str) -> bool:
     """Such as 10.0.0.5.5000, which would pass for a name."""
-    try:
-        return bool(re.fullmatch(r"[0-9]+(\.[0-9]*)+", host)) and not ipaddress.ip_address(host)
-    except ValueError:
-        return True
+    return bool(re.fullmatch(r"[0-9]+(\.[0-9]*)+", host)) and not is_ip_address(host)
 
 
 class Machines:
@@ -138,7 +134,8 @@ def _clock(machine: Section) -> dict[str, Any]:
         return {"clock": zoneinfo.ZoneInfo(zone)}
     except (LookupError, ValueError, OSError):
         zones = sorted(zoneinfo.available_timezones())
-        near = suggestion(zone, ["local", *zones]) if zones else "install the package tzdata"
-        hint = near if not near.startswith("choose") else 'such as "Europe/Berlin"'
+        near = nearest(zone, ["local", *zones])
+        hint = f"did you mean {near!r}?" if near else 'such as "Europe/Berlin"'
+        hint = hint if zones else "install the package tzdata"
         machine.mistake("clock", f'it takes "local", false, or a time zone, not {zone!r:.60}; {hint}')
         return {}

@@ -9,12 +9,12 @@ import attrs
 
 import gemhost
 
-from ..._gem.name_table import NameTable
-from ..._gem.profile import IdFormat, IdFormats, names_in
+from ..._gem.name_table import NameTable, profile_table
+from ..._gem.profile import Id, IdFormat, IdFormats
 from ..._gem.times import period_hundredths
 from ...errors import DataError, GemError
 from ..section import Reading, Section
-from ..settings import Alarms, Events, Id, Part, Trace
+from ..settings import Alarms, Events, Part, Trace
 
 _TYPO = 0.8  # how like a name of the profile another must be to count as a slip
 
@@ -106,7 +106,7 @@ def fitted(plan: tuple[Part, ...], profile: gemhost.Profile, reading: Reading) -
     ids = IdFormats(profile)
     plan = tuple(_with_numbers(part, ids) for part in plan)
     forms = {"events": ids.ceid, "variables": ids.vid, "alarms": ids.alid}
-    tables = {field: NameTable(names_in(profile, field).pairs()) for field in forms}
+    tables = {field: profile_table(profile, field) for field in forms}
     for part in plan:
         for field, given in _wanted(part):
             table, form = tables[field], forms[field]

@@ -4,7 +4,7 @@ import importlib
 
 from ..._support import import_extra
 from ...errors import DataError
-from ..section import Section, suggestion
+from ..section import Section, nearest, suggestion
 from .sink import Target
 from .url import url_in
 
@@ -23,7 +23,7 @@ def target_in(output: Section) -> Target | None:
     if "url" not in output.table:
         output.mistake("url", "it is missing")
         for key in output.table:
-            if suggestion(key, ["url"]).startswith("did"):
+            if nearest(key, ["url"]):
                 output.mistake(key, "there is no such key; did you mean 'url'?")
     if (written := output.get("url", str)) is not None:
         with output.checking("url"):

@@ -17,7 +17,7 @@ from ..session.renumbering import Listed
 from .repeats import MOST_OPEN, fingerprint
 
 _MOST_READINGS = 10_000
-_CATALOGS = "SELECT crc, content FROM catalogs WHERE machine = ? ORDER BY id DESC LIMIT 10"
+_CATALOGS = "SELECT id, crc, content FROM catalogs WHERE machine = ? ORDER BY id DESC LIMIT 10"
 _UNSETTLED = f"""SELECT stream, function, body FROM messages WHERE seq IN (
 SELECT seq FROM by_machine WHERE machine = ?1 AND kind = ?2 AND seq > ?3 UNION ALL
 SELECT seq FROM messages WHERE machine = ?1 AND kind = ?2 AND seq > max(?3, ({INDEXED_TO}))
@@ -52,16 +52,14 @@ def read_past(path: Path, machine: int) -> Past:
 
 
 def _read_notes(db: sqlite3.Connection, machine: int, past: Past) -> None:
-    latest = db.execute(
-        "SELECT id, crc, content FROM catalogs WHERE machine = ? ORDER BY id DESC", (machine,)
-    ).fetchone()
-    if latest is None:
+    catalogs = db.execute(_CATALOGS, (machine,)).fetchall()
+    recent = [(number, Catalog.from_content(unsealed(crc, text))) for number, crc, text in catalogs]
+    if not recent:
         return
-    past.catalog = latest[0], Catalog.from_content(unsealed(*latest[1:]))
-    past.learned = stored_names(db, past.catalog[1].learned)
-    recent = [Catalog.from_content(unsealed(*row)) for row in db.execute(_CATALOGS, (machine,)).fetchall()]
-    for found in recent:
-        for field, pairs in stored_names(db, found.learned).items():
+    names = {digest: stored_names(db, digest) for digest in {each.learned for _, each in recent}}
+    past.catalog, past.learned = recent[0], names[recent[0][1].learned]
+    for _, found in recent:
+        for field, pairs in names[found.learned].items():
             if pairs and field in ("events", "variables") and field not in past.lists:
                 past.lists[field] = Listed(NameTable(map(tuple, pairs)), (found.model, found.revision))
     rows = db.execute(

@@ -1,27 +1,20 @@
 """From names to IDs: by the profile first, and then by the equipment's lists."""
 
 import difflib
-import functools
 import itertools
 import math
 from collections.abc import Iterable
 
 import trio
 
-from ..._gem.name_table import NameTable
-from ..._gem.profile import Id, IdFormat, Profile, checked_id, names_in
+from ..._gem.name_table import NameTable, profile_table
+from ..._gem.profile import Id, IdFormat, checked_id
 from ..._gem.report import Reader, ReportSpec, T
 from ...errors import UnknownIdError
 from . import namelists, namesakes
 from .conversation import Conversation
 from .line import Line
 from .slices import ROWS
-
-
-@functools.lru_cache(maxsize=64)
-def _profile_table(profile: Profile, field: str) -> NameTable:
-    """Shared, because a factory has many hosts and few profiles."""
-    return NameTable(names_in(profile, field).pairs())
 
 
 class Names:
@@ -32,7 +25,7 @@ class Names:
         self.version = 0  # rises when a name may have changed
         self._line = line
         self._field = field
-        self._profile = _profile_table(line.context.profile, field)
+        self._profile = profile_table(line.context.profile, field)
         self._fresh, self._older = NameTable(), NameTable()
         self._era, self._identity = line.era, line.identity
 

@@ -11,7 +11,7 @@ from ..._gem.records import LinkState
 from ..._link.endpoint import Endpoint
 from ..._link.frame import Frame
 from ..._link.link import Link, StalledError, is_wrong_device
-from ..._support import spawn
+from ..._support import first_of, spawn
 from ...errors import AbortedError, ConnectError, GemError, LinkLostError, RefusedError
 from .checkup import Checkup
 from .conversation import Conversation, EquipmentOfflineError, primary
@@ -105,9 +105,7 @@ class Session:
                     spawn(nursery, self._context.errands.run)
                     await self._keep_connected()
         except Exception as error:
-            cause: BaseException = error
-            while isinstance(cause, BaseExceptionGroup):
-                cause = cause.exceptions[0]
+            cause = first_of(error)
             reason = f"its task has died of {cause!r}"
             self._context.log.error("the link to %s is down: %s", self._context.name, reason, exc_info=cause)
             self._line.enter(LinkState.CLOSED, reason)
