@@ -13,14 +13,18 @@ from pathlib import Path
 ROUNDS = int(os.environ.get("ROUNDS", 5))
 ROOT = Path(__file__).parents[2]
 
-# Events in lockstep and in a burst, for a second or two each.
-HOSTS = {
-    "secsgem": (1_000, 1_000),
-    "secsgem_driver": (10_000, 20_000),
-    "gemhost_trio": (10_000, 150_000),
-    "gemhost_blocking": (10_000, 150_000),
-    "gemhost_asyncio": (10_000, 150_000),
-    "floor": (10_000, 500_000),
+# By workload and window: how many records each host gets, for a second or two.
+FACES = "gemhost_trio", "gemhost_blocking", "gemhost_asyncio"
+RACES = {
+    ("flat", 1): {"secsgem": 1_000, "secsgem_driver": 10_000, **dict.fromkeys(FACES, 15_000), "floor": 25_000},
+    ("flat", 256): {
+        "secsgem": 1_000,
+        "secsgem_driver": 20_000,
+        **dict.fromkeys(FACES, 150_000),
+        "floor": 500_000,
+    },
+    ("nested", 256): {"secsgem_driver": 6_000, **dict.fromkeys(FACES, 40_000)},
+    ("trace", 256): {"secsgem_driver": 1_500, **dict.fromkeys(FACES, 15_000)},
 }
 
 
@@ -44,15 +48,14 @@ def output(arguments):
     return subprocess.run(arguments, stdout=subprocess.PIPE, check=True, cwd=ROOT, timeout=600).stdout
 
 
-def rate(name, count, window):
+def rate(name, count, window, load="flat"):
     python = python_for(name)
     if name == "bare_sqlite":
         return float(output(command("hosts", name, 0, count)))
-    with subprocess.Popen(command("feeder", count, window), stdout=subprocess.PIPE, cwd=ROOT) as feeder:
+    with subprocess.Popen(command("feeder", count, window, load), stdout=subprocess.PIPE, cwd=ROOT) as feeder:
         try:
-            result = float(
-                output(command("hosts", name, int(feeder.stdout.readline()), count, python=python))
-            )
+            port = int(feeder.stdout.readline())
+            result = float(output(command("hosts", name, port, count, load, python=python)))
             assert feeder.wait(60) == 0
         finally:
             feeder.kill()
@@ -60,15 +63,17 @@ def rate(name, count, window):
 
 
 def events():
-    for index, (mode, window) in enumerate({"lockstep": 1, "burst": 256}.items()):
-        rounds = [{name: rate(name, HOSTS[name][index], window) for name in HOSTS} for _ in range(ROUNDS)]
-        rates = {name: sorted(each[name] for each in rounds) for name in HOSTS}
+    for (load, window), counts in RACES.items():
+        rounds = [{name: rate(name, n, window, load) for name, n in counts.items()} for _ in range(ROUNDS)]
+        rates = {name: sorted(each[name] for each in rounds) for name in counts}
         median = {name: statistics.median(each) for name, each in rates.items()}
         for name, each in rates.items():
             print(
-                f"{mode:9}{name:17}{median[name]:>9,.0f} events/s ({each[0]:,.0f} to {each[-1]:,.0f}),"
-                f" {median[name] / median['secsgem_driver']:.2f} x secsgem-driver,"
-                f" {median[name] / median['floor']:.0%} of the floor"
+                f"{load:7}{'lockstep' if window == 1 else 'burst':9}{name:17}{median[name]:>9,.0f} a second"
+                f" ({each[0]:,.0f} to {each[-1]:,.0f}),"
+                f" {median[name] / median['secsgem_driver']:.2f} x secsgem-driver"
+                + (f", {median[name] / median['floor']:.0%} of the floor" if "floor" in median else ""),
+                flush=True,
             )
 
 

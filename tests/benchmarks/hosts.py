@@ -1,4 +1,4 @@
-"""The contestants: `python -m tests.benchmarks.hosts NAME PORT COUNT` prints events a second.
+"""The contestants: `python -m tests.benchmarks.hosts NAME PORT COUNT [WORKLOAD]` prints records a second.
 
 Each imports what it needs itself, because secsgem-driver lives in an environment of its own.
 """
@@ -11,7 +11,7 @@ import tempfile
 import time
 
 from ..wire import OK, boolean, control, hsms, ls, u4
-from . import workload
+from . import feeder, workload
 
 ENABLE = hsms("S2F37", ls(boolean(True), ls(u4(workload.CEID))))  # the feeder's signal to start
 
@@ -19,8 +19,8 @@ ENABLE = hsms("S2F37", ls(boolean(True), ls(u4(workload.CEID))))  # the feeder's
 class Tally:
     """Checks the order, and times from the first event to the last."""
 
-    def __init__(self, count):
-        self.count, self.next = count, 0
+    def __init__(self, count, load=workload.FLAT):
+        self.count, self.load, self.next = count, load, 0
 
     def saw(self, number):
         assert number == self.next, f"event {number} came where {self.next} was due"
@@ -33,18 +33,24 @@ class Tally:
         return False
 
 
+def subscription(host, load, **options):
+    if load.function == 1:
+        return host.trace(load.report_class(), period=0.01)
+    return host.events(workload.CEID, report=load.report_class(), **options)
+
+
 async def consume(connect, port, tally, journal=None):
-    report, resume = workload.report_class(), journal and "benchmark"
+    import attr
+
     async with (
         connect(f"127.0.0.1:{port}", journal=journal) as host,
-        host.events(workload.CEID, report=report, resume=resume) as events,
+        subscription(host, tally.load, resume=journal and "benchmark") as records,
     ):
-        async for event in events:
-            if tally.saw(event.data.v1):
+        async for record in records:
+            if tally.saw(record.data.v1):
                 break
-        assert [getattr(event.data, f"v{vid}") for vid in workload.VIDS][1:] == workload.values(
-            (tally.count - 1) % 4096
-        )[1:]
+        values = attr.astuple(record.data, tuple_factory=list)
+        assert values[1:] == tally.load.values((tally.count - 1) % feeder.VARIETY)[1:]
 
 
 def gemhost_trio(port, tally):
@@ -107,7 +113,7 @@ def gemhost_blocking(port, tally):
     import gemhost
 
     with gemhost.blocking.connect(f"127.0.0.1:{port}") as host:
-        for event in host.events(workload.CEID, report=workload.report_class()):
+        for event in subscription(host, tally.load):
             if tally.saw(event.data.v1):
                 break
 
@@ -116,7 +122,7 @@ def floor(port, tally):
     """A trio loop that only splits frames and acknowledges."""
     import trio
 
-    head = hsms("S6F12", OK)[:10]
+    head = hsms(f"S6F{tally.load.function + 1}", OK)[:10]
 
     async def main():
         stream = await trio.open_tcp_stream("127.0.0.1", port)
@@ -167,13 +173,15 @@ def secsgem_driver(port, tally):
     from secsgem.hsms import HSMSConnection
     from secsgem.secs2 import decode
 
+    function = tally.load.function
+
     async def main():
         connection, done = HSMSConnection("127.0.0.1", port, mode="active"), asyncio.Event()
 
         async def received(header, data):
             body, _ = decode(data)
-            await connection.send_reply(header, 6, 12, OK)
-            if tally.saw(body[2][0][1][0]):
+            await connection.send_reply(header, 6, function + 1, OK)
+            if tally.saw(body[3][0] if function == 1 else body[2][0][1][0]):
                 done.set()
 
         connection.on_message_received = received
@@ -186,7 +194,7 @@ def secsgem_driver(port, tally):
 
 if __name__ == "__main__":
     logging.disable(logging.ERROR)  # the feeder ends by hanging up
-    tally = Tally(int(sys.argv[3]))
+    tally = Tally(int(sys.argv[3]), workload.WORKLOADS[(sys.argv[4:] or ["flat"])[0]])
     globals()[sys.argv[1]](int(sys.argv[2]), tally)
     print(tally.rate, flush=True)
     if sys.argv[1] == "secsgem":
