@@ -7,6 +7,7 @@ import collections.abc
 import contextlib
 import enum
 import functools
+import itertools
 import types
 import typing
 from collections.abc import Callable, Iterator, Sequence
@@ -18,7 +19,9 @@ import cattrs
 from ..errors import DataError
 from . import classes, shapes
 from .classes import Field
+from .fast import building
 from .misfit import MisfitError as MisfitError
+from .misfit import refusal
 from .numerals import number_in, unpadded
 from .times import parse_time
 from .validation import Conversion, Validation
@@ -34,22 +37,46 @@ def builder(cls: Any) -> Callable[[list[Any]], Any]:
     """What makes an instance of `cls` from a list of plain values in the order of its fields."""
     if classes.is_pydantic(cls):
         return Validation(cls, _CONVERSION).build
+    return _record_hook(cls, is_checked=False)
+
+
+def _record_hook(cls: Any, *, is_checked: bool) -> Callable[..., Any]:
+    """For any record class but pydantic's. `is_checked` is for a value that may not be such a list at all."""
     fields = classes.fields_of(cls)
-    if classes.is_typed_dict(cls):
-        return _dict_builder(cls.__name__, fields, may_lack_keys=True)
     steps = _steps(cls.__name__, fields)
+    if classes.is_typed_dict(cls):
+        build = _dict_builder(cls.__name__, fields, may_lack_keys=True)
+    else:
+        build = _instance_builder(cls, fields, steps)
+    plain = _list_hook(cls.__name__, fields, build) if is_checked else lambda values, _: build(values)
+    return building.class_hook(plain, cls, fields, [*itertools.starmap(_quick_step, steps)])
+
+
+def _instance_builder(
+    cls: Any, fields: list[Field], steps: list[tuple[Hook, Any, str]]
+) -> Callable[[list[Any]], Any]:
     names = [field.argument for field in fields] if any(field.keyword_only for field in fields) else None
-    # Values that have their fields' types already need no hooks.
-    ready = [_bare(field.type) if _bare(field.type) in _PLAIN_TYPES else None for field in fields]
 
     def build(values: list[Any]) -> Any:
-        arguments = values if [*map(type, values)] == ready else _each(steps, values)
+        arguments = _each(steps, values)
         try:
             return cls(*arguments) if names is None else cls(**dict(zip(names, arguments, strict=False)))
-        except Exception as error:  # the user's validators and converters
-            raise MisfitError(values, f"accepted by {cls.__name__}: {error}") from error
+        except Exception as error:
+            raise refusal(values, cls, error) from error
 
     return build
+
+
+def _quick_step(hook: Hook, kind: Any, path: str) -> building.Step:
+    return building.Step(hook, kind, path, object if hook is _keep else unchanged_by(kind))
+
+
+def unchanged_by(kind: Any) -> type | None:
+    """A type of plain value that converts to `kind` as it is. In a union, text may come to be None."""
+    kind = _bare(kind)
+    if get_origin(kind) in (typing.Union, types.UnionType):
+        return next((each for each in map(_bare, get_args(kind)) if each in (int, float, bool)), None)
+    return kind if kind in _PLAIN_TYPES else None
 
 
 def _steps(owner: str, fields: list[Field]) -> list[tuple[Hook, Any, str]]:
@@ -183,7 +210,11 @@ def _choice_hook(kind: Any) -> Hook:
     literal = get_origin(kind) is Literal
     wanted = f"one of {get_args(kind)}" if literal else f"a {kind.__name__}"
 
+    by_number = {} if literal else {each.value: each for each in kind if type(each.value) is int}
+
     def hook(value: Any, _: Any) -> Any:
+        if type(value) is int and value in by_number:
+            return by_number[value]
         for candidate in _readings(value):
             try:
                 return get_args(kind)[get_args(kind).index(candidate)] if literal else kind(candidate)
@@ -238,10 +269,15 @@ def _sequence_hook(kind: Any) -> Hook:
             raise MisfitError(value, f"a list of {len(steps)}")
         return container(_each(steps if fixed else steps * len(values), values))
 
-    return hook
+    return hook if fixed else building.sequence_hook(hook, container, _quick_step(*steps[0]))
 
 
 _unfinished: set[type] = set()
+
+
+@functools.lru_cache(maxsize=256)
+def _nested_hook(cls: Any) -> Hook:
+    return _record_hook(cls, is_checked=True)
 
 
 def _class_hook(cls: Any) -> Hook:
@@ -250,6 +286,8 @@ def _class_hook(cls: Any) -> Hook:
         return lambda value, _: later()(value, cls)
     _unfinished.add(cls)
     try:
+        if not classes.is_pydantic(cls):
+            return _nested_hook(cls)
         build = builder(cls)
     finally:
         _unfinished.discard(cls)

@@ -13,3 +13,8 @@ class MisfitError(Exception):
     def inside(self, index: int, step: str) -> "MisfitError":
         self.path.insert(0, (index, step))
         return self
+
+
+def refusal(values: object, cls: type, error: Exception) -> MisfitError:
+    """For what the user's validators and converters raise."""
+    return MisfitError(values, f"accepted by {cls.__name__}: {error}")

@@ -1,6 +1,5 @@
 """What subscriptions yield."""
 
-import copy
 import enum
 import reprlib
 from collections.abc import Callable, Mapping
@@ -23,6 +22,7 @@ T = TypeVar("T", covariant=True)
 _UNSET: Any = ...  # stays itself when a record is pickled
 _REPR_WIDTH = 200
 _ADDED = {"machine": "", "name": None, "seq": None, "maybe_repeat": False}
+_UNPICKLED = "_values", "_vids"
 _MANY = 1000  # reports in one event; then it is quicker to look for the known ones
 
 
@@ -117,9 +117,9 @@ class Event(_Record, Generic[T]):
         reader = self._reader
         if reader is None:
             return None
-        reports = self.reports if len(self.reports) < _MANY else self._known(self.reports)
-        for rptid, values in reports.items():
-            if self._layouts.get(rptid) == reader.vids and len(values) == len(reader.vids):
+        reports, vids = self.reports, reader.vids
+        for rptid in reports if len(reports) < _MANY else self._known(reports):
+            if self._layouts.get(rptid) == vids and len(values := reports[rptid]) == len(vids):
                 try:
                     return reader.build(values)
                 except MisfitError:
@@ -191,7 +191,7 @@ class Sample(_Record, Generic[T]):
     """One sample of a trace.
 
     number: counts from 1. time: by the equipment's clock; None if its stamp cannot be read.
-    values: plain values by VID. machine, received_at, seq, maybe_repeat: as for an `Event`.
+    machine, received_at, seq, maybe_repeat: as for an `Event`.
     """
 
     __slots__ = (
@@ -200,20 +200,21 @@ class Sample(_Record, Generic[T]):
         "_offset",
         "_reader",
         "_source",
+        "_values",
+        "_vids",
         "machine",
         "maybe_repeat",
         "number",
         "received_at",
         "seq",
         "time",
-        "values",
     )
 
     def __init__(
         self,
         number: int,
         time: datetime | None,
-        values: dict[Id, Any],
+        values: dict[Id, Any] | list[Any],
         received_at: datetime,
         reader: Reader[T],
         offset: int,
@@ -222,13 +223,15 @@ class Sample(_Record, Generic[T]):
         machine: str = "",
         seq: int | None = None,
         maybe_repeat: bool = False,
+        vids: tuple[Id, ...] = (),
     ) -> None:
         self.machine = machine
         self.seq = seq
         self.maybe_repeat = maybe_repeat
         self.number = number
         self.time = time
-        self.values = values
+        self._values = values  # a list in the order of `vids`, until somebody asks for the dict
+        self._vids = vids
         self.received_at = received_at
         self._reader = reader
         self._offset = offset
@@ -240,8 +243,36 @@ class Sample(_Record, Generic[T]):
     def data(self) -> T:
         """The traced report. Raises `DataError` if the values do not fit."""
         if self._data is _UNSET:
-            self._data = self._reader.read(self.values, f"sample {self.number}", self._items)
+            self._data = self._convert()
         return self._data
+
+    def _convert(self) -> T:
+        reader, values = self._reader, self._values
+        if type(values) is not list or (self._vids is not reader.vids and self._vids != reader.vids):
+            return reader.read(self.values, f"sample {self.number}", self._items)
+        try:
+            return reader.build(values)
+        except MisfitError as misfit:
+            raise reader.error_for(misfit, f"sample {self.number}", self._items()) from misfit.__cause__
+
+    @property
+    def values(self) -> dict[Id, Any]:
+        """Plain values by VID."""
+        if isinstance(values := self._values, list):
+            values = self._values = dict(zip(self._vids, values, strict=False))
+        return values
+
+    @values.setter
+    def values(self, values: dict[Id, Any]) -> None:
+        self._values = values
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = {name: value for name, value in super().__getstate__().items() if name not in _UNPICKLED}
+        return state | {"values": self.values}
+
+    def __setstate__(self, state: Any) -> None:
+        self._vids = ()
+        super().__setstate__(state)
 
     @property
     def message(self) -> Message:
@@ -257,10 +288,21 @@ class Sample(_Record, Generic[T]):
         return f"<Sample {self.number} at {self.time} {_shown(self, lambda: self.values)}>"
 
 
-def with_values(sample: Sample[T], values: dict[Id, Any]) -> Sample[T]:
-    other = copy.copy(sample)
-    other.values = values
-    return other
+def with_values(sample: Sample[T], values: list[Any]) -> Sample[T]:
+    return Sample(
+        sample.number,
+        sample.time,
+        values,
+        sample.received_at,
+        sample._reader,
+        sample._offset,
+        sample._source,
+        sample._codec,
+        sample.machine,
+        sample.seq,
+        sample.maybe_repeat,
+        sample._vids,
+    )
 
 
 @attrs.frozen(repr=False, getstate_setstate=False)

@@ -107,7 +107,10 @@ class Reader(Generic[T]):
         try:
             return self._spec.build([values[vid] for vid in self._field_vids])
         except convert.MisfitError as misfit:
-            raise DataError(f"{where}: {self._explain(misfit, items())}") from misfit.__cause__
+            raise self.error_for(misfit, where, items()) from misfit.__cause__
+
+    def error_for(self, misfit: convert.MisfitError, where: str, items: Mapping[Id, Item]) -> DataError:
+        return DataError(f"{where}: {self._explain(misfit, items)}")
 
     def _explain(self, misfit: convert.MisfitError, items: Mapping[Id, Item]) -> str:
         if not misfit.path:

@@ -2,9 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import datetime, timedelta
-from typing import Any, NamedTuple, Self
-
-import attrs
+from typing import Any, NamedTuple
 
 from . import shapes, times
 from .profile import Id
@@ -19,45 +17,40 @@ class Run(NamedTuple):
     most: int | None
 
 
-@attrs.frozen
 class Group:
-    """`number` (SMPLN) and `stamp` (STIME) are those of its last sample."""
+    """`number` (SMPLN) and `stamp` (STIME) are those of its last sample.
 
-    run: Run
-    number: int
-    stamp: datetime | None
-    values: list[Any]
+    Values that do not fit make one sample without `vids`, whose `data` raises.
+    """
 
-    @classmethod
-    def of(cls, run: Run, body: Any) -> Self:
+    __slots__ = ("fits", "number", "run", "size", "stamp", "values", "vids")
+
+    def __init__(self, run: Run, body: Any) -> None:
         _, number, stamp, values = shapes.fields(body, 4)
-        return cls(run, shapes.number(number), times.time_or_none(stamp), shapes.listed(values))
-
-    @property
-    def fits(self) -> bool:
-        return bool(self.values) and not len(self.values) % len(self.run.vids)
-
-    @property
-    def size(self) -> int:
-        """Values that do not fit make one sample, whose `data` raises."""
-        return len(self.values) // len(self.run.vids) if self.fits else 1
+        self.run = run
+        self.number = shapes.number(number)
+        self.stamp = times.time_or_none(stamp)
+        self.values = shapes.listed(values)
+        size, rest = divmod(len(values), len(run.vids))
+        self.fits = size > 0 and not rest
+        self.size, self.vids = (size, run.vids) if self.fits else (1, ())
 
     def __len__(self) -> int:
         """Without those that only fill up the last group."""
         run = self.run
-        surplus = 0 if run.most is None else max(run.before + self.number - run.most, 0)
-        return max(self.size - surplus, 0)
+        if run.most is None:
+            return self.size
+        return max(self.size - max(run.before + self.number - run.most, 0), 0)
 
-    def __iter__(self) -> Iterator[tuple[int, datetime | None, dict[Id, Any], int]]:
+    def __iter__(self) -> Iterator[tuple[int, datetime | None, list[Any], int]]:
         """Each sample's number, time and values, and where those start."""
-        run, size, fits, width = self.run, self.size, self.fits, len(self.run.vids)
+        run, size, width = self.run, self.size, len(self.vids)
         for index in range(len(self)):
             behind, start = size - 1 - index, index * width
-            by_vid = dict(zip(run.vids, self.values[start : start + width], strict=True)) if fits else {}
             yield (
                 run.before + self.number - behind,
-                _earlier(self.stamp, behind * run.hundredths),
-                by_vid,
+                _earlier(self.stamp, behind * run.hundredths) if behind else self.stamp,
+                self.values if size == 1 and width else self.values[start : start + width],
                 start,
             )
 

@@ -16,13 +16,14 @@ def parse_time(text: object) -> datetime:
         if not isinstance(text, str):
             raise ValueError
         text = unpadded(text)
-        if "T" in text or _ISO.fullmatch(text):
-            return datetime.fromisoformat(text)
         if len(text) not in (12, 14, 16) or not (text.isascii() and text.isdecimal()):
+            if "T" in text or _ISO.fullmatch(text):
+                return datetime.fromisoformat(text)
             raise ValueError
         full = text if len(text) > 12 else ("19" if text[:2] >= "69" else "20") + text
-        month, day, hour, minute, second = (int(full[at : at + 2]) for at in range(4, 14, 2))
-        return datetime(int(full[:4]), month, day, hour, minute, second, int(full[14:] or 0) * 10_000)
+        date, clock = int(full[:8]), int(full[8:].ljust(8, "0"))
+        day = date // 10_000, date // 100 % 100, date % 100
+        return datetime(*day, clock // 10**6, clock // 10**4 % 100, clock // 100 % 100, clock % 100 * 10**4)
     except ValueError:
         raise DataError(f"{text!r:.60} is not a time of 12, 14 or 16 digits, or in ISO 8601") from None
 

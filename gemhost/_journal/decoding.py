@@ -13,14 +13,12 @@ from .._gem.report import Reader, ReportSpec
 from .._link.frame import Frame
 from ..errors import DataError
 from ..secs2._text import DEFAULT_CODEC
-from ..secs2._values import decode_values
 from .entry import JournalEntry, read_with
 from .format import CUT, LINK_CHANGE, MAYBE_REPEAT, RUN, SENT, WAIT, Row, Wanted, time_of
 from .notes import EventReading
 from .selection import Position, Selection, Subject, alarm_changes, confirmed_to
 from .shelf import Dialect, Edition, Shelf
 
-_LARGE = 64 * 1024
 _MOST_PLANS = 100_000
 _WIDE_RPTIDS = IdFormat(Profile(), "RPTID")
 
@@ -155,10 +153,7 @@ class Decoder:
             return
         _, machine, ceid, name, layouts, reader, dialect, shape = plan
         try:
-            if len(data) > _LARGE:
-                body = decode_values(data, dialect.codec)
-            else:
-                body = dialect.decoder.decode(data, shape)
+            body = dialect.decoder.decode(data, shape)
             _, reports, annotations = shapes.event(dialect.ids, body, annotated=function in (3, 13))
             if len(body[-1]) > len(reports) and len({*map(repr, body[-1])}) > len(reports):
                 self.last_partial = seq
@@ -227,7 +222,7 @@ class Decoder:
         if (plan := self._sample_plan(row[9])) is None:
             return
         frame, codec, is_repeat = _frame(row), plan.dialect.codec, bool(row[4] & MAYBE_REPEAT)
-        group = samples.Group.of(plan.run, decode_values(frame.body, codec))
+        group = samples.Group(plan.run, plan.dialect.decoder.decode(frame.body, row[9]))
         for seq, (number, stamp, values, start) in enumerate(group, row[0] - row[10] + 1):
             if seq > plan.confirmed_to:
                 at = frame.received_at
@@ -244,6 +239,7 @@ class Decoder:
                         plan.machine,
                         seq,
                         is_repeat,
+                        group.vids,
                     )
                 )
 

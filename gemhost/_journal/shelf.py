@@ -6,10 +6,10 @@ import sqlite3
 from collections.abc import Collection, Iterator
 from typing import Any, NamedTuple
 
+from .._gem.fast.decoder import ShapeDecoder
 from .._gem.name_table import NameTable
 from .._gem.profile import Id, IdFormat, IdFormats, Profile
 from ..secs2 import A
-from ..secs2._layout import LayoutDecoder
 from ..secs2._text import TextCodec
 from .format import DamageError, unsealed
 from .notes import FIELDS, Catalog, digest_of
@@ -38,7 +38,7 @@ class Dialect:
     def __init__(self, encoding: str, strip_text: bool, text_ids: tuple[str, ...]) -> None:
         self.codec = TextCodec(encoding, strips=strip_text)
         self.ids = IdFormats(Profile(id_formats=dict.fromkeys(text_ids, A)), self.codec)
-        self.decoder = LayoutDecoder(self.codec)
+        self.decoder = ShapeDecoder(self.codec)
 
 
 class Edition:

@@ -17,7 +17,7 @@ import trio
 from .._support import spawn
 from ..errors import ConnectError, DataError, RejectedError
 from .frame import Frame, Oversize
-from .hsms_framing import NO_SESSION, Control, Deframer, SType, pack_control, pack_frame
+from .hsms_framing import NO_SESSION, Control, Deframer, SType, pack_control, pack_frame, pack_reply
 from .hsms_writer import Writer
 from .link import Link, Transaction
 from .pipe import Pipe
@@ -273,6 +273,14 @@ class HsmsLink(Link):
     async def _write(self) -> None:
         if await self._writer.run():
             self.close(f"the peer has read nothing for T3 ({self._timers.t3:g} s)")
+
+    def reply(self, primary: Frame, body: bytes) -> None:
+        """The same as any link's, with fewer steps: most of what a host sends is acknowledgements."""
+        if self.tap is not None or not self._corked:
+            super().reply(primary, body)
+        elif primary.wait and self.lost is None:
+            self._writer.batch.append(pack_reply(primary, body))
+            self._traffic.sent += 1
 
     def reply_to_all(self, primaries: Sequence[Frame], body: bytes) -> None:
         first = primaries[0]

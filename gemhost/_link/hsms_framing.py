@@ -45,6 +45,11 @@ def pack_frame(frame: Frame) -> bytes:
     return head + frame.body
 
 
+def pack_reply(primary: Frame, body: bytes) -> bytes:
+    function = primary.function + 1 & 0xFF
+    return _HEAD.pack(len(body) + 10, primary.device, primary.stream, function, 0, 0, primary.system) + body
+
+
 def pack_control(control: Control) -> bytes:
     return _HEAD.pack(
         10, control.session, control.subject, control.status, control.ptype, control.stype, control.system

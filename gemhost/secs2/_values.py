@@ -1,4 +1,4 @@
-"""The fast path from bytes to plain values: `decode(data).value` without an object per item."""
+"""From bytes to plain values: `decode(data).value` without an object per item."""
 
 import struct
 from collections.abc import Callable
@@ -18,10 +18,17 @@ _SCALARS: list[tuple[int, Callable[..., Any] | None]] = [
 
 
 def decode_values(data: bytes, codec: TextCodec) -> Any:
-    end = len(data)
-    if end > CHECK_FIRST:
+    if len(data) > CHECK_FIRST:
         check(data)
-    at, room, missing = 0, MAX_ITEMS - 1, 1
+    values, at = read_values(data, 0, 1, 0, codec)
+    if at != len(data):
+        refuse(data)
+    return values[0]
+
+
+def read_values(data: bytes, at: int, missing: int, depth: int, codec: TextCodec) -> tuple[list[Any], int]:
+    """That many items, from `at` and inside `depth` lists, and where they end. That may be past the data."""
+    room = MAX_ITEMS - 1
     values: list[Any] = []
     parents: list[tuple[list[Any], int]] = []
     read: Any
@@ -42,7 +49,7 @@ def decode_values(data: bytes, codec: TextCodec) -> Any:
                 kind = FORMAT_OF[first]
                 if kind is L:
                     room -= size
-                    if room < 0 or len(parents) == MAX_DEPTH:
+                    if room < 0 or len(parents) + depth == MAX_DEPTH:
                         refuse(data)
                     inner: list[Any] = []
                     values.append(inner)
@@ -61,6 +68,4 @@ def decode_values(data: bytes, codec: TextCodec) -> Any:
             values, missing = parents.pop()
     except (IndexError, struct.error):
         refuse(data)
-    if at != end:
-        refuse(data)
-    return values[0]
+    return values, at

@@ -16,7 +16,12 @@ ROOT = Path(__file__).parents[2]
 # By workload and window: how many records each host gets, for a second or two.
 FACES = "gemhost_trio", "gemhost_blocking", "gemhost_asyncio"
 RACES = {
-    ("flat", 1): {"secsgem": 1_000, "secsgem_driver": 10_000, **dict.fromkeys(FACES, 15_000), "floor": 25_000},
+    ("flat", 1): {
+        "secsgem": 1_000,
+        "secsgem_driver": 10_000,
+        **dict.fromkeys(FACES, 15_000),
+        "floor": 25_000,
+    },
     ("flat", 256): {
         "secsgem": 1_000,
         "secsgem_driver": 20_000,

@@ -23,7 +23,10 @@ from ..wire import OK, hsms, ls
 from . import feeder, workload
 
 RATE = 2  # events a second on each link
-NUMBER_AT, TIME_AT = workload.FLAT.number_at, workload.FLAT.number_at + 60  # of the values of VID 1 and VID 11
+NUMBER_AT, TIME_AT = (
+    workload.FLAT.number_at,
+    workload.FLAT.number_at + 60,
+)  # of the values of VID 1 and VID 11
 POLL = 0.05
 
 

@@ -12,8 +12,8 @@ import time
 from functools import partial
 
 from gemhost import GemError, secs2
+from gemhost._gem.fast.decoder import ShapeDecoder
 from gemhost.secs2 import _aging, _sliced
-from gemhost.secs2._layout import LayoutDecoder
 from gemhost.secs2._text import DEFAULT_CODEC, TextCodec
 from gemhost.secs2._values import decode_values
 
@@ -81,7 +81,7 @@ BODIES_AT = {
 READERS = {
     "decode": secs2.decode,
     "decode_values": lambda data: decode_values(data, DEFAULT_CODEC),
-    "layout": lambda data: LayoutDecoder(DEFAULT_CODEC).decode(data, b""),
+    "layout": lambda data: ShapeDecoder(DEFAULT_CODEC).decode(data, b""),
     "parse_sml": secs2.parse_sml,
 }
 GENERATORS = {

@@ -57,7 +57,7 @@ def _picks(picks):
 class Nested(Flat):
     """S6F11 W with a U4, a barcode, and 6 to 24 picks of `<L A U2 U4 F4 F4 U1>`."""
 
-    forms = [u4, a, _picks]
+    forms = u4, a, _picks
     vids = range(1, 4)
 
     def types(self):

@@ -5,9 +5,9 @@ import logging
 
 import gemhost
 from gemhost import GemError, secs2
+from gemhost._gem.fast.decoder import ShapeDecoder
 from gemhost._link import secs1_blocks
 from gemhost._link.hsms_framing import Deframer
-from gemhost.secs2._layout import LayoutDecoder
 from gemhost.secs2._text import DEFAULT_CODEC
 from gemhost.secs2._values import decode_values
 
@@ -23,7 +23,7 @@ def outcome(call, *arguments):
 
 
 def trained(data):
-    decoder = LayoutDecoder(DEFAULT_CODEC)
+    decoder = ShapeDecoder(DEFAULT_CODEC)
     for _ in range(5):
         decoder.decode(data, b"")
     return decoder

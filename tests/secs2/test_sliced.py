@@ -11,9 +11,9 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from gemhost import DataError
+from gemhost._gem.fast.decoder import ShapeDecoder
 from gemhost.secs2 import A, J, L, W, _aging, _arrays, _scan, _sliced, _sliced_leaf, decode, encode
 from gemhost.secs2._codec import decode_with
-from gemhost.secs2._layout import LayoutDecoder
 from gemhost.secs2._sliced import header, sliced_check, sliced_items, sliced_plain, sliced_skip, sliced_values
 from gemhost.secs2._text import DEFAULT_CODEC, TextCodec
 from gemhost.secs2._values import decode_values
@@ -162,7 +162,7 @@ def test_the_item_limit_is_exact():
     [
         decode_with,
         decode_values,
-        lambda data, codec: LayoutDecoder(codec).decode(data, b""),
+        lambda data, codec: ShapeDecoder(codec).decode(data, b""),
         lambda data, codec: finish(sliced_values(data, codec)),
     ],
 )

@@ -9,12 +9,12 @@ from typing import Any
 import trio
 
 from ..._gem import shapes
+from ..._gem.fast.decoder import BEFORE_ID, ShapeDecoder, hint_for
 from ..._link.frame import Frame
 from ..._link.link import Link
 from ..._support import spawn
 from ...errors import DataError
 from ...secs2 import B, L, Message, encode
-from ...secs2._layout import LayoutDecoder
 from ...secs2._sliced import Sliced, at_once, sliced_items, sliced_values
 from ...secs2._values import decode_values
 from ..session.knowledge import Reading
@@ -60,7 +60,7 @@ class Inbound:
         self._drainer = custody.spooler.drainer
         self._lane = Lane()
         self.verdicts = Verdicts(line, self._lane)
-        self._layouts = LayoutDecoder(line.context.codec)
+        self._decoder = ShapeDecoder(line.context.codec)
         # Each gives the body of the reply.
         self._handlers: dict[tuple[int, int], Callable[[Frame, Any], bytes]] = {
             (1, 1): self._are_you_there,
@@ -106,9 +106,8 @@ class Inbound:
             self._not_handled(link, frame, is_taken=bool(takers))
 
     def _decoded(self, kind: tuple[int, int], data: bytes) -> Any:
-        if kind in ((6, 11), (6, 13), (6, 3)) and len(data) > 4:
-            ceid_at = 4 + data[3]  # past the list's header and DATAID
-            return self._layouts.decode(data, data[ceid_at : ceid_at + 6])
+        if kind[0] == 6 and kind[1] in BEFORE_ID and data:
+            return self._decoder.decode(data, hint_for(kind[1], data))
         return decode_values(data, self._context.codec) if data else None
 
     def _in_slices(self, link: Link, frame: Frame, then: Reading) -> Sliced[None]:

@@ -101,13 +101,12 @@ def _reports(ids: IdFormats, body: Any, *, annotated: bool) -> Sliced[tuple[shap
 
 def packed_sample(sample: Sample[T], frame: Frame, codec: TextCodec) -> Packed[Sample[T]]:
     """One that is alone in its message."""
-    vids = tuple(sample.values)
 
     def fill(shell: Sample[T]) -> Sliced[Sample[T]]:
         body = yield from _values(frame, codec)
-        return with_values(shell, dict(zip(vids, body[3], strict=False)))
+        return with_values(shell, body[3])
 
-    return Packed(with_values(sample, {}), fill)
+    return Packed(with_values(sample, []), fill)
 
 
 # Outlines: what it takes to route a large message, without decoding it

@@ -6,7 +6,6 @@ from collections.abc import Iterable
 from datetime import timedelta
 from typing import Any, Generic, NamedTuple, TypeVar
 
-import attrs
 import trio
 
 from ..._gem import shapes, times
@@ -203,7 +202,7 @@ class TraceFeed(Feed[Sample[T]], Generic[T]):
     def arrived(self, body: Any) -> Arrival | None:
         assert self._target is not None
         reader = self._target[1]
-        group = Group.of(Run(reader.vids, self._hundredths, self._before_run, self._samples), body)
+        group = Group(Run(reader.vids, self._hundredths, self._before_run, self._samples), body)
         number, has_ended = group.number, self._is_complete or self.buffer.ended
         may_be_old = not self._last and (self.pending or self._traces.spooler.draining.locked())
         if has_ended or (may_be_old and number > self._group):
@@ -212,7 +211,7 @@ class TraceFeed(Feed[Sample[T]], Generic[T]):
             return None
         if number < self._last or (self._new_run and number == self._last <= self._group):
             self._before_run += self._last
-            group = attrs.evolve(group, run=group.run._replace(before=self._before_run))
+            group.run = group.run._replace(before=self._before_run)
         if number <= self._group:
             self._new_run = False
         self._last = number
@@ -253,6 +252,7 @@ class TraceFeed(Feed[Sample[T]], Generic[T]):
                     context.name,
                     seq,
                     is_repeat,
+                    group.vids,
                 ),
                 size,
             )
