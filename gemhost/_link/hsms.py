@@ -128,13 +128,13 @@ class HsmsLink(Link):
                 self.close("the peer closed the connection")
                 return
             self._hear()
-            now = datetime.now(UTC)
+            now, is_logged = datetime.now(UTC), self._wire_log.is_on()
             self._traffic.bytes_moved += len(data)
             self._corked = True
             try:
                 for message in self._deframer.feed(data):
                     if type(message) is Frame and self._selected:
-                        self._received(message, now)
+                        self._received(message, now, is_logged)
                     else:
                         self._on_other(message)
             except DataError as error:

@@ -311,13 +311,13 @@ class Link(abc.ABC):
 
     # Receiving
 
-    def _received(self, frame: Frame, at: datetime) -> None:
+    def _received(self, frame: Frame, at: datetime, may_be_logged: bool = True) -> None:
         # No two of a link have the same time, so that it tells their order, unless the clock is set back.
         if at <= self._latest and self._latest - at < _LONGEST_TIE:
             at = self._latest + _TICK
         frame.received_at = self._latest = at
         self._traffic.received += 1
-        if self._wire_log.is_on():
+        if may_be_logged:
             self._wire_log.message("received", frame)
         if self.tap is not None:
             self.tap.received(frame)

@@ -2,7 +2,8 @@
 
 A second process plays all the machines, and times each acknowledgement. With `flood`, a third one
 sends events on one more link as fast as the host takes them. With `freeze`, `gc.freeze()` follows the set-up.
-With `journal`, all links share one, and it is read back at the end.
+With `journal`, all links share one, and it is read back at the end. With `floor`, each link has the loop that
+only acknowledges, in place of a host. With `idle`, it goes on for a while without events.
 """
 
 import contextlib
@@ -19,6 +20,7 @@ from pathlib import Path
 from . import feeder, hosts, workload
 
 RATE = 2  # events a second on each link
+LEAD = 1  # seconds from the last set-up to the first event
 IDLE = 35  # seconds, so that a Linktest and a check on every link fall within them
 
 
@@ -27,39 +29,41 @@ def resident_kb():
 
 
 def machines(links, seconds):
-    with socket.create_server(("127.0.0.1", 0), backlog=links) as server:
-        print(server.getsockname()[1], flush=True)
-        selector, connections = selectors.DefaultSelector(), []
-        for _ in range(links):
-            connection, _ = server.accept()
-            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            machine = feeder.Machine(connection)
-            rptid = machine.set_up()
-            selector.register(connection, selectors.EVENT_READ, (len(connections), machine))
-            connections.append(connection)
-    messages = [*feeder.events(seconds * RATE, rptid)]
-    total, sent_at, delays, started = links * len(messages), [], [], time.perf_counter() + 1
+    selector, connections, sent_at, delays = selectors.DefaultSelector(), [], [], []
+    server = socket.create_server(("127.0.0.1", 0), backlog=links)
+    selector.register(server, selectors.EVENT_READ)
+    print(server.getsockname()[1], flush=True)
 
     def listen(patience):
         for key, _ in selector.select(max(patience, 0)):
-            link, machine = key.data
-            message = machine.read()
-            if not message:
+            if key.fileobj is server:
+                connection, _ = server.accept()
+                connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                selector.register(connection, selectors.EVENT_READ, feeder.Machine(connection))
+            elif not (message := (machine := key.data).read()):
                 sys.exit()
-            if message[2:4] == b"\x06\x0c":
-                delays.append(time.perf_counter() - sent_at[int.from_bytes(message[6:10]) * links + link])
-            else:
-                machine.answer(message)
+            elif message[2:4] == b"\x06\x0c":
+                number = int.from_bytes(message[6:10])
+                delays.append(time.perf_counter() - sent_at[number * links + machine.place])
+            elif machine.answer(message) == "S2F38":
+                machine.place = len(connections)
+                connections.append(machine)
 
+    while len(connections) < links:
+        listen(1)
+    messages = [*feeder.events(seconds * RATE, connections[0].rptid)]
+    total, started = links * len(messages), time.perf_counter() + LEAD
+    gc.disable()  # its own pauses would be taken for the host's
     while len(delays) < total:  # the events are spread evenly over time
         due = started + len(sent_at) / (links * RATE) if len(sent_at) < total else time.perf_counter() + 1
         listen(due - time.perf_counter())
         if time.perf_counter() >= due and len(sent_at) < total:
             number, link = divmod(len(sent_at), links)
             sent_at.append(time.perf_counter())
-            connections[link].sendall(messages[number])
+            connections[link].connection.sendall(messages[number])
     delays.sort()
-    print(json.dumps({"p99 ms": delays[int(0.99 * total)] * 1000, "max ms": delays[-1] * 1000}), flush=True)
+    shares = {"median ms": 0.5, "p99 ms": 0.99, "max ms": 1}
+    print(json.dumps({name: delays[int(at * (total - 1))] * 1000 for name, at in shares.items()}), flush=True)
     while True:
         listen(1)
 
@@ -70,7 +74,7 @@ def start(module, *arguments):
     return process, f"127.0.0.1:{process.stdout.readline().strip()}"
 
 
-async def host(links, seconds, flood, freeze, journal):
+async def host(links, seconds, mode, journal):
     import trio
 
     import gemhost
@@ -85,6 +89,11 @@ async def host(links, seconds, flood, freeze, journal):
             task_status.started()
             for number in range(count):
                 assert (await anext(events)).data.v1 == number
+            finished.release()
+            await trio.sleep_forever()
+
+    async def only_acknowledge(url, _, task_status):
+        async with await hosts.acknowledge(int(url.split(":")[1]), hosts.Tally(count), task_status.started):
             finished.release()
             await trio.sleep_forever()
 
@@ -110,7 +119,11 @@ async def host(links, seconds, flood, freeze, journal):
             await trio.sleep_until(due := trio.current_time() + 0.01)
             late.append(trio.current_time() - due)
 
-    processes, late, before = [], [], resident_kb()
+    def note_full_collection(phase, info):
+        if info["generation"] == 2:
+            pauses.append(time.perf_counter() - pauses.pop() if phase == "stop" else time.perf_counter())
+
+    processes, late, pauses, before, flood = [], [], [], resident_kb(), "flood" in mode
     async with trio.open_nursery() as nursery:
         if flood:
             processes.append(started := start("feeder", 200_000 * (seconds + 2), 256))
@@ -120,15 +133,21 @@ async def host(links, seconds, flood, freeze, journal):
             started := await trio.to_thread.run_sync(start, "factory", links, seconds, "machines")
         )
         for link in range(links):
-            await nursery.start(collect, started[1], journal and f"line{link}")
-        if freeze:
+            await nursery.start(
+                only_acknowledge if "floor" in mode else collect, started[1], journal and f"line{link}"
+            )
+        if "freeze" in mode:
             gc.freeze()
+        await trio.sleep(LEAD)
+        gc.callbacks.append(note_full_collection)
         result = {"events": links * count, "CPU %": await cpu_share(all_events)}
+        result |= {"full collections": len(pauses), "longest ms": max(pauses, default=0) * 1000}
         result |= json.loads(await trio.to_thread.run_sync(started[0].stdout.readline))
         if flood:
             result |= {"flood events": flooded, "timer max late ms": max(late) * 1000}
         else:
             result["KB a link"] = (resident_kb() - before) / links
+        if "idle" in mode:
             result["idle CPU %"] = await cpu_share(lambda: trio.sleep(IDLE))
         print(json.dumps(result), flush=True)
         for process, _ in processes:
@@ -153,4 +172,4 @@ if __name__ == "__main__":
 
         logging.disable(logging.WARNING)  # the machines end by being killed
         with hosts.database() if "journal" in mode else contextlib.nullcontext() as path:
-            trio.run(host, links, seconds, "flood" in mode, "freeze" in mode, path)
+            trio.run(host, links, seconds, mode, path)

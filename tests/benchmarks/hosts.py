@@ -118,28 +118,32 @@ def gemhost_blocking(port, tally):
                 break
 
 
-def floor(port, tally):
-    """A trio loop that only splits frames and acknowledges."""
+async def acknowledge(port, tally, on_start=lambda: None):
+    """The floor: a trio loop that only splits frames and acknowledges."""
     import trio
 
     head = hsms(f"S6F{tally.load.function + 1}", OK)[:10]
+    stream = await trio.open_tcp_stream("127.0.0.1", port)
+    await stream.send_all(control(1))
+    await stream.receive_some()
+    await stream.send_all(ENABLE)
+    on_start()
+    data, done = b"", False
+    while not done:
+        data, at, acks = data + await stream.receive_some(), 0, []
+        while (after := at + 4 + int.from_bytes(data[at : at + 4])) <= len(data):
+            system = data[at + 10 : at + 14]
+            acks.append(head + system + OK)
+            done, at = tally.saw(int.from_bytes(system)), after
+        data = data[at:]
+        await stream.send_all(b"".join(acks))
+    return stream
 
-    async def main():
-        stream = await trio.open_tcp_stream("127.0.0.1", port)
-        await stream.send_all(control(1))
-        await stream.receive_some()
-        await stream.send_all(ENABLE)
-        data, done = b"", False
-        while not done:
-            data, at, acks = data + await stream.receive_some(), 0, []
-            while (after := at + 4 + int.from_bytes(data[at : at + 4])) <= len(data):
-                system = data[at + 10 : at + 14]
-                acks.append(head + system + OK)
-                done, at = tally.saw(int.from_bytes(system)), after
-            data = data[at:]
-            await stream.send_all(b"".join(acks))
 
-    trio.run(main)
+def floor(port, tally):
+    import trio
+
+    trio.run(acknowledge, port, tally)
 
 
 def secsgem(port, tally):

@@ -5,7 +5,6 @@ import logging
 
 import gemhost
 from gemhost import GemError, secs2
-from gemhost._gem.fast.decoder import ShapeDecoder
 from gemhost._link import secs1_blocks
 from gemhost._link.hsms_framing import Deframer
 from gemhost.secs2._text import DEFAULT_CODEC
@@ -13,6 +12,7 @@ from gemhost.secs2._values import decode_values
 
 from ..benchmarks import workload
 from ..wire import a, b, control, f4, hsms, ls, u1
+from . import fast
 
 
 def outcome(call, *arguments):
@@ -22,25 +22,12 @@ def outcome(call, *arguments):
         return str(error)
 
 
-def trained(data):
-    decoder = ShapeDecoder(DEFAULT_CODEC)
-    for _ in range(5):
-        decoder.decode(data, b"")
-    return decoder
-
-
-def check_layout(decoder, data):
-    assert outcome(decoder.decode, data, b"") == outcome(lambda: secs2.decode(data).value)
-
-
 def items(data):
-    check_layout(trained(workload.body(1)), data)
     assert outcome(decode_values, data, DEFAULT_CODEC) == outcome(lambda: secs2.decode(data).value)
     try:
         item = secs2.decode(data)
     except GemError:
         return
-    check_layout(trained(data), data)
     assert secs2.decode(secs2.encode(item)) == item == secs2.parse_item(str(item))
     assert repr(item).isprintable()
 
@@ -111,6 +98,7 @@ def _block(number, body):
 # Each target with the inputs that the fuzzer starts from.
 TARGETS = {
     items: [workload.body(1), ls(b(1), ls(), a("é"), f4(1, 2), u1(), bytes.fromhex("49 04 0001 0041"))],
+    fast.fast_path: fast.SEEDS,
     hsms_framer: [control(1) + hsms("S6F11 W", workload.body(1)) + hsms("S1F1 W")],
     secs1_framer: [_block(1, bytes(244)) + _block(2, bytes(244)) + _block(0x8003, b"x")],
     sml: [

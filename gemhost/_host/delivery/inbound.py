@@ -80,7 +80,23 @@ class Inbound:
         if self._context.tells_time:
             self._handlers[2, 17] = self._time_request
 
-    def __call__(self, link: Link, frame: Frame) -> None:
+    def receive(self, link: Link, frame: Frame) -> None:
+        """S6F11 goes the way of `_receive_any`, without the steps that it does not need."""
+        data, is_usual = frame.body, frame.function == 11 and frame.stream == 6
+        if not (is_usual and 0 < len(data) <= LARGE) or self._lane.waiting or self.listeners:
+            self._receive_any(link, frame)
+            return
+        events, custody = self._events, self._custody
+        self._drainer.note_arrival()
+        custody.unclaimed.is_watched = False
+        try:
+            events.hand_on(frame, events.arrived(frame, self._decoder.decode(data, hint_for(11, data))))
+        except DataError as error:
+            link.malformed(frame, str(frame.malformed(error)))
+        else:
+            custody.answer(link, frame, ACCEPTED)
+
+    def _receive_any(self, link: Link, frame: Frame) -> None:
         kind, data = (frame.stream, frame.function), frame.body
         if frame.stream > 1 and kind != (6, 5) and frame.stream != 9:
             self._drainer.note_arrival()

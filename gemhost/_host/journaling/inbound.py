@@ -67,9 +67,9 @@ class JournaledInbound(Inbound):
 
     # Before the commit
 
-    def __call__(self, link: Link, frame: Frame) -> None:
+    def receive(self, link: Link, frame: Frame) -> None:
         if (kind := (frame.stream, frame.function)) not in RECORDS:
-            super().__call__(link, frame)
+            super().receive(link, frame)
             return
         self._drainer.note_arrival()
         if self._is_winding_up and frame.wait and frame.stream != 10 and self._custody.spooler.is_on:

@@ -25,7 +25,7 @@ _FAREWELL = 1.0  # seconds for the last messages to leave
 class Receiver(Protocol):
     """Takes the equipment's primaries."""
 
-    def __call__(self, link: Link, frame: Frame, /) -> None: ...
+    def receive(self, link: Link, frame: Frame, /) -> None: ...
 
     async def run(self) -> None:
         """Its own work, for as long as the host lives."""
@@ -145,7 +145,7 @@ class Session:
             pipe = await self._endpoint.pipe()
         except ConnectError as refusal:
             return refusal, False
-        self._link = link = self._endpoint.link(pipe, self._receiver)
+        self._link = link = self._endpoint.link(pipe, self._receiver.receive)
         self._receiver.link_began(link)
         self._line.handshake = Handshake()
         error: GemError | None = None
