@@ -1,6 +1,7 @@
 """Small helpers that several layers share."""
 
 import contextlib
+import functools
 import importlib
 import logging
 import math
@@ -8,6 +9,9 @@ from collections.abc import AsyncIterator, Awaitable, Callable
 from types import ModuleType
 
 import trio
+from trio.lowlevel import Abort
+
+_NO_LIMIT = contextlib.nullcontext()
 
 
 def printable(text: str) -> str:
@@ -96,6 +100,11 @@ def spawn(nursery: trio.Nursery, work: Callable[..., Awaitable[object]], *args: 
     nursery.start_soon(_protected, work, *args, name=work)
 
 
+def _stop_waiting(tasks: dict[trio.lowlevel.Task, None], task: trio.lowlevel.Task, _: object) -> Abort:
+    del tasks[task]
+    return Abort.SUCCEEDED
+
+
 class Signal:
     """Wakes the tasks that wait for some state to change."""
 
@@ -103,7 +112,7 @@ class Signal:
 
     def __init__(self) -> None:
         # Trio's ParkingLot would do, but it is slower, and events that come singly each wait here.
-        self._tasks: dict[trio.lowlevel.Task, None] = {}
+        self._tasks: dict[trio.lowlevel.Task, None] | None = None
 
     def notify(self) -> None:
         if self._tasks:
@@ -111,24 +120,21 @@ class Signal:
 
     @trio.lowlevel.enable_ki_protection
     def _wake(self) -> None:
-        tasks, self._tasks = self._tasks, {}
-        for task in tasks:
+        tasks, self._tasks = self._tasks, None
+        for task in tasks or ():
             trio.lowlevel.reschedule(task)
 
     @trio.lowlevel.enable_ki_protection
     async def wait(self) -> None:
         task = trio.lowlevel.current_task()
-        self._tasks[task] = None
-
-        def abort(_: object) -> trio.lowlevel.Abort:
-            del self._tasks[task]
-            return trio.lowlevel.Abort.SUCCEEDED
-
-        await trio.lowlevel.wait_task_rescheduled(abort)
+        if (tasks := self._tasks) is None:
+            tasks = self._tasks = {}
+        tasks[task] = None
+        await trio.lowlevel.wait_task_rescheduled(functools.partial(_stop_waiting, tasks, task))
 
     async def until(self, condition: Callable[[], object], deadline: float = math.inf) -> bool:
         """Wait for `condition`, or for trio's clock to reach `deadline`; say whether it holds."""
-        with trio.move_on_at(deadline):
+        with _NO_LIMIT if deadline == math.inf else trio.move_on_at(deadline):
             while not condition():
                 await self.wait()
         return bool(condition())

@@ -29,6 +29,8 @@ _SYSTEM_BYTES = itertools.count(random.SystemRandom().randrange(1 << 24, 1 << 30
 
 _TICK, _LONGEST_TIE = timedelta(microseconds=1), timedelta(seconds=1)
 
+_USUAL_WAIT = 0.5  # seconds, within which most replies come
+
 _STREAM_9 = {
     1: "unknown device ID",
     3: "unknown stream",
@@ -230,7 +232,9 @@ class Link(abc.ABC):
         changed, clock, last = Signal(), self._clock, transactions[-1]
         for transaction in transactions:
             transaction.changed = changed
-        looked_again = False
+        # Trio keeps a cancelled timer until it is due. With many links, thousands of T3s that come and go
+        # in waves would set off Python's garbage collector, so the first wait is short.
+        looked_again, soon = False, clock.now() + _USUAL_WAIT
         while True:
             for transaction in transactions:
                 if transaction.done:
@@ -242,7 +246,7 @@ class Link(abc.ABC):
                 deadline = min(deadline + grace, clock.now() + min(patience, 1))
             if not clock.has_passed(deadline):
                 looked_again = False
-                with clock.move_on_at(deadline):
+                with clock.move_on_at(deadline if clock.has_passed(soon) else min(deadline, soon)):
                     await changed.wait()
             elif not looked_again:
                 # If user code has held up the event loop, the reply may be waiting to be read.

@@ -1,5 +1,6 @@
 """Learns the shapes of a machine's messages, and decodes those with code that is compiled for them."""
 
+import functools
 from collections.abc import Hashable
 from typing import Any
 
@@ -14,6 +15,12 @@ _MOST_HINTS = 1000
 _LESSON = 4  # messages that a shape is learned from
 _SLOWEST = 4096  # misses from one lesson to the next; compiling costs as much as dozens of messages
 _RARE = 16  # hits for each miss, from which a more general shape would cost more than it gains
+
+
+@functools.lru_cache(maxsize=256)
+def _shared(shape: Shape) -> Shape:
+    """One copy for all links."""
+    return shape
 
 
 class _Learner:
@@ -38,9 +45,9 @@ class _Learner:
         if self.hits > _RARE * self._misses:
             self.hits = self._misses = 0
         elif left == _LESSON - 1:
-            self._draft = merged(self._shape, shape_of(data)) if self._is_of_use else shape_of(data)
+            self._draft = _shared(merged(self._shape, shape_of(data)) if self._is_of_use else shape_of(data))
         else:
-            self._draft = self._draft and merged(self._draft, shape_of(data))
+            self._draft = self._draft and _shared(merged(self._draft, shape_of(data)))
             if not left:
                 self._shape = shape = self._draft
                 self.read = reading.compiled(shape, codec.is_plain) if shape else None

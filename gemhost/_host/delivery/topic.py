@@ -19,6 +19,7 @@ _MAX_BYTES = 8 * 1024 * 1024
 # What another subscription has received is kept only while a program may still be starting up: this
 # long, or until the backlog is full. Otherwise every busy link would carry a full backlog for months.
 _STARTUP = 60.0
+_WIDTH = 5  # fields of an entry in a backlog
 
 
 class Entry(NamedTuple, Generic[P]):
@@ -31,38 +32,32 @@ class Entry(NamedTuple, Generic[P]):
 
 
 class _Backlog:
-    """Kept in columns. An object for each entry would set off Python's garbage collector again and again
-    while the backlogs fill, and with a thousand links each of its full runs stops them for 0.3 s.
+    """Its entries lie field after field in one queue. An object for each would set off Python's garbage
+    collector again and again while the backlogs fill, and that stops all links.
     """
 
+    __slots__ = ("_bytes", "_fields", "dropped")
+
     def __init__(self) -> None:
-        self.dropped: collections.Counter[Id] = collections.Counter()
-        self._orders: collections.deque[int] = collections.deque()
-        self._keys: collections.deque[Id] = collections.deque()
-        self._sizes: collections.deque[int] = collections.deque()
-        self._payloads: collections.deque[Any] = collections.deque()
-        self._notes: collections.deque[Any] = collections.deque()
+        self.dropped: dict[Id, int] = {}
+        self._fields: collections.deque[Any] = collections.deque()
         self._bytes = 0
 
     def add(self, order: int, key: Id, size: int, payload: Any, note: Any) -> None:
-        self._orders.append(order)
-        self._keys.append(key)
-        self._sizes.append(size)
-        self._payloads.append(payload)
-        self._notes.append(note)
+        fields = self._fields
+        fields.extend((order, key, size, payload, note))
         self._bytes += size
-        while len(self._keys) > _MAX_ENTRIES or (self._bytes > _MAX_BYTES and len(self._keys) > 1):
-            self._orders.popleft()
-            self.dropped[self._keys.popleft()] += 1
-            self._bytes -= self._sizes.popleft()
-            self._payloads.popleft()
-            self._notes.popleft()
+        while len(fields) > _WIDTH * _MAX_ENTRIES or (self._bytes > _MAX_BYTES and len(fields) > _WIDTH):
+            _, key, size, _, _ = (fields.popleft() for _ in range(_WIDTH))
+            self.dropped[key] = self.dropped.get(key, 0) + 1
+            self._bytes -= size
 
     def is_nearly_full(self) -> bool:
-        return len(self._keys) > 0.9 * _MAX_ENTRIES or self._bytes > 0.9 * _MAX_BYTES
+        return len(self._fields) > 0.9 * _WIDTH * _MAX_ENTRIES or self._bytes > 0.9 * _MAX_BYTES
 
     def entries(self) -> list[tuple[int, Id, int, Any, Any]]:
-        return [*zip(self._orders, self._keys, self._sizes, self._payloads, self._notes, strict=True)]
+        each = iter(self._fields)
+        return [*zip(each, each, each, each, each, strict=True)]
 
     def without(self, keys: Collection[Id]) -> "_Backlog":
         rest = _Backlog()

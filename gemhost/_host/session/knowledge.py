@@ -47,6 +47,7 @@ class Knowledge:
         self._ask_for_work = ask_for_work
         self._edition = 0
         self._by_hand: dict[Id, int] = {}
+        self._reading = Reading({})
 
     def announce(self) -> None:
         self.version += 1
@@ -66,7 +67,11 @@ class Knowledge:
 
     @property
     def reading(self) -> Reading:
-        return Reading(self.seen.view.readable, self._edition)
+        """The same object for as long as can be, since backlogs keep it."""
+        last, readable = self._reading, self.seen.view.readable
+        if last.layouts is not readable or last.edition != self._edition:
+            self._reading = Reading(readable, self._edition)
+        return self._reading
 
     def hear(self, ceid: Id, rptids: tuple[Id, ...], *, has_one_twice: bool) -> None:
         seen, readable = self.seen, self.seen.view.readable
