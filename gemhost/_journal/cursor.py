@@ -49,6 +49,12 @@ def _check_that_none_is_missing(db: sqlite3.Connection, after: int, upto: int) -
         raise DamageError(f"messages are missing between the seqs {after} and {last}")
 
 
+def _end_of_message(db: sqlite3.Connection, seq: int) -> int:
+    """A row has the seq of its last record. A page that stopped short of that would pass over the others."""
+    (end,) = db.execute("SELECT min(seq) FROM messages WHERE seq >= ?", (seq,)).fetchone()
+    return END if end is None else int(end)
+
+
 class Cursor:
     """For one thread at a time. It keeps no position, so a page that is not used can be asked for again."""
 
@@ -130,9 +136,8 @@ class Cursor:
                 return Page([], 0, max(position, stop), last, False)
             indexed_to = db.execute(INDEXED_TO).fetchone()[0] if self._selection.machine else 0
             is_indexed = position < indexed_to
-            stop = (
-                min(stop, indexed_to, position + _INDEXED) if is_indexed else min(stop, position + _SCANNED)
-            )
+            stop = min(stop, indexed_to) if is_indexed else stop
+            stop = min(stop, _end_of_message(db, position + (_INDEXED if is_indexed else _SCANNED)))
             with contextlib.closing(self._rows(db, position, stop, is_indexed)) as rows:
                 page = self._decoded(rows, position, stop, last)
             if not is_indexed:

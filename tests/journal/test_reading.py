@@ -19,6 +19,7 @@ from ..kit import MADE, Part
 from ..plant import CEID, numbers
 from ..script import Script
 from ..wire import a, b, ls, u4
+from . import traced
 from .kit import REPORT, collecting, filled, fire, sql, take, until, write
 
 
@@ -274,3 +275,14 @@ async def test_a_name_that_the_profile_has_corrected_is_not_used_for_later_recor
     assert before.data == {"Heat": 1002}
     with pytest.raises(gemhost.DataError, match="no value for VID 'Heat'"):
         after.data  # noqa: B018
+
+
+@pytest.mark.parametrize("machine", [None, "A"])
+def test_a_page_does_not_end_within_a_group_of_samples(tmp_path, monkeypatch, machine):
+    monkeypatch.setattr(cursor, "_INDEXED", 1000)
+    path, run = tmp_path / "groups.db", traced.run_of([1])
+    groups = (range(first, first + 150) for first in range(1, 60_000, 150))
+    traced.write(path, (("A", run, traced.s6f1(each[-1], "", map(u4, each)), 150) for each in groups))
+    assert [sample.data[1] for sample in gemhost.Journal(path).samples(machine=machine)] == [
+        *range(1, 60_001)
+    ]
