@@ -10,7 +10,9 @@ from .._gem.classes import is_record_class, is_typed_dict, shown_types
 from .._gem.expected import Expected
 from .._gem.jsonable import RECORDS, record_fields
 from .._gem.records import Event, Sample
+from .._journal.reader import for_a_table
 from ..errors import DataError
+from .columns import Values, as_list
 from .dtypes import column, with_one_text_dtype
 from .explode import elements_of, filled, next_list
 from .hints import Hint, Hints, checked_report, hints_for, kind_for
@@ -23,7 +25,7 @@ def assembled(
     """The Series of a frame, by name."""
     # Checked before the records are read, since a reader may give them only once.
     report = None if report is None else checked_report(report)
-    table = Table(records, report)
+    table = Table(for_a_table(records), report)
     if is_record_class(report):
         _check_fit(report, table)
     elif report is None and expected is not None and expected.report is not None:
@@ -78,9 +80,7 @@ def _implied(table: Table, columns: Iterable[str]) -> Hints:
     return hints
 
 
-def _exploded(
-    columns: dict[str, list[Any]], declared: Hints, hints: Hints, paths: list[str]
-) -> dict[str, Any]:
+def _exploded(columns: dict[str, Values], declared: Hints, hints: Hints, paths: list[str]) -> dict[str, Any]:
     order = [*columns]
     done: dict[str, Any] = {}
     outer = None
@@ -91,7 +91,7 @@ def _exploded(
             position = f"{name}.#"
             while position in order:
                 position += "#"
-            elements = elements_of(name, columns.pop(name), hints.get(name, Hint()), position)
+            elements = elements_of(name, as_list(columns.pop(name)), hints.get(name, Hint()), position)
             done |= {other: column(values, other, declared.get(other)) for other, values in columns.items()}
             parents = numpy.array(elements.parents, dtype=numpy.intp)
             done = {other: series.take(parents).reset_index(drop=True) for other, series in done.items()}

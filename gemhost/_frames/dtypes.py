@@ -7,6 +7,7 @@ from typing import Any
 import pandas
 
 from ..secs2._text import ReadText
+from .columns import Array, Values
 from .hints import Hint, UtcTime
 from .rows import name_of
 
@@ -35,8 +36,12 @@ def fit_a_float(values: list[Any]) -> bool:
     return all(abs(value) <= EXACT_IN_FLOAT for value in values if type(value) is int)
 
 
-def column(values: list[Any], name: str = "", hint: Hint | None = None) -> Any:
+def column(values: Values, name: str = "", hint: Hint | None = None) -> Any:
     """The values decide. A `hint` fills in what they leave open, so that batches agree."""
+    if isinstance(values, Array):  # its first value speaks for all
+        series, dtype = pandas.Series(values.values, copy=False), column(values.as_list(1), name, hint).dtype
+        series = series.dt.tz_localize(UTC) if values.is_utc else series
+        return series if series.dtype == dtype else series.astype(dtype)
     kinds = kinds_in(values)
     if not kinds:
         dtype = _WHEN_EMPTY.get(name, object) if hint is None else _declared(hint, bool(values))

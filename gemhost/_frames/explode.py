@@ -6,15 +6,16 @@ from typing import Any
 import attrs
 
 from ..errors import DataError
+from .columns import Columns, Values, as_list
 from .hints import Hint, Hints, hints_at
-from .rows import Columns, spread
+from .rows import spread
 
 
 @attrs.frozen
 class Elements:
     """The columns that replace a list. `parents` has the row that each of their rows came from."""
 
-    columns: dict[str, list[Any]]
+    columns: dict[str, Values]
     hints: Hints
     parents: list[int]
 
@@ -44,17 +45,17 @@ def _placed(cell: Any) -> Iterable[tuple[Any, Any]]:
     return [(None, None)]
 
 
-def filled(found: dict[str, list[Any]], hints: Hints, length: int) -> dict[str, list[Any]]:
+def filled(found: dict[str, Values], hints: Hints, length: int) -> dict[str, Values]:
     """Every declared column, and then the others. A nested class that is None leaves only gaps."""
     columns = {name: found[name] if name in found else [None] * length for name in hints}
     for name, values in found.items():
         is_class = name not in hints and any(other.startswith(f"{name}.") for other in hints)
-        if not is_class or any(value is not None for value in values):
+        if not is_class or any(value is not None for value in as_list(values)):
             columns[name] = values
     return columns
 
 
-def next_list(path: str, columns: Mapping[str, list[Any]], hints: Hints, outer: str | None) -> str:
+def next_list(path: str, columns: Mapping[str, Values], hints: Hints, outer: str | None) -> str:
     """The column to explode on the way to `path`. It must lie within `outer`, the one before it."""
     names = [name for name in columns if outer is None or f"{name}.".startswith(f"{outer}.")]
     for name in sorted(names, key=len, reverse=True):
@@ -72,10 +73,11 @@ def next_list(path: str, columns: Mapping[str, list[Any]], hints: Hints, outer: 
     raise DataError(f"explode: {path!r} is not a list in {where}; {choice}")
 
 
-def _is_list(values: list[Any], hint: Hint | None) -> bool:
-    return bool(hint and hint.is_list) or any(isinstance(value, list | tuple | Mapping) for value in values)
+def _is_list(values: Values, hint: Hint | None) -> bool:
+    cells = values if isinstance(values, list) else ()
+    return bool(hint and hint.is_list) or any(isinstance(cell, list | tuple | Mapping) for cell in cells)
 
 
-def _may_be_list(values: list[Any], hint: Hint | None) -> bool:
+def _may_be_list(values: Values, hint: Hint | None) -> bool:
     """Whether the name is right must not depend on what one batch happens to hold."""
-    return hint.type is Any if hint else all(value is None for value in values)
+    return hint.type is Any if hint else all(value is None for value in as_list(values))

@@ -10,38 +10,17 @@ from typing import Annotated, Any, Union, get_args, get_origin
 from .._gem.classes import is_record_class, is_root_model, is_typed_dict, shown_types
 from .._gem.jsonable import RECORDS, record_fields
 from .._gem.records import Event, Sample
+from .._journal.bulk import Bulk
 from ..errors import DataError
 from ..secs2 import Message
+from .columns import Columns, Values, as_list
+from .samples import data_columns, own_columns
 
 _NEVER_RECORDS = frozenset({int, float, bool, str, bytes, list, tuple, dict, datetime, type(None)})
 _NEVER_SPREAD = _NEVER_RECORDS - {dict}
 # Whether a nameless machine gets a column is known only after the last record. Until then it, and a
 # report's own field "machine", wait under keys that no column can have.
 _URL, _DISPLACED = object(), object()
-
-
-class Columns:
-    """Rows that need not have the same names. None fills the gaps."""
-
-    def __init__(self) -> None:
-        self.length = 0
-        self._lists: dict[Any, list[Any]] = {}
-
-    def add(self, row: Mapping[Any, Any]) -> None:
-        lists, length = self._lists, self.length
-        for name, value in row.items():
-            if (values := lists.get(name)) is None:
-                values = lists[name] = []
-            if len(values) < length:
-                values += [None] * (length - len(values))
-            values.append(value)
-        self.length += 1
-
-    def finished(self) -> dict[Any, list[Any]]:
-        lists, self._lists = self._lists, {}
-        for values in lists.values():
-            values += [None] * (self.length - len(values))
-        return lists
 
 
 class Table:
@@ -57,14 +36,36 @@ class Table:
         self._machines: set[str] = set()
         columns = Columns()
         for record in records:
-            if self.first is None:
-                self.first = record
-            columns.add(self._row(record))
+            if type(record) is not Bulk:
+                columns.add(self._row(record))
+            elif not self._add_at_once(columns, record):
+                for sample in record.samples():
+                    columns.add(self._row(sample))
         self.length = columns.length
         self.has_several_machines = len(self._machines) > 1
         self.columns = self._named(columns.finished())
 
+    def _add_at_once(self, columns: Columns, bulk: Bulk) -> bool:
+        """Its first sample, made in the usual way, gives the names of the columns."""
+        if (read := bulk.read()) is None:
+            return False
+        messages, data = read
+        own, others = own_columns(messages), data_columns(data)
+        row = self._row(bulk.samples(1)[0])
+        if (
+            own is None
+            or others is None
+            or [*row][: len(own)] != [*own]
+            or len(row) != len(own) + len(others)
+        ):
+            return False
+        self._machines.update(messages.machines)
+        columns.add_many(dict(zip(row, [*own.values(), *others], strict=True)), len(data))
+        return True
+
     def _row(self, record: object) -> dict[Any, Any]:
+        if self.first is None:
+            self.first = record
         fields = dict(record) if isinstance(record, Mapping) else record_fields(record)
         if fields is None:
             raise DataError(f"{record!r:.60} is not a record")
@@ -90,16 +91,17 @@ class Table:
             row[_DISPLACED if name == "machine" and _URL in row else beside(row, name)] = value
         return row
 
-    def _named(self, lists: dict[Any, list[Any]]) -> dict[str, list[Any]]:
+    def _named(self, lists: dict[Any, Values]) -> dict[str, Values]:
         if self.has_several_machines:
             names = {_URL: "machine", _DISPLACED: "data.machine"}
         else:
             names = {_DISPLACED: "machine"}
             lists.pop(_URL, None)
-        named: dict[str, list[Any]] = {}
+        named: dict[str, Values] = {}
         for key, values in lists.items():
             if (name := names.get(key, key)) in named:
-                values = [new if old is None else old for old, new in zip(named[name], values, strict=True)]
+                pairs = zip(as_list(named[name]), as_list(values), strict=True)
+                values = [new if old is None else old for old, new in pairs]
             named[name] = values
         return named
 

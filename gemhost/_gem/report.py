@@ -90,11 +90,19 @@ class Reader(Generic[T]):
         # From values in the order of `vids`. Raises `MisfitError`.
         self.build: Callable[[list[Any]], T] = spec.build
         if len(self.vids) < len(field_vids):
-            places = [self.vids.index(vid) for vid in field_vids]
+            places = self._places()
             self.build = lambda values: spec.build([values[place] for place in places])
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Reader, (self._spec, self._field_vids)
+
+    def builds_as(self, other: "Reader[Any]") -> bool:
+        """Whether `build` makes the same of the same values, though their VIDs may differ."""
+        return self is other or (self._spec.given, self._places()) == (other._spec.given, other._places())
+
+    def _places(self) -> list[int]:
+        place_of = {vid: place for place, vid in enumerate(self.vids)}
+        return [place_of[vid] for vid in self._field_vids]
 
     def read(self, values: Mapping[Id, Any], where: str, items: Callable[[], Mapping[Id, Item]]) -> T:
         """From values by VID, or a `DataError` that says what does not fit."""

@@ -49,13 +49,13 @@ class Group:
             behind, start = size - 1 - index, index * width
             yield (
                 run.before + self.number - behind,
-                _earlier(self.stamp, behind * run.hundredths) if behind else self.stamp,
+                earlier(self.stamp, behind * run.hundredths) if behind else self.stamp,
                 self.values if size == 1 and width else self.values[start : start + width],
                 start,
             )
 
 
-def _earlier(stamp: datetime | None, hundredths: int) -> datetime | None:
+def earlier(stamp: datetime | None, hundredths: int) -> datetime | None:
     try:
         return stamp and stamp - timedelta(milliseconds=10 * hundredths)
     except OverflowError:

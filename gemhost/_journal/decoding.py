@@ -13,6 +13,7 @@ from .._gem.report import Reader, ReportSpec
 from .._link.frame import Frame
 from ..errors import DataError
 from ..secs2._text import DEFAULT_CODEC
+from .bulk import Bulk, SamplePlan
 from .entry import JournalEntry, read_with
 from .format import CUT, LINK_CHANGE, MAYBE_REPEAT, RUN, SENT, WAIT, Row, Wanted, time_of
 from .notes import EventReading
@@ -38,14 +39,6 @@ class _EventPlan(NamedTuple):
     shape: int  # the same for alike machines, and from one link to the next
 
 
-class _SamplePlan(NamedTuple):
-    confirmed_to: int
-    machine: str
-    run: samples.Run
-    reader: Reader[Any]
-    dialect: Dialect
-
-
 def _frame(row: Row) -> Frame:
     return Frame(row[5], row[6], row[7], bool(row[4] & WAIT), row[8], row[12], time_of(row[3]))
 
@@ -57,6 +50,7 @@ class Decoder:
         self.positions: list[Position] = []
         self.waits = True  # for a reading that is still open
         self.wants_own_names = False  # it stops at a record whose software has not listed them
+        self.is_for_a_table = False  # it gives the samples of a page as one `Bulk`
         self.last_partial = 0  # the seq of an event whose `reports` lack some of its values
         self._shelf, self._selection = shelf, selection
         self._plans: dict[int, Any] = {}  # by reading; None if it is not wanted
@@ -204,7 +198,7 @@ class Decoder:
                 )
             )
 
-    def _sample_plan(self, number: int) -> _SamplePlan | None:
+    def _sample_plan(self, number: int) -> SamplePlan | None:
         if number not in self._plans:
             edition, content, _ = self._shelf.reading(number)
             run = samples.Run(
@@ -213,16 +207,33 @@ class Decoder:
             machine, spec = self._shelf.machine_name(edition.machine), self._selection.report
             reader = self._reader(edition, spec) if spec else Reader(ReportSpec[Any](run.vids), [*run.vids])
             mark = self._mark(Subject(machine, run.vids, edition))
+            shape = hash((edition.catalog.model, edition.catalog.revision, run.vids))
+            place_of = {vid: place for place, vid in enumerate(run.vids)}
+            places = (
+                tuple(map(place_of.__getitem__, reader.vids)) if place_of.keys() >= {*reader.vids} else None
+            )
             self._plans[number] = (
-                None if mark is None else _SamplePlan(mark, machine, run, reader, edition.dialect)
+                None
+                if mark is None
+                else SamplePlan(mark, machine, run, reader, edition.dialect, shape, places)
             )
         return self._plans[number]  # type: ignore[no-any-return]
 
     def _samples(self, row: Row, records: list[Any]) -> None:
-        if (plan := self._sample_plan(row[9])) is None:
+        if (plan := self._plans.get(row[9]) or self._sample_plan(row[9])) is None:
             return
+        if not self.is_for_a_table:
+            self._samples_in(row, plan, records)
+            return
+        if not records:
+            records.append(Bulk(self._samples_in))
+        records[0].rows.append(row)
+        records[0].plans.append(plan)
+
+    @staticmethod
+    def _samples_in(row: Row, plan: SamplePlan, records: list[Any]) -> None:
         frame, codec, is_repeat = _frame(row), plan.dialect.codec, bool(row[4] & MAYBE_REPEAT)
-        group = samples.Group(plan.run, plan.dialect.decoder.decode(frame.body, row[9]))
+        group = samples.Group(plan.run, plan.dialect.decoder.decode(frame.body, plan.shape))
         for seq, (number, stamp, values, start) in enumerate(group, row[0] - row[10] + 1):
             if seq > plan.confirmed_to:
                 at = frame.received_at

@@ -8,7 +8,7 @@ import sys
 import threading
 import time
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from datetime import timedelta
 from pathlib import Path
 from typing import Any, Generic, Self, TypeVar
@@ -18,6 +18,7 @@ import trio
 from .._gem.expected import Expected, no_records
 from .._support import machine_log
 from ..errors import DataError, JournalError
+from .bulk import Bulk
 from .cursor import END, Cursor, Gap
 from .database import require_journal
 from .progress import carry_out, moving
@@ -160,6 +161,17 @@ class JournalReader(Generic[T]):
             if run.fetch() and not run.ready and not run.has_ended:
                 time.sleep(_POLL)
 
+    def _next_for_a_table(self) -> T | Bulk:
+        """A `Bulk` has whole messages only, and the first page may begin within one."""
+        run, cursor = self._run, self._run.cursor
+        try:
+            cursor.decoder.is_for_a_table = cursor.progress is None and run.position > cursor.start
+            return next(self)
+        finally:
+            cursor.decoder.is_for_a_table = False
+            if run.ready and type(run.ready[0]) is Bulk:  # Ctrl-C
+                run.ready.extendleft(reversed(run.ready.popleft().samples()))
+
     def take(self, n: int, timeout: float | timedelta | None = None) -> list[T]:
         """Wait for `n` records, or for `timeout` seconds, and give what has come, up to `n`.
 
@@ -254,6 +266,11 @@ class JournalReader(Generic[T]):
 
     def __repr__(self) -> str:
         return f"<JournalReader: {self._title}{', ended' * (self._run.has_ended and not self._run.ready)}>"
+
+
+def for_a_table(records: Iterable[T]) -> Iterable[T | Bulk]:
+    """The same records, but a journal's samples come by the page."""
+    return iter(records._next_for_a_table, None) if isinstance(records, JournalReader) else records
 
 
 def _is_in_trio() -> bool:
