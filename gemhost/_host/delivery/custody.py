@@ -163,6 +163,7 @@ class Custody:
             return
         message = _Unanswered(link, frame, body, trio.current_time(), self._to_park, self._conditions)
         self._to_park, self._conditions = [], []
+        self._line.context.errands.keep_running(self._run)
         if not message.parked:
             self._deferred.append(message)
             self._changed.notify()
@@ -186,6 +187,7 @@ class Custody:
     def stopped(self, feed: Taker, *, has_left: bool) -> None:
         """A durable one."""
         self._stopped[feed] = has_left
+        self._line.context.errands.keep_running(self._run)
         self._tight.discard(feed.buffer)
         self._review()
 
@@ -254,7 +256,7 @@ class Custody:
 
     # Time
 
-    async def run(self) -> None:
+    async def _run(self) -> None:
         line, probe = self._line, self._line.context.timers.probe
         async with trio.open_nursery() as nursery:
             spawn(nursery, self._watch_the_unanswered)

@@ -201,7 +201,7 @@ class EventFeed(RecordFeed[Event[T], Frame], Generic[T]):
             return
         if not self._held:
             self.waits_until = trio.current_time() + 2 * self.context.timers.t3
-            self._events.waiting[self] = None
+            self._events.wait_for_reports(self)
             self._events.reroute()
             self._setup.known.learned.notify()
         self._held.append(held)

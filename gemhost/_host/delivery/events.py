@@ -197,7 +197,11 @@ class Events:
             self._routes[ceid] = route
         return route
 
-    async def run(self) -> None:
+    def wait_for_reports(self, feed: _Feed) -> None:
+        self.waiting[feed] = None
+        self._context.errands.keep_running(self._release_the_waiting)
+
+    async def _release_the_waiting(self) -> None:
         """Let the events go that have waited for their reports to be known."""
         while True:
             for feed in [*self.waiting]:

@@ -6,13 +6,10 @@ A large one goes to the slow lane instead.
 from collections.abc import Callable
 from typing import Any
 
-import trio
-
 from ..._gem import shapes
 from ..._gem.fast.decoder import BEFORE_ID, ShapeDecoder, hint_for
 from ..._link.frame import Frame
 from ..._link.link import Link
-from ..._support import spawn
 from ...errors import DataError
 from ...secs2 import B, L, Message, encode
 from ...secs2._sliced import Sliced, at_once, sliced_items, sliced_values
@@ -58,7 +55,7 @@ class Inbound:
         self._events, self._alarms, self._traces = events, alarms, traces
         self._operator, self._custody = operator, custody
         self._drainer = custody.spooler.drainer
-        self._lane = Lane()
+        self._lane = Lane(line.context.errands)
         self.verdicts = Verdicts(line, self._lane)
         self._decoder = ShapeDecoder(line.context.codec)
         # Each gives the body of the reply.
@@ -182,9 +179,7 @@ class Inbound:
             link.abort(frame)
 
     async def run(self) -> None:
-        async with trio.open_nursery() as nursery:
-            for work in (self._lane.run, self._events.run, self._custody.run, self._custody.unclaimed.run):
-                spawn(nursery, work)
+        pass
 
     @property
     def is_behind(self) -> bool:

@@ -9,6 +9,7 @@ from ..._link.link import Link
 from ..._support import Signal
 from ...secs2._aging import aged
 from ...secs2._sliced import Sliced
+from ..session.errands import Errands
 from ..session.slices import in_turns
 
 _MOST_BYTES = 32 * 1024 * 1024  # waiting, before the link stops reading
@@ -17,7 +18,8 @@ _TURN = 0.005  # seconds
 
 
 class Lane:
-    def __init__(self) -> None:
+    def __init__(self, errands: Errands) -> None:
+        self._errands = errands
         self.waiting: collections.deque[tuple[Link, int, Sliced[None]]] = collections.deque()
         self._bytes = self._done = 0
         self._changed = Signal()
@@ -27,6 +29,7 @@ class Lane:
         self._bytes += size + _PER_MESSAGE
         if self._bytes > _MOST_BYTES:
             link.pause_reading()
+        self._errands.keep_running(self._run)
         self._changed.notify()
 
     async def catch_up(self) -> None:
@@ -35,7 +38,7 @@ class Lane:
             done = self._done + len(self.waiting)
             await self._changed.until(lambda: self._done >= done)
 
-    async def run(self) -> None:
+    async def _run(self) -> None:
         while True:
             await self._changed.until(lambda: self.waiting)
             turn_ends = time.perf_counter() + _TURN

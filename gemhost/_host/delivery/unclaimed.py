@@ -45,6 +45,7 @@ class Unclaimed:
                 self._name(kind)
             elif kind not in self._due:
                 self._due[kind] = trio.current_time() + self._delay
+                self._context.errands.keep_running(self._run)
                 self._changed.notify()
 
     def picked_up(self, noun: str, keys: Collection[Id]) -> None:
@@ -60,7 +61,7 @@ class Unclaimed:
             "%s: %s %.80r came, and no subscription wanted it", self._context.name, *kind
         )
 
-    async def run(self) -> None:
+    async def _run(self) -> None:
         while True:
             await self._changed.until(lambda: self._due)
             await trio.sleep_until(min(self._due.values(), default=-math.inf))

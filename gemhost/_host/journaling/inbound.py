@@ -272,8 +272,8 @@ class JournaledInbound(Inbound):
 
     async def run(self) -> None:
         async with trio.open_nursery() as nursery:
-            for work in (super().run, self._hand_on_what_is_stored, self._recorder.annotator.run):
-                spawn(nursery, work)
+            spawn(nursery, self._hand_on_what_is_stored)
+            await self._recorder.annotator.run()
 
     @property
     def last_seq(self) -> int:

@@ -1,4 +1,4 @@
-"""Small jobs that the reading task cannot do itself, because they wait for the equipment."""
+"""Jobs that the reading task cannot do itself, because they wait."""
 
 from collections.abc import Awaitable, Callable
 
@@ -10,7 +10,14 @@ from ..._support import Signal, spawn
 class Errands:
     def __init__(self) -> None:
         self._due: list[Callable[[], Awaitable[None]]] = []
+        self._running: list[Callable[[], Awaitable[None]]] = []
         self._changed = Signal()
+
+    def keep_running(self, work: Callable[[], Awaitable[None]]) -> None:
+        """For endless work that most hosts never need. Each task makes a full garbage collection longer."""
+        if work not in self._running:
+            self._running.append(work)
+            self.start(work)
 
     def start(self, errand: Callable[[], Awaitable[None]]) -> None:
         """It must raise nothing. It is cancelled when the host closes."""
