@@ -1,6 +1,7 @@
 """`python -m tests.benchmarks [PART ...]`, on Linux. With no part, all of them run."""
 
 import compileall
+import concurrent.futures
 import json
 import os
 import platform
@@ -98,9 +99,13 @@ def journal():
             )
 
 
-def journal_factory():
-    for arguments in ((100, 60), (1000, 60), (1000, 60, "freeze")):
-        show(arguments, output(command("factory", *arguments, "journal")))
+def frame():
+    for group in (1, 10):
+        show(f"groups of {group}:", output(command("frame", 1_000_000, group)))
+
+
+def shapes():
+    subprocess.run(command("shapes"), check=True, cwd=ROOT)
 
 
 def collector():
@@ -113,7 +118,11 @@ def history():
 
 
 def show(title, figures):
-    print(title, ", ".join(f"{name}: {round(value, 2):,}" for name, value in json.loads(figures).items()))
+    print(
+        title,
+        ", ".join(f"{name}: {round(value, 2):,}" for name, value in json.loads(figures).items()),
+        flush=True,
+    )
 
 
 def codec():
@@ -128,8 +137,17 @@ def codec():
 
 
 def factory():
-    for arguments in ((10, 60), (100, 60), (1000, 60), (1000, 60, "freeze"), (100, 5, "flood")):
+    for links, seconds in ((10, 30), (100, 30), (1000, 120), (3000, 120)):
+        for mode in (["floor"], ["idle"] * (links == 1000), ["journal"]):
+            length = min(seconds, 30) if "floor" in mode else seconds
+            show((links, *mode), output(command("factory", links, length, *mode)))
+    for arguments in ((1000, 60, "journal", "freeze"), (100, 5, "flood")):
         show(arguments, output(command("factory", *arguments)))
+    # The speed of a shared computer drifts, so for their ratio the two run at the same time on one core.
+    both = [command("factory", 1000, 120, "pinned", *mode) for mode in (["floor"], [])]
+    with concurrent.futures.ThreadPoolExecutor() as pool:
+        for name, figures in zip(("floor", "gemhost"), pool.map(output, both), strict=True):
+            show(f"side by side, {name}:", figures)
 
 
 def imports():
@@ -174,6 +192,7 @@ PARTS = {
     part.__name__: part
     for part in (
         events,
+        shapes,
         codec,
         imports,
         factory,
@@ -184,8 +203,8 @@ PARTS = {
         lists,
         soak,
         journal,
-        journal_factory,
         history,
+        frame,
         collector,
     )
 }

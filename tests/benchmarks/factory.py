@@ -4,11 +4,15 @@ A second process plays all the machines, and times each acknowledgement. With `f
 sends events on one more link as fast as the host takes them. With `freeze`, `gc.freeze()` follows the set-up.
 With `journal`, all links share one, and it is read back at the end. With `floor`, each link has the loop that
 only acknowledges, in place of a host. With `idle`, it goes on for a while without events.
+With `pinned`, the host keeps to one core and the machines to another.
+
+What follows the first minute has figures of its own, since a program is then no longer starting up.
 """
 
 import contextlib
 import gc
 import json
+import os
 import resource
 import selectors
 import socket
@@ -21,6 +25,7 @@ from . import feeder, hosts, workload
 
 RATE = 2  # events a second on each link
 LEAD = 1  # seconds from the last set-up to the first event
+STARTING = 60
 IDLE = 35  # seconds, so that a Linktest and a check on every link fall within them
 
 
@@ -61,9 +66,11 @@ def machines(links, seconds):
             number, link = divmod(len(sent_at), links)
             sent_at.append(time.perf_counter())
             connections[link].connection.sendall(messages[number])
-    delays.sort()
-    shares = {"median ms": 0.5, "p99 ms": 0.99, "max ms": 1}
-    print(json.dumps({name: delays[int(at * (total - 1))] * 1000 for name, at in shares.items()}), flush=True)
+    figures, first = {}, links * RATE * STARTING
+    for when, some in (("", sorted(delays[:first])), ("later ", sorted(delays[first:]))):
+        for name, share in {"median": 0.5, "p99": 0.99, "max": 1}.items() if some else ():
+            figures[f"{when}{name} ms"] = some[int(share * (len(some) - 1))] * 1000
+    print(json.dumps(figures), flush=True)
     while True:
         listen(1)
 
@@ -132,6 +139,9 @@ async def host(links, seconds, mode, journal):
         processes.append(
             started := await trio.to_thread.run_sync(start, "factory", links, seconds, "machines")
         )
+        if "pinned" in mode:
+            os.sched_setaffinity(0, {min(cores := os.sched_getaffinity(0))})
+            os.sched_setaffinity(started[0].pid, {max(cores)})
         for link in range(links):
             await nursery.start(
                 only_acknowledge if "floor" in mode else collect, started[1], journal and f"line{link}"
@@ -140,7 +150,10 @@ async def host(links, seconds, mode, journal):
             gc.freeze()
         await trio.sleep(LEAD)
         gc.callbacks.append(note_full_collection)
-        result = {"events": links * count, "CPU %": await cpu_share(all_events)}
+        result = {"events": links * count}
+        if seconds > STARTING:
+            result["CPU %"] = await cpu_share(lambda: trio.sleep(STARTING))
+        result["later " * (seconds > STARTING) + "CPU %"] = await cpu_share(all_events)
         result |= {"full collections": len(pauses), "longest ms": max(pauses, default=0) * 1000}
         result |= json.loads(await trio.to_thread.run_sync(started[0].stdout.readline))
         if flood:
