@@ -43,6 +43,7 @@ class Bulk:
         self.rows: list[Row] = []
         self.plans: list[SamplePlan] = []
         self._decode = decode
+        self._data: list[Any] = []  # of the first samples; a class may count on making each only once
 
     @property
     def seq(self) -> int:
@@ -53,6 +54,8 @@ class Bulk:
         samples: list[Sample[Any]] = []
         for row, plan in zip(self.rows[:messages], self.plans, strict=False):
             self._decode(row, plan, samples)
+        for sample, data in zip(samples, self._data, strict=False):
+            sample._data = data
         return samples
 
     def read(self) -> tuple[Messages, list[Any]] | None:
@@ -72,9 +75,10 @@ class Bulk:
             values = tuple(each[at : at + width] for each in values for at in range(0, len(each), width))
         if places != tuple(range(width)):
             values = tuple([each[place] for place in places] for each in values)
-        build = first.reader.build
+        build, data = first.reader.build, self._data
         try:
-            data = [build(each) for each in values]
+            for each in values:
+                data.append(build(each))
         except MisfitError:
             return None
         return Messages(

@@ -1,6 +1,7 @@
 """A journal's samples become columns by the page. The frame must be the one that they make one by one."""
 
 import enum
+import itertools
 import random
 from datetime import datetime, timedelta
 from typing import Annotated, Any, NamedTuple, NotRequired, TypedDict
@@ -182,3 +183,21 @@ def test_an_interrupt_leaves_the_reader_with_samples(tmp_path, pages, monkeypatc
         patch.setattr(reader._Run, "fetch", interrupted)
         gemhost.to_frame(samples)
     assert [sample.seq for sample in samples] == [*range(21, 120, 2)]
+
+
+@pytest.mark.parametrize("odd", ODD_STAMPS)
+def test_one_odd_stamp_among_good_ones(tmp_path, pages, odd):
+    run, stamps = traced.run_of([1]), [*["2026010100005900"] * 25, odd]
+    traced.write(tmp_path / "j.db", (("A", run, traced.s6f1(1, stamp, [u1(1)]), 1) for stamp in stamps))
+    assert same(Journal(tmp_path / "j.db"), None).time[24] == datetime(2026, 1, 1, 0, 0, 59)
+
+
+@pytest.mark.parametrize("kind", [list[float], Point])
+def test_each_instance_is_made_once(tmp_path, pages, kind):
+    @attrs.frozen
+    class Numbered:
+        place: Annotated[kind, Vid(7)]
+        row: int = attrs.field(init=False, factory=itertools.count().__next__)
+
+    traced.write(tmp_path / "j.db", messages(1))
+    assert [*gemhost.to_frame(Journal(tmp_path / "j.db").samples(Numbered)).row] == [*range(180)]

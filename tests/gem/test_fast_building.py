@@ -55,6 +55,14 @@ def test_it_gives_the_same_values_and_the_same_errors(seed):
         fast.check_builders(values)
 
 
+def test_any_odd_value_in_any_place_gives_the_same():
+    for values in copy.deepcopy(SOUND[1:3]):
+        for some in lists_in(values):
+            for at, value in enumerate([*some]):
+                for some[at] in (*ODD, value):
+                    fast.check_builders(values)
+
+
 def test_the_comparison_is_of_two_paths_that_both_succeed():
     for (plain, quick), values in zip(fast.builders(), SOUND[1:], strict=True):
         assert plain(values) == quick(values)
@@ -214,3 +222,12 @@ def test_a_cached_hash_a_generic_class_and_a_shadowed_slot_work_as_ever():
     assert hash(convert.builder(Cached)([1])) == hash(Cached(1))
     assert convert.builder(Some)([1]) == Some(1)
     assert vars(convert.builder(Shadowed)([1, "x"])) == {"a": 1, "b": "x"}
+
+
+def test_names_that_need_an_alias_work():
+    @attrs.frozen
+    class Aliased:
+        _from: int = attrs.field(alias="origin")
+        self: int = attrs.field(alias="me")
+
+    assert convert.builder(Aliased)([1, 2]) == Aliased(1, 2)

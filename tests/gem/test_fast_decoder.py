@@ -2,6 +2,7 @@
 
 import functools
 import random
+import tracemalloc
 
 import pytest
 from hypothesis import given
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 from gemhost import DataError
 from gemhost._gem.fast import decoder as learning
 from gemhost._gem.fast import reading
+from gemhost._gem.fast import shape as shapes
 from gemhost._gem.fast.decoder import ShapeDecoder, hint_for
 from gemhost._gem.fast.shape import merged, shape_of
 from gemhost.secs2 import encode
@@ -198,6 +200,36 @@ def test_shapes_that_keep_changing_are_seldom_compiled_or_tried(costs):
     costs.of(ls(*(u1(1) if chance.random() > 0.01 else u2(1) for _ in range(150))) for _ in range(1500))
     assert 0 < costs.compiled < 10
     assert costs.tried - (1500 - costs.plain) < 2 * (1500 - costs.plain) + 10 * costs.compiled
+
+
+def test_many_ceids_at_once_are_learned_a_few_at_a_time(costs):
+    bodies = [workload.body(number) for number in range(500)]
+    for _ in range(8):
+        for hint, body in enumerate(bodies):
+            costs.decoder.decode(body, hint)
+    assert 20 < costs.compiled < 40
+
+
+def test_a_table_with_one_long_row_takes_no_more_steps_than_it_has_items(monkeypatch):
+    added, total = [], shapes._total
+    monkeypatch.setattr(shapes, "_total", lambda sizes: added.append(len(sizes)) or total(sizes))
+    data = ls(ls(u1(0), ls(ls(*[u1(1)] * 500))), *[ls(u1(1), ls())] * 1000)
+    assert check_shape(shape_of(data), data)
+    assert sum(added) < 3 * 3500
+
+
+def test_texts_of_every_length_take_little_memory():
+    def body(length):
+        return ls(*[ls(*[a("x" * length), u1(1)] * 20)] * 2)
+
+    shape, bodies = shape_of(body(0)), [*map(body, range(256))]
+    assert check_shape(shape, bodies[0])
+    tracemalloc.start()
+    try:
+        assert all(reading.compiled(shape, True)(each, DEFAULT_CODEC) for each in bodies)
+        assert tracemalloc.get_traced_memory()[0] < 400_000
+    finally:
+        tracemalloc.stop()
 
 
 def test_endless_new_hints_take_no_more_room():

@@ -13,8 +13,11 @@ from .shape import Shape, merged, shape_of
 _LONGEST = 64 * 1024  # bytes
 _MOST_HINTS = 1000
 _LESSON = 4  # messages that a shape is learned from
-_SLOWEST = 4096  # misses from one lesson to the next; compiling costs as much as dozens of messages
+_SLOWEST = 4096  # misses from one lesson to the next
 _RARE = 16  # hits for each miss, from which a more general shape would cost more than it gains
+# A lesson takes as long as decoding 100 such messages plainly. With this price it adds a fifth at most.
+_PRICE = 500
+_MOST_SAVED = 4096 * _PRICE  # for the first few CEIDs, which need not wait
 
 
 @functools.lru_cache(maxsize=256)
@@ -34,6 +37,10 @@ class _Learner:
         self._due = _LESSON
         self._shape: Shape = None
         self._draft: Shape = None
+
+    @property
+    def is_about_to_learn(self) -> bool:
+        return self._due - self._misses == _LESSON
 
     def missed(self, data: bytes, codec: TextCodec) -> None:
         self._misses += 1
@@ -65,6 +72,7 @@ class ShapeDecoder:
     def __init__(self, codec: TextCodec) -> None:
         self._codec = codec
         self._learners: dict[Hashable, _Learner] = {}
+        self._saved = _MOST_SAVED  # bytes that were decoded plainly, less the price of the lessons
 
     def decode(self, data: bytes, hint: Hashable) -> Any:
         if len(data) > _LONGEST:
@@ -78,11 +86,20 @@ class ShapeDecoder:
             except reading.MISMATCH:
                 pass
         values = decode_values(data, self._codec)
-        if learner is None and len(self._learners) < _MOST_HINTS:
-            learner = self._learners[hint] = _Learner()
-        if learner is not None:
-            learner.missed(data, self._codec)
+        self._missed(data, hint)
         return values
+
+    def _missed(self, data: bytes, hint: Hashable) -> None:
+        self._saved = min(self._saved + len(data), _MOST_SAVED)
+        if (learner := self._learners.get(hint)) is None:
+            if len(self._learners) == _MOST_HINTS:
+                return
+            learner = self._learners[hint] = _Learner()
+        if learner.is_about_to_learn:
+            if self._saved <= 0:
+                return
+            self._saved -= _PRICE * len(data)
+        learner.missed(data, self._codec)
 
 
 # By function of stream 6: how many items come before the CEID or TRID.

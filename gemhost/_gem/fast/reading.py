@@ -2,9 +2,10 @@
 
     def generated(data, codec):
         at = 0
-        size = data[at + 9]
-        h0, v0_0, h1, v1, = c2[size](data, at); at += size + 10
+        h0, v0_0, h1, v0_1, = c2(data, at); at += 10
         if h0 != 16953604 or h1 != 65: return None
+        start = at; at += v0_1
+        v1 = data[start:at]
         v1 = v1.decode() if v1.isascii() else codec.read(v1)
         return [v0_0, v1] if at == len(data) else None
 
@@ -28,6 +29,8 @@ from .stretch import SHORT, Stretch
 # Gives None, or raises one of `MISMATCH`, for a body of another shape.
 Read = Callable[[bytes, TextCodec], Any]
 MISMATCH = IndexError, struct.error
+
+_MOST_IN_STRETCHES = 8  # texts of a shape. That pays only in a loop, and takes memory for each length.
 
 
 class _Field(NamedTuple):
@@ -63,6 +66,7 @@ class _Writer:
     def __init__(self, is_plain: bool) -> None:
         self.source = Source("data, codec", number=int.from_bytes, header=header, read_values=read_values)
         self._is_plain = is_plain
+        self._loops = self._texts_in_stretches = 0
         self._stretch = Stretch(self.source)
 
     def catch_up(self) -> None:
@@ -90,21 +94,24 @@ class _Writer:
         return _Field(self._stretch, self._stretch.add_number(kind._letter))
 
     def _run(self, first: int) -> str:
-        name, has_one_length_byte = self.source.variable(), first & 3 == 1
+        name, width = self.source.variable(), first & 3
         quickly = f"{name}.decode() if {name}.isascii() else " * self._is_plain
         as_text = [f"{name} = {quickly}codec.read({name})"] * (FORMAT_OF[first] is A)
-        if self._stretch.length_at is not None or self._stretch.is_long:
+        is_in_stretch = width == 1 and self._loops > 0 and self._texts_in_stretches < _MOST_IN_STRETCHES
+        if self._stretch.length_at is not None or (is_in_stretch and self._stretch.is_long):
             self.catch_up()
-        self._stretch.add_header(bytes([first]))
-        if has_one_length_byte:
-            self._stretch.add_text(name, as_text)
+        stretch = self._stretch
+        stretch.add_header(bytes([first]))
+        if is_in_stretch:
+            self._texts_in_stretches += 1
+            stretch.add_text(name, as_text)
+            return name
+        if width < 3:
+            bounds = f"start = at; at += {stretch.number(stretch.add_number('B' if width == 1 else 'H'))}"
         else:
-            self.catch_up()
-            self.source.add(
-                f"start = at + {first & 3}; at = start + number(data[at:start])",
-                f"{name} = data[start:at]",
-                *as_text,
-            )
+            bounds = "start = at + 3; at = start + number(data[at:start])"
+        self.catch_up()
+        self.source.add(bounds, f"{name} = data[start:at]", *as_text)
         return name
 
     def _items(self, items: tuple[Shape, ...], depth: int) -> list[_Value]:
@@ -132,7 +139,9 @@ class _Writer:
             return name
         source.add(f"{name} = []")
         with source.block("for _ in range(count)"):
+            self._loops += 1
             value = self.value(element, depth)
+            self._loops -= 1
             self.catch_up()
             source.add(f"{name}.append({_spelled(value)})")
         return name

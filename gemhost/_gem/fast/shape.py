@@ -1,7 +1,8 @@
 """What several messages have in common. Each item is one of four shapes, or None for anything at all."""
 
 import functools
-from typing import TypeAlias
+from collections.abc import Sequence
+from typing import ClassVar, NamedTuple, TypeAlias
 
 import attrs
 
@@ -15,29 +16,41 @@ _MOST_STEPS = 300  # of those, the ones whose length varies
 _WORTH = 3  # items that must be read quickly for each that is not
 
 
-@attrs.frozen
+class Size(NamedTuple):
+    """Items of a known shape, those among them whose length varies, and items of no known shape."""
+
+    known: int
+    varying: int
+    unknown: int
+
+
+@attrs.frozen(cache_hash=True)
 class Number:
     header: bytes
+    size: ClassVar = Size(1, 0, 0)
 
 
-@attrs.frozen
+@attrs.frozen(cache_hash=True)
 class Run:
     """Text or binary of any length. `first` is the item's first byte."""
 
     first: int
+    size: ClassVar = Size(1, 1, 0)
 
 
-@attrs.frozen
+@attrs.frozen(cache_hash=True)
 class Fixed:
     header: bytes
     items: "tuple[Shape, ...]"
+    size: Size = attrs.field(eq=False)
 
 
-@attrs.frozen
+@attrs.frozen(cache_hash=True)
 class Repeated:
     """A list of any length."""
 
     element: "Number | Run | Fixed | Repeated"
+    size: Size = attrs.field(eq=False)
 
 
 Shape: TypeAlias = Number | Run | Fixed | Repeated | None
@@ -62,7 +75,7 @@ def _shape_at(data: bytes, at: int, depth: int) -> tuple[Shape, int]:
     are_lists = size > 1 and all(isinstance(item, Fixed | Repeated) for item in items)
     if are_lists and (size > _FEW or items.count(items[0]) == size) and (table := _repeated(items)):
         return table, at
-    return _fixed(head, items), at
+    return _fixed(head, tuple(items)), at
 
 
 @functools.lru_cache(maxsize=1024)
@@ -80,7 +93,7 @@ def merged(one: Shape, other: Shape) -> Shape:
     if not (isinstance(one, Fixed | Repeated) and isinstance(other, Fixed | Repeated)):
         return None
     if isinstance(one, Fixed) and isinstance(other, Fixed) and one.header == other.header:
-        return _fixed(one.header, [*map(merged, one.items, other.items)])
+        return _fixed(one.header, tuple(map(merged, one.items, other.items)))
     return _repeated([*_inside(one), *_inside(other)])
 
 
@@ -88,28 +101,21 @@ def _inside(shape: Fixed | Repeated) -> tuple[Shape, ...]:
     return shape.items if isinstance(shape, Fixed) else (shape.element,)
 
 
-def _repeated(items: list[Shape]) -> Shape:
-    element = functools.reduce(merged, items) if items else None
-    return element and Repeated(element)
+def _repeated(items: Sequence[Shape]) -> Shape:
+    element = functools.reduce(merged, dict.fromkeys(items)) if items else None
+    return element and Repeated(element, _total([Size(1, 1, 0), element.size]))
 
 
-def _fixed(head: bytes, items: list[Shape]) -> Shape:
-    shape = Fixed(head, tuple(items))
-    known, varying, unknown = _counts(shape)
-    if known > _MOST_ITEMS or varying + unknown > _MOST_STEPS:
+@functools.lru_cache(maxsize=64)  # the rows of a table
+def _fixed(head: bytes, items: tuple[Shape, ...]) -> Shape:
+    size = _total([Size(1, 0, 0), *(item.size if item else _UNKNOWN for item in items)])
+    if size.known > _MOST_ITEMS or size.varying + size.unknown > _MOST_STEPS:
         return _repeated(items)
-    return shape if known >= _WORTH * unknown else None
+    return Fixed(head, items, size) if size.known >= _WORTH * size.unknown else None
 
 
-def _counts(shape: Shape) -> tuple[int, int, int]:
-    """Its items of a known shape, those among them whose length varies, and the unknown ones."""
-    if shape is None:
-        return 0, 0, 1
-    known, varying, unknown = 1, int(isinstance(shape, Run | Repeated)), 0
-    for item in _inside(shape) if isinstance(shape, Fixed | Repeated) else ():
-        if type(item) is Number:
-            known += 1
-        else:
-            more = _counts(item)
-            known, varying, unknown = known + more[0], varying + more[1], unknown + more[2]
-    return known, varying, unknown
+_UNKNOWN = Size(0, 0, 1)
+
+
+def _total(sizes: list[Size]) -> Size:
+    return Size(*map(sum, zip(*sizes, strict=True)))

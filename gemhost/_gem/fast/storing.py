@@ -14,8 +14,7 @@ from typing import Any
 import attrs
 
 
-@functools.lru_cache(maxsize=256)
-def only_stores(cls: Any, names: tuple[str, ...]) -> bool:
+def _only_stores(cls: Any, names: tuple[str, ...]) -> bool:
     """Whether `cls(*values)` does nothing but give each attribute in `names` its value.
 
     It is so if its `__init__` has the very code of one that attrs or dataclasses write for bare fields.
@@ -27,17 +26,21 @@ def only_stores(cls: Any, names: tuple[str, ...]) -> bool:
     has_slots = all(isinstance(each, types.MemberDescriptorType) for each in found)
     if not has_slots and any(map(inspect.isdatadescriptor, found)):
         return False
-    options: dict[str, Any] = {"frozen": is_frozen(cls), "slots": has_slots, "eq": False, "repr": False}
-    if attrs.has(cls):
-        bare: Any = attrs.make_class("Bare", dict.fromkeys(names, attrs.field()), **options)
-    elif dataclasses.is_dataclass(cls):
-        bare = dataclasses.make_dataclass("Bare", names, **options)
-    else:
+    options: dict[str, Any] = {"frozen": True, "slots": has_slots, "eq": False, "repr": False}
+    if not (attrs.has(cls) or dataclasses.is_dataclass(cls)):
+        return False
+    bare: Any
+    try:
+        if attrs.has(cls):
+            bare = attrs.make_class("Bare", dict.fromkeys(names, attrs.field()), **options)
+        else:
+            bare = dataclasses.make_dataclass("Bare", names, **options)
+    except Exception:  # some names are allowed only with an alias or a `field()`
         return False
     return _work_of(init) == _work_of(bare.__init__)
 
 
-def is_frozen(cls: Any) -> bool:
+def _is_frozen(cls: Any) -> bool:
     return cls.__setattr__ is not object.__setattr__
 
 
@@ -49,7 +52,7 @@ def _work_of(function: Any) -> tuple[object, ...]:
 @functools.lru_cache(maxsize=256)
 def stand_in_for(cls: Any, names: tuple[str, ...]) -> type | None:
     """A class whose instances take the attributes freely, and can then become instances of `cls`."""
-    if is_frozen(cls) and not hasattr(cls, "__del__") and only_stores(cls, names):
+    if _is_frozen(cls) and not hasattr(cls, "__del__") and _only_stores(cls, names):
         for make in (_twin, _heir):
             with contextlib.suppress(TypeError, AttributeError):
                 if (stand_in := make(cls)) and _works(stand_in, cls, names):

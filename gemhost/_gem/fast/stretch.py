@@ -11,6 +11,7 @@ from typing import Any
 from .source import Source
 
 SHORT = 8  # numbers
+_MOST_LENGTHS = 64
 _WHOLE = {1: "B", 2: "H", 4: "I"}  # numbers are compared more quickly than bytes
 
 
@@ -21,7 +22,9 @@ class _ByLength(dict[int, Callable[..., Any]]):
         self._form = form
 
     def __missing__(self, length: int) -> Callable[..., Any]:
-        read = self[length] = struct.Struct(self._form.format(length)).unpack_from
+        read = struct.Struct(self._form.format(length)).unpack_from
+        if len(self) < _MOST_LENGTHS:
+            self[length] = read
         return read
 
 
