@@ -9,7 +9,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import threading
 import time
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -24,34 +23,28 @@ START = datetime(2026, 1, 1, tzinfo=UTC)
 
 
 def fill(path, records):
-    from gemhost._journal import format, notes, retention, writer
+    from gemhost._journal import format, notes
     from gemhost._link.frame import Frame
 
-    out, names = writer.acquire(path, retention.Limits()), notes.Names.of({})
-    out.note(("INSERT INTO names VALUES (?, ?)", (names.digest, names.text)))
-    digests = {"profile": names.digest, "learned": names.digest}
-    catalog = notes.Catalog(model="", revision="", encoding="utf-8", strip_text=False, text_ids=(), **digests)
-    machines = []
-    for name in (f"line{number}" for number in range(MACHINES)):
-        machine, vids = out.enter_machine(name), tuple(workload.VIDS if name == READ else range(1, 5))
-        number = out.note_new("catalogs", machine, *format.sealed(attrs.asdict(catalog)))
-        contents = attrs.asdict(notes.EventReading(workload.CEID, ((1000, vids),))), {}
-        readings = [out.note_new("readings", number, None, 0, *format.sealed(each)) for each in contents]
-        body = workload.body(1) if name == READ else s6f11(workload.CEID, (1000, [u4(7)] * 4))
-        machines.append((machine, *readings, Frame(0, 6, 11, True, 1, body)))
-    reply, at, written = Frame(0, 6, 12, False, 1, OK), format.microseconds(START), threading.Semaphore()
-    for turn in range(records // MACHINES):
-        for machine, reading, plain, event in machines:
-            at += 1_000_000 // (MACHINES * RATE)
-            out.add(machine, format.EVENT, at, format.WAIT, event, reading, 1)
-            out.add(machine, format.MESSAGE, at + 1, format.SENT, reply, plain, 1)
-        if not turn % 20:
-            written.acquire()
-            out.flush(written.release)
-    closed = threading.Event()
-    out.release(closed.set)
-    closed.wait()
-    assert out.failure is None, out.failure
+    from ..journal import traced
+
+    with traced.writing(path) as (out, new_reading, keep_pace):
+        machines = []
+        for name in (f"line{number}" for number in range(MACHINES)):
+            vids = tuple(workload.VIDS if name == READ else range(1, 5))
+            machine, reading = new_reading(
+                name, attrs.asdict(notes.EventReading(workload.CEID, ((1000, vids),)))
+            )
+            body = workload.body(1) if name == READ else s6f11(workload.CEID, (1000, [u4(7)] * 4))
+            machines.append((machine, reading, new_reading(name, {})[1], Frame(0, 6, 11, True, 1, body)))
+        reply, at = Frame(0, 6, 12, False, 1, OK), format.microseconds(START)
+        for turn in range(records // MACHINES):
+            for machine, reading, plain, event in machines:
+                at += 1_000_000 // (MACHINES * RATE)
+                out.add(machine, format.EVENT, at, format.WAIT, event, reading, 1)
+                out.add(machine, format.MESSAGE, at + 1, format.SENT, reply, plain, 1)
+            if not turn % 20:
+                keep_pace()
 
 
 def peak_mb():
