@@ -244,3 +244,4 @@ class IdFormats:
         self.dataid = IdFormat(profile, "DATAID", codec)
         self.trid = IdFormat(profile, "TRID", codec)
         self.count = IdFormat(profile, "COUNT", codec)
+        self.has_numbers_for_events = not (self.ceid.is_text or self.rptid.is_text)

@@ -82,11 +82,14 @@ def event(ids: IdFormats, body: Any, *, annotated: bool) -> tuple[Id, Reports, L
         raise _misfit(body, "DATAID, CEID and a list of reports")
     reports: Reports = {}
     if not annotated:
-        for report in listed(body[-1]):
+        # Numbers are taken without a call: this sets the speed of the whole.
+        ceid, some, has_numbers = body[-2], body[-1], ids.has_numbers_for_events
+        for report in some if type(some) is list else listed(some):
             if type(report) is not list or len(report) != 2 or type(report[1]) is not list:
                 raise _misfit(report, "an RPTID and a list of values")
-            reports[ids.rptid.read(report[0])] = report[1]
-        return ids.ceid.read(body[-2]), reports, None
+            rptid, values = report
+            reports[rptid if has_numbers and type(rptid) is int else ids.rptid.read(rptid)] = values
+        return ceid if has_numbers and type(ceid) is int else ids.ceid.read(ceid), reports, None
     layouts: Layouts = {}
     for report in listed(body[-1]):
         match report:

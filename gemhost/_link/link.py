@@ -117,7 +117,7 @@ class Link(abc.ABC):
         self._clock = ReadingClock()
         self._scope = trio.CancelScope()
         self._changed = Signal()
-        self._latest = datetime.min.replace(tzinfo=UTC)
+        self._latest = self._read_at = datetime.min.replace(tzinfo=UTC)
         self._log = machine_log(settings.logger, name)
         self._wire_log = WireLog(settings, name)
 
@@ -317,7 +317,8 @@ class Link(abc.ABC):
 
     def _received(self, frame: Frame, at: datetime, may_be_logged: bool = True) -> None:
         # No two of a link have the same time, so that it tells their order, unless the clock is set back.
-        if at <= self._latest and self._latest - at < _LONGEST_TIE:
+        is_same_read, self._read_at = at is self._read_at, at
+        if is_same_read or (at <= self._latest and self._latest - at < _LONGEST_TIE):
             at = self._latest + _TICK
         frame.received_at = self._latest = at
         self._traffic.received += 1

@@ -101,6 +101,13 @@ class _Writer:
         if self._stretch.length_at is not None or (is_in_stretch and self._stretch.is_long):
             self.catch_up()
         stretch = self._stretch
+        if width == 1 and not is_in_stretch and not stretch.mask:  # too little for a call of `struct`
+            self.source.add(
+                f"if data[at] != {first}: return None",
+                f"{name} = data[at + 2 : (at := at + 2 + data[at + 1])]",
+                *as_text,
+            )
+            return name
         stretch.add_header(bytes([first]))
         if is_in_stretch:
             self._texts_in_stretches += 1
