@@ -141,7 +141,7 @@ def factory():
         for mode in (["floor"], ["idle"] * (links == 1000), ["journal"]):
             length = min(seconds, 30) if "floor" in mode else seconds
             show((links, *mode), output(command("factory", links, length, *mode)))
-    for arguments in ((1000, 60, "journal", "freeze"), (100, 5, "flood")):
+    for arguments in ((1000, 60, "journal", "freeze"), (3000, 60, "freeze"), (100, 5, "flood")):
         show(arguments, output(command("factory", *arguments)))
     # The speed of a shared computer drifts, so for their ratio the two run at the same time on one core.
     both = [command("factory", 1000, 120, "pinned", *mode) for mode in (["floor"], [])]

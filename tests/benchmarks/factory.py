@@ -50,7 +50,7 @@ def machines(links, seconds):
             elif message[2:4] == b"\x06\x0c":
                 number = int.from_bytes(message[6:10])
                 delays.append(time.perf_counter() - sent_at[number * links + machine.place])
-            elif machine.answer(message) == "S2F38":
+            elif machine.answer(message) == "S2F38" and not hasattr(machine, "place"):  # checks repeat it
                 machine.place = len(connections)
                 connections.append(machine)
 
