@@ -8,6 +8,7 @@ from typing import Any
 import attrs
 import numpy
 
+NEVER_SPREAD = frozenset({int, float, bool, str, bytes, list, tuple, datetime, type(None)})  # over columns
 TIME = "datetime64[us]"
 _DTYPES: dict[type, Any] = {float: numpy.float64, int: numpy.int64, bool: numpy.bool_}
 _YEARS = range(1678, 2262)  # that every version of pandas holds alike
@@ -19,9 +20,6 @@ class Array:
 
     values: Any
     is_utc: bool = False
-
-    def __len__(self) -> int:
-        return len(self.values)
 
     def as_list(self, count: int | None = None) -> list[Any]:
         values: list[Any] = self.values[:count].tolist()

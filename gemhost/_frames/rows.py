@@ -4,7 +4,6 @@ import enum
 import functools
 import types
 from collections.abc import Iterable, Mapping
-from datetime import datetime
 from typing import Annotated, Any, Union, get_args, get_origin
 
 from .._gem.classes import is_record_class, is_root_model, is_typed_dict, shown_types
@@ -13,11 +12,10 @@ from .._gem.records import Event, Sample
 from .._journal.bulk import Bulk
 from ..errors import DataError
 from ..secs2 import Message
-from .columns import Columns, Values, as_list
+from .columns import NEVER_SPREAD, Columns, Values, as_list
 from .samples import data_columns, own_columns
 
-_NEVER_RECORDS = frozenset({int, float, bool, str, bytes, list, tuple, dict, datetime, type(None)})
-_NEVER_SPREAD = _NEVER_RECORDS - {dict}
+_NEVER_RECORDS = NEVER_SPREAD | {dict}
 # Whether a nameless machine gets a column is known only after the last record. Until then it, and a
 # report's own field "machine", wait under keys that no column can have.
 _URL, _DISPLACED = object(), object()
@@ -134,7 +132,7 @@ def flat(record: Any, prefix: str, kind: Any) -> dict[str, Any]:
     columns: dict[str, Any] = {}
     for key, value in (record if isinstance(record, Mapping) else record_fields(record) or {}).items():
         name = prefix + (key if type(key) is str else label(key))
-        if type(value) in _NEVER_SPREAD:
+        if type(value) in NEVER_SPREAD:
             columns[name] = value
         else:
             spread(columns, name, value, _field_types(kind).get(key) if type(value) is dict else None)

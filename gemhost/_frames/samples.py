@@ -3,7 +3,6 @@
 import enum
 import operator
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import datetime
 from typing import Any
 
 import numpy
@@ -13,9 +12,9 @@ from .._gem.samples import earlier
 from .._gem.times import time_or_none
 from .._journal.bulk import Messages
 from ..secs2._text import ReadText
-from .columns import TIME, Array, Values, is_usual, packed
+from .columns import NEVER_SPREAD, TIME, Array, Values, is_usual, packed
 
-_WHOLE = {int, float, bool, str, ReadText, bytes, list, tuple, datetime, type(None)}  # in one cell
+_WHOLE = NEVER_SPREAD | {ReadText}  # in one cell
 
 
 def own_columns(messages: Messages) -> dict[str, Values] | None:

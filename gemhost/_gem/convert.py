@@ -20,13 +20,12 @@ from ..errors import DataError
 from . import classes, shapes
 from .classes import Field
 from .fast import building
+from .fast.building import Hook
 from .misfit import MisfitError as MisfitError
 from .misfit import refusal
 from .numerals import number_in, unpadded
 from .times import parse_time
 from .validation import Conversion, Validation
-
-Hook = Callable[[Any, Any], Any]
 
 _PLAIN_TYPES = (int, float, str, bool, bytes)
 _ABSENT = object()
@@ -68,10 +67,10 @@ def _instance_builder(
 
 
 def _quick_step(hook: Hook, kind: Any, path: str) -> building.Step:
-    return building.Step(hook, kind, path, object if hook is _keep else unchanged_by(kind))
+    return building.Step(hook, kind, path, object if hook is _keep else _unchanged_by(kind))
 
 
-def unchanged_by(kind: Any) -> type | None:
+def _unchanged_by(kind: Any) -> type | None:
     """A type of plain value that converts to `kind` as it is. In a union, text may come to be None."""
     kind = _bare(kind)
     if get_origin(kind) in (typing.Union, types.UnionType):

@@ -220,7 +220,7 @@ class Decoder:
         return self._plans[number]  # type: ignore[no-any-return]
 
     def _samples(self, row: Row, records: list[Any]) -> None:
-        if (plan := self._plans.get(row[9]) or self._sample_plan(row[9])) is None:
+        if (plan := self._sample_plan(row[9])) is None:
             return
         if not self.is_for_a_table:
             self._samples_in(row, plan, records)

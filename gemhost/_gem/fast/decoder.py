@@ -7,6 +7,7 @@ from typing import Any
 from ...secs2._scan import header
 from ...secs2._text import TextCodec
 from ...secs2._values import decode_values
+from ..shapes import BEFORE_ID
 from . import reading
 from .shape import Shape, merged, shape_of
 
@@ -100,10 +101,6 @@ class ShapeDecoder:
                 return
             self._saved -= _PRICE * len(data)
         learner.missed(data, self._codec)
-
-
-# By function of stream 6: how many items come before the CEID or TRID.
-BEFORE_ID = {1: 0, 3: 1, 9: 2, 11: 1, 13: 1}
 
 
 def hint_for(function: int, data: bytes) -> Hashable:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ..._gem import shapes
-from ..._gem.fast.decoder import BEFORE_ID, ShapeDecoder, hint_for
+from ..._gem.fast.decoder import ShapeDecoder, hint_for
 from ..._link.frame import Frame
 from ..._link.link import Link
 from ...errors import DataError
@@ -119,7 +119,7 @@ class Inbound:
             self._not_handled(link, frame, is_taken=bool(takers))
 
     def _decoded(self, kind: tuple[int, int], data: bytes) -> Any:
-        if kind[0] == 6 and kind[1] in BEFORE_ID and data:
+        if kind[0] == 6 and kind[1] in shapes.BEFORE_ID and data:
             return self._decoder.decode(data, hint_for(kind[1], data))
         return decode_values(data, self._context.codec) if data else None
 

@@ -12,13 +12,13 @@ import operator
 import struct
 from collections.abc import Iterable
 
+from ..._gem.shapes import BEFORE_ID
 from ..._link.frame import Frame
 from ..session.establish import ALREADY_ONLINE
 
 MOST_OPEN = 20_000  # more than can be waiting for their acknowledgement
 _FEW = 256
 _WILL_SEND, _BUSY = 0, 1  # RSDA
-_AFTER_DATAID = {3: 1, 9: 2, 11: 1, 13: 1}  # by function of stream 6: how many items to pass over
 
 
 def fingerprint(stream: int, function: int, body: bytes) -> int:
@@ -26,9 +26,9 @@ def fingerprint(stream: int, function: int, body: bytes) -> int:
     at = 0
     if function == 11 and len(body) > 4 and body[0] == 1 == body[2] & 3:  # the usual one, quickly
         at = 4 + body[3]
-    elif stream == 6 and function in _AFTER_DATAID and len(body) > 8:
+    elif stream == 6 and (count := BEFORE_ID.get(function)) and len(body) > 8:
         at = 1 + (body[0] & 3)
-        for _ in range(_AFTER_DATAID[function]):
+        for _ in range(count):
             if at + 4 < len(body):
                 start = at + 1 + (body[at] & 3)
                 at = start + int.from_bytes(body[at + 1 : start])
