@@ -1,4 +1,4 @@
-"""The page "Any machine" as a new user follows it: its workbook, its command and its test."""
+"""The guide to profiles as a new user follows it: its workbook, its command and its test."""
 
 import re
 import shlex
@@ -12,8 +12,8 @@ import pytest
 from .lists.kit import save_workbook
 
 ROOT = Path(__file__).parents[1]
-PAGE = (ROOT / "docs" / "any-machine.md").read_text("utf-8")
-CODE = re.search(r"```python\n(.*?)```", PAGE, re.DOTALL)[1]
+PAGE = (ROOT / "docs/guides/profiles.md").read_text("utf-8")
+(CODE,) = (each for each in re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL) if "import oven" in each)
 
 
 def run(folder, *arguments):

@@ -1,4 +1,4 @@
-"""The file's format, as docs/journal-format.md gives it. Every later release must open what this writes."""
+"""The file's format, as in docs/reference/journal.md. Every later release must open what this writes."""
 
 import enum
 import json

@@ -1,4 +1,4 @@
-"""The wire log, whose form docs/wire-log.md gives. Programs read it, so every line is spelled here."""
+"""The wire log, as in docs/reference/logs.md. Programs read it, so every line is spelled here."""
 
 import functools
 import logging

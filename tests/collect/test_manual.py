@@ -1,4 +1,4 @@
-"""What docs/factory.md and the cookbook show is what the collector does."""
+"""What docs/guides/factory.md shows is what the collector does."""
 
 import re
 import subprocess
@@ -8,12 +8,11 @@ from pathlib import Path
 from gemhost._collect.file.example import EXAMPLE
 from gemhost._collect.file.load import load
 
-DOCS = Path(__file__).parents[2] / "docs"
-PAGE = (DOCS / "factory.md").read_text("utf-8")
+PAGE = (Path(__file__).parents[2] / "docs/guides/factory.md").read_text("utf-8")
 
 
-def blocks(language, page=PAGE):
-    return re.findall(rf"^```{language}\n((?:.*\n)*?)```", page, re.MULTILINE)
+def blocks(language):
+    return re.findall(rf"^```{language}\n((?:.*\n)*?)```", PAGE, re.MULTILINE)
 
 
 def run(code, folder):
@@ -56,8 +55,8 @@ def test_it_names_every_metric(site, kafka):
     assert names == {*re.findall(r"`((?:machine|journal|output)_\w+)`", PAGE)}
 
 
-def test_the_cookbooks_machines_outlive_one_that_refuses(tmp_path):
-    code = blocks("python", (DOCS / "cookbook.md").read_text("utf-8"))[0]
+def test_its_own_programs_machines_outlive_one_that_refuses(tmp_path):
+    (code,) = (each for each in blocks("python") if "def supervise" in each)
     until_both = """
 import sys
 told, scope = [], trio.CancelScope()

@@ -65,7 +65,7 @@ async def test_a_collector_goes_on_with_version_1(path):
 
 
 def test_the_docs_and_the_stored_file_have_the_schema_that_is_written(path):
-    page = (Path(__file__).parents[2] / "docs/journal-format.md").read_text("utf-8")
+    page = (Path(__file__).parents[2] / "docs/reference/journal.md").read_text("utf-8")
     assert re.search(r"```sql(.*?)```", page, re.DOTALL)[1] == format.SCHEMA
     with contextlib.closing(sqlite3.connect(path)) as db:
         statements = [

@@ -1,4 +1,4 @@
-"""The JSON form of a record, which all outputs share. docs/factory.md describes it."""
+"""The JSON form of a record, which all outputs share. docs/guides/factory.md describes it."""
 
 import json
 from typing import Any
