@@ -13,6 +13,19 @@ from trio.lowlevel import Abort
 
 _NO_LIMIT = contextlib.nullcontext()
 
+PACKAGES = {  # by module, as the extras in pyproject.toml require them
+    "confluent_kafka": "confluent-kafka>=2.3",
+    "openpyxl": "openpyxl>=3.1.3",
+    "paho": "paho-mqtt>=2.1",
+    "pandas": "pandas>=2.1",
+    "prometheus_client": "prometheus-client>=0.20",
+    "psycopg": "psycopg[binary]>=3.1.12",
+    "pyarrow": "pyarrow>=14.0.1",
+    "python_calamine": "python-calamine>=0.11",
+    "serial": "pyserial>=3.5",
+    "tqdm": "tqdm>=4.66",
+}
+
 
 def printable(text: str) -> str:
     """`text` with control characters escaped, so that it cannot steer a terminal or forge a log line."""
@@ -47,9 +60,11 @@ def import_extra(module: str, extra: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ModuleNotFoundError:
+        # It names the package and not gemhost[extra], which pip could look for in an index that lacks it.
+        package = PACKAGES[module.partition(".")[0]]
         raise ModuleNotFoundError(
-            f"this needs gemhost[{extra}] for the module {module!r}; "
-            f'in a gemhost checkout, run: pip install ".[{extra}]"',
+            f"the module {module!r}, of gemhost's extra {extra!r}, is not installed; "
+            f'run: pip install "{package}"',
             name=module,
         ) from None
 

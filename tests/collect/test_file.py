@@ -270,17 +270,17 @@ def test_no_mistake_shows_a_password(file, parts):
 
 
 @pytest.mark.parametrize(
-    ("parts", "module", "extra"),
+    ("parts", "module", "package"),
     [
-        ({"output": "url = 'postgresql://db'"}, "psycopg", "postgres"),
-        ({"output": "url = 'mqtt://b'"}, "paho.mqtt.client", "mqtt"),
-        ({"output": "url = 'kafka://k'"}, "confluent_kafka", "kafka"),
-        ({"top": "metrics = '127.0.0.1:1'"}, "prometheus_client", "metrics"),
+        ({"output": "url = 'postgresql://db'"}, "psycopg", "psycopg[binary]"),
+        ({"output": "url = 'mqtt://b'"}, "paho.mqtt.client", "paho-mqtt"),
+        ({"output": "url = 'kafka://k'"}, "confluent_kafka", "confluent-kafka"),
+        ({"top": "metrics = '127.0.0.1:1'"}, "prometheus_client", "prometheus-client"),
     ],
 )
-def test_a_missing_extra_is_named(file, monkeypatch, parts, module, extra):
+def test_a_missing_extra_is_named(file, monkeypatch, parts, module, package):
     monkeypatch.setitem(sys.modules, module, None)
-    assert f'pip install ".[{extra}]"' in mistakes(written(file, **parts))
+    assert f'pip install "{package}' in mistakes(written(file, **parts))
 
 
 @pytest.mark.parametrize(

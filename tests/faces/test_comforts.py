@@ -66,7 +66,7 @@ async def test_frames_have_a_typed_column_for_each_field(clock):
 
 def test_a_missing_extra_gives_the_install_line(monkeypatch):
     monkeypatch.setitem(sys.modules, "pandas", None)
-    with pytest.raises(ImportError, match=r'pip install ".\[notebook\]"'):
+    with pytest.raises(ImportError, match=r'pip install "pandas>='):
         gemhost.to_frame([])
 
 
