@@ -9,7 +9,7 @@ from ._frames import to_frame
 from ._gem.control import ControlState
 from ._gem.formatted import FormattedRecipe, RecipeStep
 from ._gem.jsonable import to_jsonable
-from ._gem.profile import Profile
+from ._gem.profile import Id, Profile
 from ._gem.records import Alarm, Event, LinkChange, LinkState, Sample, TerminalMessage
 from ._gem.report import Vid
 from ._gem.tables import AlarmInfo, Catalog, ConstantInfo, EventInfo, Table, VariableInfo
@@ -17,9 +17,14 @@ from ._host.delivery.merged import Merged, merge
 from ._host.delivery.primaries import Primary
 from ._host.delivery.subscription import Subscription
 from ._host.host import Host, Stats
+from ._host.services.clock import Clock
 from ._host.services.commands import CommandOutcome, CommandResult
-from ._host.services.limits import Limit, VariableLimits
-from ._host.services.recipes import RecipeResult
+from ._host.services.limits import Limit, Limits, VariableLimits
+from ._host.services.recipes import RecipeResult, Recipes
+from ._host.services.reports import Reports
+from ._host.services.spool import Spool
+from ._host.services.terminal import Terminal
+from ._host.services.variables import Constants
 from ._host.session.establish import Identity
 from ._link.settings import Timers
 from ._lists.entries import AlarmEntry, EventEntry, VariableEntry
@@ -50,10 +55,12 @@ __all__ = [
     "AlarmInfo",
     "BufferOverflowError",
     "Catalog",
+    "Clock",
     "CommandOutcome",
     "CommandResult",
     "ConnectError",
     "ConstantInfo",
+    "Constants",
     "ControlState",
     "DataError",
     "Event",
@@ -62,12 +69,14 @@ __all__ = [
     "FormattedRecipe",
     "GemError",
     "Host",
+    "Id",
     "Identity",
     "Journal",
     "JournalEntry",
     "JournalError",
     "JournalReader",
     "Limit",
+    "Limits",
     "LinkChange",
     "LinkLostError",
     "LinkState",
@@ -78,15 +87,19 @@ __all__ = [
     "RecipeFault",
     "RecipeResult",
     "RecipeStep",
+    "Recipes",
     "RefusalDetail",
     "RefusedError",
     "RejectedError",
     "ReplyTimeoutError",
+    "Reports",
     "Sample",
     "SmlError",
+    "Spool",
     "Stats",
     "Subscription",
     "Table",
+    "Terminal",
     "TerminalMessage",
     "Timers",
     "UnknownIdError",

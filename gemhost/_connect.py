@@ -8,6 +8,7 @@ from typing import Literal
 
 import trio
 
+from ._block import connecting
 from ._gem.profile import Profile
 from ._host.host import Host
 from ._host.parts import Parts
@@ -22,7 +23,7 @@ _GENERIC = Profile()
 _USUAL_TIMERS = Timers()
 
 
-@contextlib.asynccontextmanager
+@connecting("gemhost.connect")
 async def connect(
     url: str,
     *,
@@ -45,6 +46,8 @@ async def connect(
     url: hsms://HOST:PORT, hsms+passive://ADDRESS:PORT, secs1:///dev/ttyS0?baud=9600, secs1://COM3,
         secs1+tcp://HOST:PORT, or sim://siplace for the bundled simulator.
     name: of the machine, in logs, errors and `record.machine`. By default, the URL.
+    device_id: the number by which the equipment knows the messages that are meant for it.
+    profile: the machine's names, ID formats and codes.
     establish: "auto" tries S1F13, then S1F65, and S1F1 if the equipment knows neither.
     online: False leaves the control state alone.
     wait: False returns at once and keeps trying; see `Host.wait_ready`.
@@ -55,6 +58,7 @@ async def connect(
         it is acknowledged. The hosts of one process may share a file, each under its own `name`.
     clock: the time to give when the equipment asks for it (S2F17), and may set its clock by: "local" for
         this computer's zone, a `tzinfo`, or None to decline.
+    timers: how long to wait for replies, and between attempts to connect.
     encoding: of the equipment's text. None reads UTF-8, or else Latin-1.
     max_message_size: the longest body to take, in bytes.
 

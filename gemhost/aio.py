@@ -12,6 +12,7 @@ from collections.abc import AsyncIterator, Callable, Coroutine, Iterable
 from typing import Any, Concatenate, Generic, ParamSpec, Self, TypeVar
 
 from . import _connect
+from ._block import connecting
 from ._faces.connection import Connection
 from ._faces.lease import Lease
 from ._faces.merging import MergedMirror
@@ -24,6 +25,7 @@ from ._faces.mirror import (
     like,
     mirroring,
     records_first,
+    service_of,
 )
 from ._host import host
 from ._host.delivery import primaries, subscription
@@ -32,7 +34,21 @@ from ._host.delivery.merger import Merger
 from ._support import is_clean
 from .errors import LinkLostError
 
-__all__ = ["Host", "Merged", "Primary", "Subscription", "connect", "merge"]
+__all__ = [
+    "Clock",
+    "Constants",
+    "Host",
+    "Limits",
+    "Merged",
+    "Primary",
+    "Recipes",
+    "Reports",
+    "Spool",
+    "Subscription",
+    "Terminal",
+    "connect",
+    "merge",
+]
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -194,10 +210,19 @@ class Host(HostMirror):
     """`gemhost.Host` for asyncio."""
 
 
+Clock = service_of(Host, "clock")
+Constants = service_of(Host, "constants")
+Limits = service_of(Host, "limits")
+Recipes = service_of(Host, "recipes")
+Reports = service_of(Host, "reports")
+Spool = service_of(Host, "spool")
+Terminal = service_of(Host, "terminal")
+
+
 def _for_asyncio(
     open_block: Callable[P, contextlib.AbstractAsyncContextManager[host.Host]],
 ) -> Callable[P, contextlib.AbstractAsyncContextManager[Host]]:
-    @contextlib.asynccontextmanager
+    @connecting("gemhost.aio.connect")
     async def connect(url: str, **options: Any) -> AsyncIterator[Host]:
         """An async context manager that yields a connected host."""
         connection = Connection(options.get("name") or url, _connect.connect(url, **options))

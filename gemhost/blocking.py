@@ -26,6 +26,7 @@ from ._faces.mirror import (
     like,
     mirroring,
     records_first,
+    service_of,
 )
 from ._faces.waiting import Progress, wait
 from ._gem.expected import no_records
@@ -40,7 +41,21 @@ from ._link.settings import Traffic
 from ._support import is_clean
 from .errors import DataError, RefusedError
 
-__all__ = ["Host", "Merged", "Primary", "Subscription", "connect", "merge"]
+__all__ = [
+    "Clock",
+    "Constants",
+    "Host",
+    "Limits",
+    "Merged",
+    "Primary",
+    "Recipes",
+    "Reports",
+    "Spool",
+    "Subscription",
+    "Terminal",
+    "connect",
+    "merge",
+]
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -310,6 +325,15 @@ class Host(HostMirror):
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+Clock = service_of(Host, "clock")
+Constants = service_of(Host, "constants")
+Limits = service_of(Host, "limits")
+Recipes = service_of(Host, "recipes")
+Reports = service_of(Host, "reports")
+Spool = service_of(Host, "spool")
+Terminal = service_of(Host, "terminal")
 
 
 def _blocking(

@@ -34,14 +34,29 @@ from ._gem.profile import Id
 from ._host.delivery.buffer import Overflow
 from .secs2 import Item, Message
 
-__all__ = ["Host", "Merged", "Primary", "Subscription", "connect", "merge"]
+__all__ = [
+    "Clock",
+    "Constants",
+    "Host",
+    "Limits",
+    "Merged",
+    "Primary",
+    "Recipes",
+    "Reports",
+    "Spool",
+    "Subscription",
+    "Terminal",
+    "connect",
+    "merge",
+]
 
 _T = TypeVar("_T")
 _U = TypeVar("_U")
 _V = TypeVar("_V")
 _W = TypeVar("_W")
 
-class _Constants:
+class Constants:
+    """Equipment constants: the settings that a host can read and change."""
     @overload
     def read(self, report: type[_T]) -> _T:
         """Read a report class or a list of IDs (S2F13); with None or an empty list, every constant by VID.
@@ -59,7 +74,11 @@ class _Constants:
     def describe(self, *ids: Id) -> Table[ConstantInfo]:
         """Name, range, default and units of these constants, or of all (S2F29). Raises `UnknownIdError`."""
 
-class _Reports:
+class Reports:
+    """Set-up that the caller manages: nothing here is undone on exit or restored after a reconnect.
+
+    `host.events()` with no CEID receives the events. Every call raises `RefusedError` on a refusal.
+    """
     def define(self, reports: Mapping[Any, Iterable[Id]]) -> None:
         """Define reports from `{rptid: vids}` (S2F33)."""
     def link(self, links: Mapping[Any, Iterable[Id]]) -> None:
@@ -80,7 +99,8 @@ class _Reports:
         Raises `UnknownIdError` if the report is not defined.
         """
 
-class _Limits:
+class Limits:
+    """The equipment raises an event when a variable crosses a limit; `host.events` receives it."""
     def define(self, limits: Mapping[Any, Iterable[Limit]]) -> None:
         """Set limits from `{vid: [Limit(id, upper, lower)]}`, all or none (S2F45).
 
@@ -97,7 +117,11 @@ class _Limits:
         A variable that cannot have limits gives None.
         """
 
-class _Recipes:
+class Recipes:
+    """A recipe, or process program, is named by its PPID. Refusals raise `RefusedError`.
+
+    A PPID or a body that was read goes back in its own format. Other text goes as A, and bytes as B.
+    """
     def list(self) -> builtins.list[str]:
         """The PPIDs in the equipment's library (S7F19), as text whatever their format."""
     def get(self, ppid: str | bytes | Item) -> str | bytes:
@@ -118,7 +142,8 @@ class _Recipes:
         then raises `ReplyTimeoutError`.
         """
 
-class _Spool:
+class Spool:
+    """After each reconnect the host restores the selection and drains the spool by itself."""
     def configure(self, streams: Mapping[int, Iterable[int] | None]) -> None:
         """Choose what is spooled, from `{stream: functions}`, in place of the earlier choice (S2F43).
 
@@ -134,7 +159,8 @@ class _Spool:
     def purge(self) -> None:
         """Have the equipment discard its spool (S6F23). Raises `RefusedError`."""
 
-class _Clock:
+class Clock:
+    """Most equipment keeps local time without a zone, and its times are naive. ISO 8601 may carry one."""
     def get(self) -> datetime:
         """The equipment's time (S2F17)."""
     def set(self, when: datetime | None = None) -> None:
@@ -143,7 +169,8 @@ class _Clock:
         It is spelled as the profile says, or else as S2F17 shows. Raises `RefusedError`.
         """
 
-class _Terminal:
+class Terminal:
+    """The operator's screen. Refusals raise `RefusedError`."""
     def show(self, text: str | Iterable[str], *, terminal: int = 0) -> None:
         """Show one line (S10F3), or several, given as a list or with line breaks (S10F5)."""
     def broadcast(self, text: str) -> None:
@@ -200,13 +227,13 @@ class Host(HostMirror):
         """Undo the subscriptions and take leave of the equipment. What they hold can still be read."""
     def __enter__(self) -> Self: ...
     def __exit__(self, *_: object) -> None: ...
-    constants: _Constants
-    reports: _Reports
-    limits: _Limits
-    recipes: _Recipes
-    spool: _Spool
-    clock: _Clock
-    terminal: _Terminal
+    constants: Constants
+    reports: Reports
+    limits: Limits
+    recipes: Recipes
+    spool: Spool
+    clock: Clock
+    terminal: Terminal
     @property
     def url(self) -> str:
         """Where the equipment is. For a passive host that was given port 0, it has the real port."""
@@ -484,6 +511,8 @@ def connect(
     url: hsms://HOST:PORT, hsms+passive://ADDRESS:PORT, secs1:///dev/ttyS0?baud=9600, secs1://COM3,
         secs1+tcp://HOST:PORT, or sim://siplace for the bundled simulator.
     name: of the machine, in logs, errors and `record.machine`. By default, the URL.
+    device_id: the number by which the equipment knows the messages that are meant for it.
+    profile: the machine's names, ID formats and codes.
     establish: "auto" tries S1F13, then S1F65, and S1F1 if the equipment knows neither.
     online: False leaves the control state alone.
     wait: False returns at once and keeps trying; see `Host.wait_ready`.
@@ -494,6 +523,7 @@ def connect(
         it is acknowledged. The hosts of one process may share a file, each under its own `name`.
     clock: the time to give when the equipment asks for it (S2F17), and may set its clock by: "local" for
         this computer's zone, a `tzinfo`, or None to decline.
+    timers: how long to wait for replies, and between attempts to connect.
     encoding: of the equipment's text. None reads UTF-8, or else Latin-1.
     max_message_size: the longest body to take, in bytes.
 

@@ -1,11 +1,21 @@
+import importlib
+import inspect
+import pkgutil
+import re
 import subprocess
 import sys
 import textwrap
+import tomllib
+import typing
 from pathlib import Path
 
 import pytest
 
 import gemhost
+from gemhost import frames
+from gemhost._support import PACKAGES
+
+ROOT = Path(__file__).parents[1]
 
 
 def test_importing_loads_no_cli_simulator_or_pandas():
@@ -18,11 +28,47 @@ def test_importing_loads_no_cli_simulator_or_pandas():
     assert "gemhost.secs2._log" not in loaded
 
 
-@pytest.mark.parametrize("name", ["", "secs2", "siplace", "sim", "blocking", "aio", "errors"])
-def test_every_exported_class_and_function_has_a_docstring(name):
-    module = getattr(gemhost, name) if name else gemhost
-    exported = [getattr(module, each) for each in module.__all__]
-    assert [each for each in exported if callable(each) and not each.__doc__] == []
+MODULES = [gemhost] + [
+    importlib.import_module(f"gemhost.{each.name}")
+    for each in pkgutil.iter_modules(gemhost.__path__)
+    if not each.name.startswith("_")
+]
+EXPORTED = [getattr(module, name) for module in MODULES for name in module.__all__]
+
+
+def received_from(thing):
+    """The annotations of what a user gets from a public class or function."""
+    if inspect.isclass(thing):
+        for base in filter(lambda base: base.__module__.startswith("gemhost"), thing.__mro__):
+            fields = inspect.get_annotations(base, eval_str=True)
+            yield from (hint for name, hint in fields.items() if name[0] != "_")
+        for name, member in inspect.getmembers(thing):
+            if name[0] != "_" and not inspect.isclass(member):
+                yield from received_from(getattr(member, "fget", member))
+    elif inspect.isfunction(thing) and thing.__module__.startswith("gemhost"):
+        yield typing.get_type_hints(thing, localns={"DataFrame": frames.DataFrame}).get("return")
+
+
+def classes_in(hint):
+    if inspect.isclass(origin := typing.get_origin(hint) or hint):
+        yield origin
+    for argument in typing.get_args(hint):
+        yield from classes_in(argument)
+
+
+def test_every_type_that_a_user_receives_can_be_imported():
+    classes = {cls for thing in EXPORTED for hint in received_from(thing) for cls in classes_in(hint)}
+    own = {cls for cls in classes if cls.__module__.startswith("gemhost")}
+    assert {gemhost.Recipes, gemhost.Stats, frames.DataFrame} <= own
+    assert [cls for cls in own if not any(cls is each for each in EXPORTED)] == []
+
+
+def test_the_install_lines_are_those_of_the_extras():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    required = {each for extra in project["optional-dependencies"].values() for each in extra}
+    assert set(PACKAGES.values()) <= required
+    source = "".join(path.read_text("utf-8") for path in (ROOT / "gemhost").rglob("*.py"))
+    assert {*re.findall(r'import_extra\("(\w+)', source)} <= PACKAGES.keys()
 
 
 TYPED = """
@@ -57,7 +103,8 @@ TYPED = """
             plain: gemhost.CommandResult = await host.command("GO", {{"N": 1}})
             recipe = attrs.evolve(await host.recipes.get_formatted("R"), steps=[gemhost.RecipeStep(1, [2])])
             verified: bool = (await host.recipes.put_formatted(recipe)).verified
-            await host.recipes.get(5)  # wrong
+            recipes: {module}.Recipes = host.recipes
+            await recipes.get(5)  # wrong
 """
 
 
@@ -77,7 +124,7 @@ def test_mypy_infers_the_users_class_in_every_face(tmp_path):
         "mypy",
         "--strict",
         "--cache-dir",
-        Path(__file__).parents[1] / ".mypy_cache",
+        ROOT / ".mypy_cache",
         ".",
     ]
     output = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout

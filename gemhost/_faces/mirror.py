@@ -88,14 +88,21 @@ def mirroring(original: type, call: Wrap, subscribe: Wrap) -> Callable[[C], C]:
                 setattr(mirror, name, subscribe(member))
             else:
                 setattr(mirror, name, call(member))
-        services = {
-            name: mirroring(kind, call, subscribe)(type(f"_{kind.__name__}", (Mirror,), {}))
-            for name, kind in inspect.get_annotations(original).items()
-        }
+        services = {}
+        for name, kind in inspect.get_annotations(original).items():
+            service = type(
+                kind.__name__, (Mirror,), {"__module__": mirror.__module__, "__doc__": kind.__doc__}
+            )
+            services[name] = mirroring(kind, call, subscribe)(service)
         setattr(mirror, "_services", services)  # noqa: B010 (mypy knows `mirror` only as some class)
         return mirror
 
     return complete
+
+
+def service_of(host: type[Mirror[Any]], name: str) -> type:
+    """The class that `mirroring` has made for a service, such as "recipes"."""
+    return host._services[name]
 
 
 class HostMirror(Mirror[Host]):

@@ -34,7 +34,7 @@ from ._gem.profile import Id
 from ._host.delivery.buffer import Overflow
 from .secs2 import Item, Message
 
-__all__ = ["Host", "Merged", "Primary", "Subscription", "connect", "merge"]
+__all__ = {names}
 
 _T = TypeVar("_T")
 _U = TypeVar("_U")
@@ -69,7 +69,7 @@ def members(cls, *, keeps_async, dunders):
     overloads = []
     for node in cls.body:
         if isinstance(node, ast.AnnAssign) and not dunders:  # a service
-            yield f"{node.target.id}: _{ast.unparse(node.annotation).rpartition('.')[2]}"
+            yield f"{node.target.id}: {ast.unparse(node.annotation).rpartition('.')[2]}"
         elif not hasattr(node, "name") or node.name == "__init__":
             continue
         elif "overload" in map(ast.unparse, node.decorator_list):
@@ -88,7 +88,8 @@ def declarations(face):
     def block(head, lines):
         return f"class {head}:\n" + textwrap.indent("\n".join(lines), "    ")
 
-    parts = [block(f"_{kind.__name__}", mirrored(kind)) for kind in gemhost.Host.__annotations__.values()]
+    services = gemhost.Host.__annotations__.values()
+    parts = [block(kind.__name__, [quoted(inspect.getdoc(kind)), *mirrored(kind)]) for kind in services]
     for cls in [node for node in source_of(face) if isinstance(node, ast.ClassDef)]:
         lines = [quoted(ast.get_docstring(cls)), *members(cls, keeps_async=True, dunders=True)]
         if cls.decorator_list:  # @mirroring
@@ -111,6 +112,6 @@ def path_of(face):
 
 if __name__ == "__main__":
     for face in FACES:
-        path_of(face).write_text(HEADER + declarations(face))
+        path_of(face).write_text(HEADER.format(names=face.__all__) + declarations(face))
         for command in (["format"], ["check", "--fix"], ["format"]):
             subprocess.run([sys.executable, "-m", "ruff", *command, "--quiet", path_of(face)], check=True)

@@ -71,3 +71,22 @@ def test_errors_come_out_as_themselves(running):
 def test_the_trio_connect_points_to_the_other_faces():
     with pytest.raises(RuntimeError, match="gemhost.aio.connect"):
         asyncio.run(gemhost.connect("sim://siplace").__aenter__())
+
+
+@pytest.mark.parametrize("face", [aio, gemhost])
+def test_connect_explains_await_and_a_plain_with(face):
+    async def awaited():
+        await face.connect("sim://siplace")
+
+    with pytest.raises(TypeError, match=rf"write `async with {face.__name__}\.connect\(url\) as host:`"):
+        asyncio.run(awaited())
+    with pytest.raises(TypeError, match=r"use gemhost\.blocking\.connect"), face.connect("sim://siplace"):
+        pass
+
+
+def test_connect_as_a_decorator_connects_for_each_call(running):
+    @aio.connect(running.url)
+    async def ask():
+        return running.call(lambda: running.equipment.communicating)
+
+    assert [asyncio.run(ask()), asyncio.run(ask())] == [True, True]

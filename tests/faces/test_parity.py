@@ -28,6 +28,7 @@ def compare(original, mirror, face, path):
             is_async = inspect.iscoroutinefunction(member) and face is aio
             assert inspect.iscoroutinefunction(mirrored[name]) == is_async, name
         elif hasattr(member, "_line"):
+            assert type(mirrored[name]) is getattr(face, type(member).__name__)
             compare(member, mirrored[name], face, f"{path}.{name}")
 
 
