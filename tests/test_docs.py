@@ -63,4 +63,6 @@ def test_links_lead_somewhere(page):
         headings = re.findall(
             r"^#+ (.*)", (page.parent / path if path else page).read_text("utf-8"), re.MULTILINE
         )
-        assert not anchor or anchor in [re.sub(r"\W+", "-", heading.lower()) for heading in headings]
+        assert not anchor or anchor in [
+            re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings
+        ]
