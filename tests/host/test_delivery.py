@@ -6,7 +6,7 @@ import trio
 import gemhost
 from gemhost._host.delivery import buffer, topic
 
-from ..kit import COUNT, HEAT, JAM, MADE, TEXT, Part, machine, simulated, take
+from ..kit import COUNT, HEAT, JAM, MADE, OTHER, TEXT, Part, machine, simulated, take, until
 
 
 async def make(equipment, numbers):
@@ -78,6 +78,22 @@ async def test_a_full_backlog_is_reported(monkeypatch, clock):
             with pytest.raises(gemhost.BufferOverflowError) as caught:
                 await anext(events)
             assert (caught.value.lost, await counts(events, 3)) == (2, [2, 3, 4])
+
+
+@pytest.mark.parametrize("merged", [False, True])
+async def test_a_loss_in_the_backlog_wakes_a_reader_although_no_record_follows(merged, monkeypatch, clock):
+    monkeypatch.setattr(topic, "_MAX_ENTRIES", 3)
+    async with simulated() as (host, equipment):
+        await host.reports.enable(MADE, OTHER)
+        for ceid in (MADE, OTHER, OTHER, OTHER):
+            equipment.trigger(ceid)
+        await equipment.wait_sent()
+        equipment.faults.reboot(downtime=15)
+        await until(lambda: host.state == "down")
+        async with host.events("Made", durable=True) as events:  # the name waits for the next link
+            with pytest.raises(gemhost.BufferOverflowError) as caught:
+                await take(gemhost.merge(events) if merged else events, 1)
+    assert caught.value.lost == 1
 
 
 async def test_overflow_is_raised_where_it_happened_and_iteration_goes_on(caplog, clock):

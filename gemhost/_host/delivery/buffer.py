@@ -2,7 +2,7 @@
 
 Records may be taken from any thread: the faces for blocking code and asyncio wait through trio, but
 take in their caller's thread, so that an interrupt finds no record in transit. Only trio's thread
-puts, and it needs the lock only when the buffer is full.
+puts, and it needs the lock only when the buffer is nearly full, or to mark a loss.
 """
 
 import collections
@@ -119,13 +119,19 @@ class Buffer(Generic[T]):
                 len(self) and self._bytes_in - self._bytes_out + size > _MAX_BYTES
             ):
                 if not self.drops_oldest:
-                    self.lose(1)
+                    self._lose(1)
                     return False
                 self._bytes_out += self.entries.popleft()[1]
-                self.lose(1)
+                self._lose(1)
         return True
 
     def lose(self, count: int) -> None:
+        """Records that never got as far as `put`."""
+        with self._lock:
+            self._lose(count)
+        self.changed.notify()
+
+    def _lose(self, count: int) -> None:
         if not self.lost:
             self._context.log.warning(
                 "%s: a subscription's buffer is full, and records are being lost", self._context.name
