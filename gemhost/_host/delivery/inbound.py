@@ -178,9 +178,6 @@ class Inbound:
             )
             link.abort(frame)
 
-    async def run(self) -> None:
-        pass
-
     @property
     def is_behind(self) -> bool:
         return bool(self._lane.waiting)

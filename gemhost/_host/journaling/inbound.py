@@ -64,6 +64,7 @@ class JournaledInbound(Inbound):
         self._paused: Link | None = None
         self._is_winding_up = False
         self._read_at = self._is_slow_until = 0.0
+        line.context.errands.keep_running(self._run)
 
     # Before the commit
 
@@ -270,7 +271,7 @@ class JournaledInbound(Inbound):
 
     # The host's life
 
-    async def run(self) -> None:
+    async def _run(self) -> None:
         async with trio.open_nursery() as nursery:
             spawn(nursery, self._hand_on_what_is_stored)
             await self._recorder.annotator.run()

@@ -20,7 +20,7 @@ class Errands:
             self.start(work)
 
     def start(self, errand: Callable[[], Awaitable[None]]) -> None:
-        """It must raise nothing. It is cancelled when the host closes."""
+        """It is cancelled when the host closes. If it raises, that ends the host."""
         self._due.append(errand)
         self._changed.notify()
 

@@ -27,9 +27,6 @@ class Receiver(Protocol):
 
     def receive(self, link: Link, frame: Frame, /) -> None: ...
 
-    async def run(self) -> None:
-        """Its own work, for as long as the host lives."""
-
     async def catch_up(self) -> None:
         """Wait until all that has come is dealt with."""
 
@@ -101,7 +98,6 @@ class Session:
         try:
             with self._scope:
                 async with trio.open_nursery() as nursery:
-                    spawn(nursery, self._receiver.run)
                     spawn(nursery, self._context.errands.run)
                     await self._keep_connected()
         except Exception as error:
