@@ -206,8 +206,8 @@ class Inbound:
             )
         self._custody.unclaimed.sum_up()
         if not self._custody.has_receipts:
-            warn_of_unread(self._context.name, self._events.topic)
-            warn_of_unread(self._context.name, self._alarms.topic)
+            warn_of_unread(self._events.topic)
+            warn_of_unread(self._alarms.topic)
 
     def _timed_out(self) -> None:
         """S9F9: the equipment has given up on a reply of ours, and may be spooling from now on."""
@@ -251,7 +251,7 @@ class Inbound:
         return ACCEPTED
 
     def _sample(self, frame: Frame, body: Any) -> bytes:
-        at_once(self._traces.hand_on(frame, self._traces.arrived(frame, body)))
+        at_once(self._traces.hand_on(frame, self._traces.arrived(body)))
         return ACCEPTED
 
     def _alarm(self, frame: Frame, body: Any) -> bytes:

@@ -128,14 +128,14 @@ def finish_durable(feeds: Iterable[object]) -> None:
             feed.finish()
 
 
-def warn_of_unread(name: str, topic: Topic[Any, Any]) -> None:
+def warn_of_unread(topic: Topic[Any, Any]) -> None:
     """The host has closed, so no further subscription will begin with them."""
     for feed in topic.closed:
         if count := len(feed):
             feed.context.log.warning(
                 "%s: the durable %.120s was closed with %d acknowledged records unread. "
                 "To stop without that, call finish() and read to the end",
-                name,
+                feed.context.name,
                 feed.title,
                 count,
             )

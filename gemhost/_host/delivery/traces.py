@@ -52,7 +52,7 @@ class Traces:
         self.running: dict[Id, TraceFeed[Any]] = {}
         self.last_ended: Id | None = None
 
-    def arrived(self, frame: Frame, body: Any) -> "Arrival | None":
+    def arrived(self, body: Any) -> "Arrival | None":
         """None if no subscription wants it."""
         trace = self._running(self.line.context.ids.trid.read(shapes.fields(body, 4)[0]))
         return trace.arrived(body) if trace is not None else None
@@ -61,7 +61,7 @@ class Traces:
         context = self.line.context
         if self._running((yield from trid_of(frame, context.ids, context.codec))) is None:
             return None
-        return self.arrived(frame, (yield from sliced_values(frame.body, context.codec)))
+        return self.arrived((yield from sliced_values(frame.body, context.codec)))
 
     def hand_on(self, frame: Frame, arrival: "Arrival | None") -> Sliced[None]:
         if arrival is not None:

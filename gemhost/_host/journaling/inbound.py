@@ -126,7 +126,7 @@ class JournaledInbound(Inbound):
         elif frame.function != 1:
             self._store(link, frame, EVENT, self._events.arrived(frame, body))
         elif frame.stream == 6:
-            self._store(link, frame, SAMPLE, self._traces.arrived(frame, body))
+            self._store(link, frame, SAMPLE, self._traces.arrived(body))
         else:
             self._operator.parse(body)
             self._store(link, frame, MESSAGE, body)
