@@ -24,7 +24,7 @@ from ..session.renumbering import Renumbering
 from ..session.slices import LARGE
 from .custody import Custody, Taker
 from .hollow import HollowVariables
-from .packed import ANNOTATED, outline
+from .outlines import ANNOTATED, outline
 from .topic import Entry, Topic
 
 _MOST_ROUTES = 10_000

@@ -26,7 +26,8 @@ from ..session.spooler import Spooler
 from .buffer import Overflow
 from .feed import Feed
 from .hollow import HollowVariables
-from .packed import Packed, packed_sample, trid_of
+from .outlines import trid_of
+from .packed import Packed, packed_sample
 from .unclaimed import Unclaimed
 
 T = TypeVar("T")
