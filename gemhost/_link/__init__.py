@@ -1,1 +1,1 @@
-"""Moving messages: HSMS and SECS-I behind one `Link`. This layer does not look into message bodies."""
+"""Moving messages: HSMS and SECS-I behind one `Link`. Bodies are read only for stream 9 and the log."""

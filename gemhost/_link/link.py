@@ -106,7 +106,7 @@ class Link(abc.ABC):
         self.lost: str | None = None  # why, once the link is down
         self.rejecting_device: int | None = None  # the device ID on the last S9F1
         self.tap: Tap | None = None
-        self.after_read: Callable[[], None] | None = None  # once, when what has been read is handed on
+        self.after_read: Callable[[], None] | None = None  # once, when a read is handed on; only on HSMS
         self.heard_at = trio.current_time()
         self._pipe = pipe
         self._timers = settings.timers

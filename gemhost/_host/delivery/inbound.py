@@ -124,7 +124,7 @@ class Inbound:
         return decode_values(data, self._context.codec) if data else None
 
     def _in_slices(self, link: Link, frame: Frame, then: Reading) -> Sliced[None]:
-        """The same in the slow lane. What nobody wants is not decoded."""
+        """As `_receive_any`, in the slow lane. What nobody wants is not decoded."""
         handler = self._handlers.get((frame.stream, frame.function))
         takers = self._takers(frame, handled=handler is not None)
         self._custody.unclaimed.is_watched = bool(takers)

@@ -183,9 +183,8 @@ class JournaledInbound(Inbound):
                 await recorder.written.wait()
                 continue
             if len(waiting[0][3].body) > LARGE:
-                recorder.handed_to = waiting[0][
-                    0
-                ]  # a subscription that catches up meanwhile must not skip it
+                # A subscription that catches up meanwhile must not skip it.
+                recorder.handed_to = waiting[0][0]
                 await in_turns(aged(self._hand_on(*waiting[0][1:])))
                 self._bytes -= len(waiting.popleft()[3].body)
             else:

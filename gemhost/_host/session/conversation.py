@@ -1,4 +1,4 @@
-"""Asking the equipment, on one link. What is learned about it here is forgotten with the link."""
+"""Asking the equipment. What is learned here is forgotten with the link, or at a fresh start."""
 
 import collections
 import contextlib
@@ -74,7 +74,7 @@ class Conversation:
         self.aborts = 0
         self._slowest = 0.0
         self._session_task = trio.lowlevel.current_task()
-        self.cache: dict[object, Any] = {}
+        self.cache: dict[object, Any] = {}  # `Line.doubt` empties it
         # Silent transactions stay open here: a late reply shows that the equipment is only slow.
         self._not_known: dict[tuple[object, ...], Transaction] = {}
         self._left_open: collections.deque[Transaction] = collections.deque()
@@ -200,8 +200,8 @@ class Conversation:
         """Send each form of a request in turn, until one is answered.
 
         S9Fx, SxF0 and `probe` seconds of silence all move on to the next, and the form is not tried
-        again on this link, except once after an abort. If the answer is `needed`, the last form gets T3
-        and failure raises. Where taking silence for "no" could do harm, use `certain` instead.
+        again in this conversation, except once after an abort. If the answer is `needed`, the last form gets
+        T3 and failure raises. Where taking silence for "no" could do harm, use `certain` instead.
         """
         timers = self.context.timers
         untried = [form for form in forms if not self._is_unknown(form)] or (forms[-1:] if needed else [])

@@ -56,7 +56,7 @@ _LISTS: dict[str, tuple[Message, Callable[[IdFormats, Any], list[Any]]]] = {
 
 
 async def whole_list(talk: Conversation, name: str, *, patient: bool = False) -> list[Any] | None:
-    """The answer to one of the `_LISTS`, asked once on a link; None if the equipment has none.
+    """The answer to one of the `_LISTS`, kept until the next doubt; None if the equipment has none.
 
     A `patient` caller waits for as long as the equipment answers nothing else, up to T3.
     """
@@ -117,6 +117,6 @@ def names_in_our_format(talk: Conversation) -> bool:
 
 
 async def unknown_variables(talk: Conversation, vids: list[Id]) -> list[Id]:
-    """Those of `vids` that the equipment says it does not have. None, if it cannot say."""
+    """Those of `vids` that the equipment says it does not have. Empty if it cannot say."""
     classes = await classes_of(talk, vids)
     return [] if classes is None else [vid for vid in vids if vid not in classes]
