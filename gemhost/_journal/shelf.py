@@ -109,6 +109,19 @@ class Edition:
         vid = self.id_of("variables", given)
         return self.fixed_id("variables", given) if vid in moved else vid
 
+    def is_namesake(self, given: Id, vid: Id) -> bool:
+        """Whether the equipment has listed another variable with this VID before the one of this name.
+
+        A catalog has no classes, but status variables are listed first, and a record has their values.
+        """
+        if isinstance(given, str):
+            name = given.casefold()
+            for edition in self._others():
+                table = self._shelf.lookup(edition.catalog.learned).tables["variables"]
+                if vid in table.by_name.get(name, ()):
+                    return table.by_id[vid].strip().casefold() != name
+        return False
+
     def name_of(self, field: str, identifier: Id) -> str | None:
         return next(
             filter(None, (each.tables[field].by_id.get(identifier) for each in self._lookups())), None
