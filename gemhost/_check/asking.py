@@ -38,9 +38,13 @@ class Answer:
         return self.outcome == ANSWERED
 
     @property
+    def is_illegal_data(self) -> bool:
+        return self.outcome == REJECTED and self.detail.startswith("S9F7")
+
+    @property
     def may_be_the_format(self) -> bool:
         """Whether the same message may fare better with other items in it."""
-        return self.outcome != REJECTED or self.detail.startswith("S9F7")
+        return self.outcome != REJECTED or self.is_illegal_data
 
 
 class _Stopwatch(Signal):

@@ -46,13 +46,14 @@ class _Attempt:
     def _take(self, question: Transaction) -> None:
         asked_at = next(at for each, at in self._sent if each is question)
         answer = self._asker.answer_in(question, trio.current_time() - asked_at)
-        if not self._answers.get(question.primary.name, Answer(IGNORED)).is_given:
+        if not self._is_answered(question.primary.name):
             self._answers[question.primary.name] = answer
 
+    def _is_answered(self, name: str) -> bool:
+        return name in self._answers and self._answers[name].is_given
+
     def _accepted(self) -> str | None:
-        return next(
-            (name for name in ("S1F13", "S1F65") if self._answers.get(name, Answer(IGNORED)).is_given), None
-        )
+        return next(filter(self._is_answered, ("S1F13", "S1F65")), None)
 
     def _follow_its_device_id(self) -> bool:
         """If ours is rejected or ignored, and it has shown another."""
@@ -85,8 +86,7 @@ class _Attempt:
         return not answer.is_given and not (answer.outcome == REJECTED and answer.detail.startswith("S9"))
 
     def _is_communicating(self) -> bool:
-        is_there = self._answers.get("S1F1", Answer(IGNORED)).is_given
-        return bool(self._accepted()) or is_there or self._has_own_request()
+        return bool(self._accepted()) or self._is_answered("S1F1") or self._has_own_request()
 
     def _has_own_request(self) -> bool:
         return self._findings.establishing.sent_by_equipment in ("S1F13", "S1F65")
@@ -135,7 +135,7 @@ class _Attempt:
         theirs = self._has_own_request()
         if accepted:
             self._read(self._answers[accepted], is_needed=not theirs)
-        elif self._answers.get("S1F1", Answer(IGNORED)).is_given:
+        elif self._is_answered("S1F1"):
             accepted = None if theirs else "S1F1"
         elif not self._answers:
             advice = self._asker.listener.advice_on_silence()

@@ -94,7 +94,7 @@ class ReportExercise:
             if code_in(answer) == 0:
                 self._defined.append(rptid)
                 self._asker.listener.own_reports.add(plain_id(rptid.value))
-            elif answer.outcome == REJECTED and answer.may_be_the_format and not self._defined:
+            elif answer.is_illegal_data and not self._defined:
                 self._asker.record(
                     "S2F33", "", attrs.evolve(answer, detail=f"S9F7, for {form.__name__} RPTIDs")
                 )
@@ -118,9 +118,7 @@ class ReportExercise:
                 await self._define_one(vid, form, dataid)
                 return True
             first = first or answer
-            if code_in(answer) != _BAD_FORMAT and not (
-                answer.outcome == REJECTED and answer.may_be_the_format
-            ):
+            if code_in(answer) != _BAD_FORMAT and not answer.is_illegal_data:
                 break
         assert first is not None
         self._result.report = self._setup.in_words("S2F33", first)

@@ -53,7 +53,7 @@ async def run_trace(asker: Asker, known: Known, setup: Setup, result: Exercise, 
                     except GemError:  # it ends by itself, after two samples
                         result.trace = "it could not be stopped, and ends by itself"
         refusals.append(answer)
-        if not (answer.outcome == REJECTED and answer.may_be_the_format):
+        if not answer.is_illegal_data:
             break
     result.trace = setup.in_words("S2F23", refusals[0])
 
