@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .._gem import formats, shapes, times
+from .._gem import formats, shapes
 from .._gem.profile import Id
 from .._lists.entries import by_id
 from ..errors import DataError
@@ -125,11 +125,7 @@ def _time(machine: Machine, body: Any) -> Item:
 
 @answers(2, 31)
 def _set_time(machine: Machine, body: Any) -> Item:
-    when = times.time_or_none(shapes.text(plain(body)))
-    if when is None or not 1900 < when.year < 9000:
-        return B(1)
-    machine.set_clock(when)
-    return B(0)
+    return B(0 if machine.take_time(plain(body)) else 1)
 
 
 @answers(2, 25)

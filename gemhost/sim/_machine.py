@@ -13,7 +13,7 @@ import trio
 from .._gem import shapes
 from .._gem.formatted import FormattedRecipe
 from .._gem.profile import Id, checked_id
-from .._gem.times import format_time
+from .._gem.times import format_time, time_or_none
 from .._lists.entries import by_id
 from ..errors import DataError, UnknownIdError
 from ..secs2 import BOOLEAN, I8, U1, U2, U4, U8, A, B, Item, L, Message
@@ -278,6 +278,14 @@ class Machine:
 
     def set_clock(self, when: datetime) -> None:
         self._clock_was = when, self.seconds()
+
+    def take_time(self, stamp: Any) -> bool:
+        """Set the clock as a host says, unless that is no likely time."""
+        when = time_or_none(shapes.text(stamp))
+        if when is None or not 1900 < when.year < 9000:
+            return False
+        self.set_clock(when)
+        return True
 
     def now(self) -> datetime:
         when, seconds = self._clock_was

@@ -19,6 +19,14 @@ _EVENT_FUNCTIONS = (3, 9, 11, 13)
 _STREAMS = (1, 2, 5, 6, 7, 9, 10)
 
 
+def _inquiry(message: Message, size: int) -> Message | None:
+    """What asks the host for leave to send it in several blocks."""
+    if message.stream == 6 and message.function in _EVENT_FUNCTIONS:
+        body: Any = message.body
+        return Message(6, 5, L(body[-3], U4(size)), wait=True)
+    return Message(7, 29, U4(size), wait=True) if (message.stream, message.function) == (7, 27) else None
+
+
 class Outbox:
     def __init__(self, machine: Machine) -> None:
         self.communicating = False
@@ -106,15 +114,10 @@ class Outbox:
     async def _send(self, link: Link, message: Message) -> None:
         try:
             size = len(body_of(message))
-            if message.stream == 6 and message.function in _EVENT_FUNCTIONS and size > shapes.SINGLE_BLOCK:
-                body: Any = message.body
-                grant = await link.request(Message(6, 5, L(body[-3], U4(size)), wait=True))
+            if size > shapes.SINGLE_BLOCK and (inquiry := _inquiry(message, size)) is not None:
+                grant = await link.request(inquiry)
                 if grant is None or shapes.number(plain(grant.message().body)):
-                    return  # a refused event is thrown away
-            if (message.stream, message.function) == (7, 27) and size > shapes.SINGLE_BLOCK:
-                grant = await link.request(Message(7, 29, U4(size), wait=True))
-                if grant is None or shapes.number(plain(grant.message().body)):
-                    return
+                    return  # a refused message is thrown away
             await link.request(message)
         except (AbortedError, RejectedError, DataError):
             pass  # the host has ended the transaction

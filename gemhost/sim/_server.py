@@ -6,7 +6,7 @@ import logging
 
 import trio
 
-from .._gem import shapes, times
+from .._gem import shapes
 from .._link.endpoint import Endpoint
 from .._link.frame import Frame
 from .._link.link import Link, Transaction
@@ -116,9 +116,7 @@ class Server:
         with contextlib.suppress(AbortedError, DataError, RejectedError, ReplyTimeoutError):
             reply = await link.request(Message(2, 17, wait=True))
             assert reply is not None
-            when = times.time_or_none(shapes.text(plain(reply.message().body)))
-            if when is not None and 1900 < when.year < 9000:
-                self._machine.set_clock(when)
+            self._machine.take_time(plain(reply.message().body))
 
     def _is_communicating(self) -> bool:
         """Looks at the reply itself: the host's next message may come before `_establish` wakes."""
