@@ -11,7 +11,7 @@ import trio
 import gemhost
 
 from .._link.address import parse_url
-from ..secs2._sml import MAX_SML_SIZE
+from ..secs2._sml.parser import MAX_SML_SIZE
 from . import acknowledgements, common
 
 

@@ -4,9 +4,9 @@ import random
 
 import pytest
 
-from gemhost.secs2 import U4, A, B, L, LogEntry, Message, _log_stream, parse_log
-from gemhost.secs2._log_stream import LogStream
-from gemhost.secs2._log_window import Window
+from gemhost.secs2 import U4, A, B, L, LogEntry, Message, parse_log
+from gemhost.secs2._log.stream import LogStream
+from gemhost.secs2._log.window import Window
 
 from ..wire import control, hsms, ls, u4
 from .test_log import ASK, ASKED, FAB, HELLO, LONG, RECIPE, record, rows, secsgem_line
@@ -162,7 +162,7 @@ def test_without_a_survey_a_code_page_and_a_base_hold_from_where_they_show(caplo
     ],
 )
 def test_what_has_been_read_is_let_go(text, monkeypatch):
-    monkeypatch.setattr(_log_stream, "_PATIENCE", 10)
+    monkeypatch.setattr("gemhost.secs2._log.stream._PATIENCE", 10)
     sizes, advance = [], Window.advance
     monkeypatch.setattr(Window, "advance", lambda *given: sizes.append(len(given[1])) or advance(*given))
     stream = LogStream()

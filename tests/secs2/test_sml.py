@@ -2,7 +2,8 @@ import pytest
 from hypothesis import given
 
 from gemhost import SmlError
-from gemhost.secs2 import BOOLEAN, F4, F8, I2, U4, A, B, L, Message, W, _sml, parse_item, parse_sml
+from gemhost.secs2 import BOOLEAN, F4, F8, I2, U4, A, B, L, Message, W, parse_item, parse_sml
+from gemhost.secs2._sml import parser
 
 from .strategies import items, messages
 
@@ -94,8 +95,8 @@ def test_errors_give_line_column_and_cause(text, line, column, complaint):
 
 
 def test_the_limits_on_size_and_items(monkeypatch):
-    monkeypatch.setattr(_sml, "MAX_SML_SIZE", 30)
-    monkeypatch.setattr(_sml, "MAX_ITEMS", 2)
+    monkeypatch.setattr(parser, "MAX_SML_SIZE", 30)
+    monkeypatch.setattr(parser, "MAX_ITEMS", 2)
     with pytest.raises(SmlError, match="limit is 30"):
         parse_sml(" " * 31)
     with pytest.raises(SmlError, match="more than 2 items"):

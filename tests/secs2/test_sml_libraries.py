@@ -5,7 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gemhost import DataError, SmlError
-from gemhost.secs2 import BOOLEAN, U4, A, B, J, L, Message, W, _sml, parse_item, parse_sml
+from gemhost.secs2 import BOOLEAN, U4, A, B, J, L, Message, W, parse_item, parse_sml
+from gemhost.secs2._sml import parser
 
 ENABLE_ALL = "S5F3 W <L <B [1] 80> <U4 [0]>> ."
 
@@ -252,13 +253,13 @@ def test_counted_text_is_read_exactly_or_refused(text, quote):
 
 
 def test_text_that_its_count_ends_does_not_hide_a_body_past_the_limit(monkeypatch):
-    monkeypatch.setattr(_sml, "MAX_ITEMS", 3)
+    monkeypatch.setattr(parser, "MAX_ITEMS", 3)
     text = 'S1F1 <L <A [3] "a\nb"> <L> <L>>'
     with monkeypatch.context() as unscanned:
-        unscanned.setattr("gemhost.secs2._sml_items.find_excess", lambda *_: None)
+        unscanned.setattr("gemhost.secs2._sml.items.find_excess", lambda *_: None)
         with pytest.raises(SmlError, match="more than 3 items"):
             parse_sml(text)
-    monkeypatch.setattr(_sml._Parser, "_format", None)
+    monkeypatch.setattr(parser._Parser, "_format", None)
     with pytest.raises(SmlError, match="more than 3 items"):
         parse_sml(text)
 

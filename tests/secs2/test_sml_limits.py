@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gemhost import SmlError
-from gemhost.secs2 import L, _sml, _sml_limits, parse_item, parse_sml
+from gemhost.secs2 import L, parse_item, parse_sml
+from gemhost.secs2._sml import limits, parser
 from gemhost.secs2._text import TextCodec
 
 gaps = st.sampled_from(
@@ -42,8 +43,8 @@ def flat(item):
 
 
 def excess(text, max_items, **settings):
-    with mock.patch.multiple(_sml_limits, **settings):
-        return _sml_limits.find_excess(text, 0, max_items, TextCodec())
+    with mock.patch.multiple(limits, **settings):
+        return limits.find_excess(text, 0, max_items, TextCodec())
 
 
 @given(bodies, endings, st.integers(1, 4), st.integers(1, 200), st.integers(1, 40))
@@ -71,7 +72,7 @@ def test_the_scan_ends_on_any_text(text, bound, piece):
 
 
 def test_the_item_limit_is_for_each_message(monkeypatch):
-    monkeypatch.setattr(_sml, "MAX_ITEMS", 2)
+    monkeypatch.setattr(parser, "MAX_ITEMS", 2)
     assert len(parse_sml("S1F1 <L <L>> S1F1 <L <L>> . 'S1F1 <L <A '<<'>>")) == 3
     with pytest.raises(SmlError, match="line 2, column 14: the message has more than 2 items"):
         parse_sml("S1F1 <L <L>>\rS1F1 <L <L>  <L>>")
@@ -85,6 +86,6 @@ def test_the_item_limit_is_for_each_message(monkeypatch):
     ],
 )
 def test_text_past_a_limit_is_refused_unparsed(monkeypatch, opening, unit, count, complaint):
-    monkeypatch.setattr(_sml._Parser, "_format", None)
+    monkeypatch.setattr(parser._Parser, "_format", None)
     with pytest.raises(SmlError, match=complaint):
         parse_item(opening + unit * count + ">")

@@ -9,8 +9,8 @@ import time
 from collections.abc import Generator, Iterator
 
 from ...secs2 import LogEntry, LogProblem
-from ...secs2._log_stream import LogStream, Results
-from ...secs2._sml_items import Binary
+from ...secs2._log.stream import LogStream, Results
+from ...secs2._sml.items import Binary
 from .. import common
 from . import sources
 from .rows import Found, Row

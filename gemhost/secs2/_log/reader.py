@@ -12,18 +12,19 @@ import re
 
 import attrs
 
-from ..errors import DataError, SmlError
-from . import _files, _log_heads
-from ._codec import decode_with
-from ._log_context import has_clock, has_direction, read_context, time_in
-from ._log_entries import Context, Log, LogEntry, LogProblem
-from ._log_heads import Head
-from ._log_hex import HexDumps
-from ._log_sml import LogParser, SecsgemParser
-from ._log_texts import long_texts
-from ._message import Message
-from ._sml_items import Binary, HexFound, Refusal, check_binary, warn_of_doubt
-from ._text import TextCodec
+from ...errors import DataError, SmlError
+from .. import _files
+from .._codec import decode_with
+from .._log_entries import Context, Log, LogEntry, LogProblem
+from .._message import Message
+from .._sml.items import Binary, HexFound, Refusal, check_binary, warn_of_doubt
+from .._text import TextCodec
+from . import heads
+from .context import has_clock, has_direction, read_context, time_in
+from .heads import Head
+from .hex import HexDumps
+from .sml import LogParser, SecsgemParser
+from .texts import long_texts
 
 _LINE = re.compile(r"[^\r\n]*+(?:\r\n?|\n)|[^\r\n]++")
 
@@ -152,7 +153,7 @@ class Reader:
             inside = self._lines[first + 1 : last + 1]
             if any(map(is_record, inside)):
                 continue
-            if _log_heads.LONE_ITEM.match(self._lines[first]) or self._head(first):
+            if heads.LONE_ITEM.match(self._lines[first]) or self._head(first):
                 column = self._hidden[last] = end - self._starts[last]
                 self._lines[first + 1 : last] = [""] * (last - first - 1)
                 self._lines[last] = " " * column + self._lines[last][column:]
@@ -165,7 +166,7 @@ class Reader:
         """A line that starts a message is asked about twice, the first time as the end of the one before."""
         if self._last_head[0] != index:
             line = self._lines[index]
-            head = None if _is_wire_note(line) else _log_heads.head_in(line, lambda: self._following(index))
+            head = None if _is_wire_note(line) else heads.head_in(line, lambda: self._following(index))
             self._last_head = index, head
         return self._last_head[1]
 
@@ -179,9 +180,9 @@ class Reader:
     def _following(self, index: int) -> str:
         """The next line that is not blank, without a word such as "Body:" before an item."""
         line = self._line(below := self._next_index(index))
-        if caption := _log_heads.BODY_CAPTION.match(line):
+        if caption := heads.BODY_CAPTION.match(line):
             rest = line[caption.end() :] or self._line(self._next_index(below))
-            return rest if _log_heads.LONE_ITEM.match(rest) else line
+            return rest if heads.LONE_ITEM.match(rest) else line
         return line
 
     def _index_at(self, at: int) -> int:
@@ -193,7 +194,7 @@ class Reader:
 
     def _is_stray(self, index: int, line: str) -> bool:
         """Report what is left of a message whose start is lost, as when a log was rotated."""
-        if _log_heads.LONE_ITEM.match(line) or ("<L" in line and _holds_a_list(line)):
+        if heads.LONE_ITEM.match(line) or ("<L" in line and _holds_a_list(line)):
             if not self._is_in_wreck:
                 self._report(Context(self._first + index), "these items have no message header before them")
             return True
@@ -269,7 +270,7 @@ class Reader:
         """The message under a line that announces it. Its writer always ends it with a full stop."""
         below = self._next_index(index)
         line = self._line(below)
-        head = _log_heads.clean_head(line, 0, "." if line[:1] == "S" else "")
+        head = heads.clean_head(line, 0, "." if line[:1] == "S" else "")
         if head is None or line[: head.start].strip() or _wire_fields(line):
             self._report(context, "no message follows this line")
             return index + 1
@@ -302,7 +303,7 @@ class Reader:
             if last != index:
                 index, line, following = last, self._line(last), self._following(last)
             at = origin + parser.at - self._starts[index]
-            head = _log_heads.later_head(line, at, following, after_damage=not is_read)
+            head = heads.later_head(line, at, following, after_damage=not is_read)
             if head:
                 context = read_context(self._first + index, line[at : head.start], head.after)
         return index + 1

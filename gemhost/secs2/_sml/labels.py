@@ -5,11 +5,11 @@ import re
 from collections.abc import Container, Sequence
 from typing import NamedTuple
 
-from ..errors import SmlError
-from ._message import Message
-from ._sml_items import Refusal
-from ._sml_lookalikes import LOG_PREFIX
-from ._sml_syntax import GAP, HEADER, HEADER_ONLY, QUOTES, WAIT
+from ...errors import SmlError
+from .._message import Message
+from .items import Refusal
+from .lookalikes import LOG_PREFIX
+from .syntax import GAP, HEADER, HEADER_ONLY, QUOTES, WAIT
 
 PLAIN_LABEL = re.compile(r"([\w-]++)[ \t]*+:")
 _FREE_LABEL = re.compile(r"((?:\([^()<\r\n]{0,100}+\)|[^:<\r\n]){1,200}+):")

@@ -2,7 +2,7 @@
 
 import re
 
-from ._files import line_start
+from .._files import line_start
 
 _LINE = 300  # characters that tell enough
 _BELOW = 1000  # a log may open with a banner

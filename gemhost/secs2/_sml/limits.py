@@ -7,9 +7,9 @@ the rest to the parser, which counts too.
 import re
 from collections.abc import Callable
 
-from ._items import MAX_LENGTH, A, L, W, too_long
-from ._sml_syntax import BLANKS, COMMENT, COUNT, FORMAT, GAP, NAMES, QUOTES, STRING
-from ._text import UCS2_MARK, TextCodec
+from .._items import MAX_LENGTH, A, L, W, too_long
+from .._text import UCS2_MARK, TextCodec
+from .syntax import BLANKS, COMMENT, COUNT, FORMAT, GAP, NAMES, QUOTES, STRING
 
 SHORTEST_TOO_LONG = MAX_LENGTH // 4  # characters: "0 " in a U8 is eight bytes
 

@@ -3,7 +3,7 @@
 import re
 from datetime import datetime
 
-from ._log_entries import Context, Direction
+from .._log_entries import Context, Direction
 
 _REACH = 300  # characters of a line that are searched
 

@@ -5,12 +5,12 @@ import math
 import re
 from collections.abc import Callable, Iterable
 
-from ._files import LogDecoder, without_colours
-from ._log_entries import LogEntry, LogProblem
-from ._log_order import Order
-from ._log_window import Window, Writer
-from ._sml_items import Binary, warn_of_doubt
-from ._text import TextCodec
+from .._files import LogDecoder, without_colours
+from .._log_entries import LogEntry, LogProblem
+from .._sml.items import Binary, warn_of_doubt
+from .._text import TextCodec
+from .order import Order
+from .window import Window, Writer
 
 Results = list[LogEntry | LogProblem]
 

@@ -2,7 +2,7 @@
 
 import re
 
-from ._items import BOOLEAN, FORMATS
+from .._items import BOOLEAN, FORMATS
 
 NAMES = {kind.__name__: kind for kind in FORMATS.values()} | {"BOOL": BOOLEAN}
 

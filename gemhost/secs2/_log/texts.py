@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterator, Sequence
 
-from ._sml_counted import _SLACK, LOOKS, SHORT_LOOK, miscount, nearest_end, readings
-from ._sml_syntax import LINE_BREAK
+from .._sml.counted import _SLACK, LOOKS, SHORT_LOOK, miscount, nearest_end, readings
+from .._sml.syntax import LINE_BREAK
 
 _OPENING = re.compile(r"""<[AJW][ \t]*+(?:\[ *+([0-9]{1,9}) *+\][ \t]*+)?(["'])""", re.IGNORECASE)
 _REST = {quote: re.compile(rf"([^{quote}]*+){quote}[ \t]*+>") for quote in "\"'"}

@@ -4,9 +4,9 @@ import re
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ._log_context import ARROW_AND_SYSTEM, ends_in_direction, has_direction, has_system
-from ._log_wait import wait_in
-from ._sml_syntax import HEADER_ONLY, NAMES
+from .._sml.syntax import HEADER_ONLY, NAMES
+from .context import ARROW_AND_SYSTEM, ends_in_direction, has_direction, has_system
+from .wait import wait_in
 
 _FORMATS = "|".join(NAMES)
 _ITEM_LINE = re.compile(rf"\s*+<[ \t]*+(?:{_FORMATS})(?![\w:.-])", re.IGNORECASE)

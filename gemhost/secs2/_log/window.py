@@ -3,12 +3,12 @@
 import enum
 import re
 
-from . import _log_heads
-from ._log import Reader, is_record
-from ._log_entries import LogEntry, LogProblem
-from ._log_texts import has_open_text
-from ._sml_items import Binary, HexFound
-from ._text import TextCodec
+from .._log_entries import LogEntry, LogProblem
+from .._sml.items import Binary, HexFound
+from .._text import TextCodec
+from . import heads
+from .reader import Reader, is_record
+from .texts import has_open_text
 
 _COMMENT = re.compile(r"\s*+(?:/[/*]|[*#])")
 _TIMED = re.compile(r"[\[(]?[\w/. -]{0,30}?\d:\d\d:\d\d")
@@ -95,10 +95,10 @@ class Window(Reader):
     def _read_other(self, index: int, line: str) -> bool:
         """What a dump has taken cannot be taken back, so this looks ahead first."""
         if self._writer is not Writer.DONE:
-            if index == self._unfinished or (_log_heads.LONE_ITEM.match(line) and self._is_open(index)):
+            if index == self._unfinished or (heads.LONE_ITEM.match(line) and self._is_open(index)):
                 raise _Unsettled
-            is_idle_dump = self._writer is Writer.IDLE and _log_heads.has_dump(line)
-            if not (self._has_following(index) or is_idle_dump) and _log_heads.may_get_a_body(line):
+            is_idle_dump = self._writer is Writer.IDLE and heads.has_dump(line)
+            if not (self._has_following(index) or is_idle_dump) and heads.may_get_a_body(line):
                 raise _Unsettled
         return super()._read_other(index, line)
 
@@ -129,7 +129,7 @@ class Window(Reader):
         if index >= self._last:
             return False
         last = self._lines[self._last]
-        return self._next_index(index) < self._last or not _log_heads.BODY_CAPTION.fullmatch(last)
+        return self._next_index(index) < self._last or not heads.BODY_CAPTION.fullmatch(last)
 
     def _is_open(self, index: int, end: int | None = None) -> bool:
         start, stop = self._starts[index], self._starts[end or index + 1]

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 
 import attrs
 
-from ._log_entries import LogEntry, LogProblem
+from .._log_entries import LogEntry, LogProblem
 
 _REMEMBERED = 10_000  # entries whose twin may still come
 

@@ -5,12 +5,12 @@ import math
 import re
 from typing import Literal, NoReturn
 
-from ..errors import DataError
-from ._items import BOOLEAN, FORMATS, MAX_DEPTH, A, B, Integers, Item, L, Numbers, Text, W
-from ._sml_counted import LOOKS, SHORT_LOOK, miscount, nearest_end, readings
-from ._sml_limits import SHORTEST_TOO_LONG, find_excess
-from ._sml_syntax import BLANKS, COUNT, FORMAT, GAP, HEADER, NAMES, QUOTES, STRING
-from ._text import UCS2_MARK, TextCodec, write_jis8, write_wide
+from ...errors import DataError
+from .._items import BOOLEAN, FORMATS, MAX_DEPTH, A, B, Integers, Item, L, Numbers, Text, W
+from .._text import UCS2_MARK, TextCodec, write_jis8, write_wide
+from .counted import LOOKS, SHORT_LOOK, miscount, nearest_end, readings
+from .limits import SHORTEST_TOO_LONG, find_excess
+from .syntax import BLANKS, COUNT, FORMAT, GAP, HEADER, NAMES, QUOTES, STRING
 
 Binary = Literal["hex", "decimal"]
 

@@ -6,13 +6,15 @@ import re
 from collections.abc import Callable, Iterable
 from typing import TypeVar
 
-from ..errors import DataError, SmlError
-from . import _files, _sml_labels, _sml_lookalikes
-from ._items import MAX_ITEMS, Item, W
-from ._message import Message
-from ._sml_items import Binary, HexFound, ItemParser, Refusal, check_binary, warn_of_doubt
-from ._sml_syntax import HEADER, LINE_BREAK, WAIT
-from ._text import TextCodec
+from ...errors import DataError, SmlError
+from .. import _files
+from .._items import MAX_ITEMS, Item, W
+from .._message import Message
+from .._text import TextCodec
+from .items import Binary, HexFound, ItemParser, Refusal, check_binary, warn_of_doubt
+from .labels import PLAIN_LABEL, Labelled, check_no_second_label, label_at, pick, rule_end
+from .lookalikes import explain
+from .syntax import HEADER, LINE_BREAK, WAIT
 
 T = TypeVar("T")
 
@@ -39,7 +41,7 @@ def parse_sml(
     """
     wanted = None if labels is None else [labels] if isinstance(labels, str) else list(labels)
     found = _parse(text, encoding, binary, lambda parser: parser.messages(wanted))
-    return [each.message for each in found] if wanted is None else _sml_labels.pick(found, wanted)
+    return [each.message for each in found] if wanted is None else pick(found, wanted)
 
 
 def parse_item(text: str | bytes, *, encoding: str | None = None, binary: Binary | None = None) -> Item:
@@ -69,7 +71,7 @@ def _parse(
                 result = read(parser)
     except Refusal as refusal:
         line, column = _files.place(text, refusal.at)
-        problem = _sml_lookalikes.explain(text, refusal.at, between_messages=parser.between_messages)
+        problem = explain(text, refusal.at, between_messages=parser.between_messages)
         raise SmlError(
             f"line {line}, column {column}: {problem or refusal.problem}", line=line, column=column
         ) from None
@@ -92,28 +94,28 @@ class _Parser(ItemParser):
             self.expected("the end of the text")
         return item
 
-    def messages(self, wanted: list[str] | None) -> list[_sml_labels.Labelled]:
+    def messages(self, wanted: list[str] | None) -> list[Labelled]:
         """Messages that are not `wanted` are only skimmed, and come with their labels for an error's sake."""
         found = []
         keys = {label.casefold() for label in wanted or ()}
         while self.peek():
             self.between_messages = True
-            if end := _sml_labels.rule_end(self.text, self.at, self._labels):
+            if end := rule_end(self.text, self.at, self._labels):
                 self.at = end
                 continue
             label = self._label()
             self._skimming = wanted is not None and (label is None or label.casefold() not in keys)
-            found.append(_sml_labels.Labelled(label, self._message()))
+            found.append(Labelled(label, self._message()))
         return found
 
     def _label(self) -> str | None:
-        found = _sml_labels.label_at(self.text, self.at)
+        found = label_at(self.text, self.at)
         if found is None:
             return None
         label, self.at = found
         self._labels.add(label)
         self.peek()
-        _sml_labels.check_no_second_label(self.text, self.at)
+        check_no_second_label(self.text, self.at)
         with contextlib.suppress(DataError):
             label = self._decoded(label)
         return label
@@ -139,11 +141,9 @@ class _Parser(ItemParser):
 
     def _starts_another(self, *, on_new_line: bool) -> bool:
         text, at = self.text, self.at
-        if at == len(text) or _sml_labels.PLAIN_LABEL.match(text, at) or HEADER.match(text, at):
+        if at == len(text) or PLAIN_LABEL.match(text, at) or HEADER.match(text, at):
             return True
-        return bool(
-            _sml_labels.rule_end(text, at, self._labels) or (on_new_line and _sml_labels.label_at(text, at))
-        )
+        return bool(rule_end(text, at, self._labels) or (on_new_line and label_at(text, at)))
 
     def _may_follow_a_body(self) -> bool:
         return self.peek() == "." or self._starts_another(on_new_line=True)

@@ -2,12 +2,12 @@
 
 import re
 
-from ..errors import DataError
-from ._items import MAX_ITEMS, A, Item, Text, W
-from ._log_heads import BODY_CAPTION, LONE_ITEM
-from ._sml_items import Binary, ItemParser, Refusal
-from ._sml_syntax import LINE_BREAK, QUOTES, STRING
-from ._text import TextCodec
+from ...errors import DataError
+from .._items import MAX_ITEMS, A, Item, Text, W
+from .._sml.items import Binary, ItemParser, Refusal
+from .._sml.syntax import LINE_BREAK, QUOTES, STRING
+from .._text import TextCodec
+from .heads import BODY_CAPTION, LONE_ITEM
 
 _SAYS_CUT = re.compile(
     r"(?:/\*|//|[*#])[ \t(]*+(?:\.\.\.|\u2026|(?:[\w,]{1,20}+ ){0,3}(?:more|truncated|omitted)\b)", re.I
