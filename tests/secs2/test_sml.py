@@ -96,7 +96,7 @@ def test_errors_give_line_column_and_cause(text, line, column, complaint):
 
 def test_the_limits_on_size_and_items(monkeypatch):
     monkeypatch.setattr(parser, "MAX_SML_SIZE", 30)
-    monkeypatch.setattr(parser, "MAX_ITEMS", 2)
+    monkeypatch.setattr("gemhost.secs2._sml.items.MAX_ITEMS", 2)
     with pytest.raises(SmlError, match="limit is 30"):
         parse_sml(" " * 31)
     with pytest.raises(SmlError, match="more than 2 items"):

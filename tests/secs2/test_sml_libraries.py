@@ -253,7 +253,7 @@ def test_counted_text_is_read_exactly_or_refused(text, quote):
 
 
 def test_text_that_its_count_ends_does_not_hide_a_body_past_the_limit(monkeypatch):
-    monkeypatch.setattr(parser, "MAX_ITEMS", 3)
+    monkeypatch.setattr("gemhost.secs2._sml.items.MAX_ITEMS", 3)
     text = 'S1F1 <L <A [3] "a\nb"> <L> <L>>'
     with monkeypatch.context() as unscanned:
         unscanned.setattr("gemhost.secs2._sml.items.find_excess", lambda *_: None)

@@ -72,7 +72,7 @@ def test_the_scan_ends_on_any_text(text, bound, piece):
 
 
 def test_the_item_limit_is_for_each_message(monkeypatch):
-    monkeypatch.setattr(parser, "MAX_ITEMS", 2)
+    monkeypatch.setattr("gemhost.secs2._sml.items.MAX_ITEMS", 2)
     assert len(parse_sml("S1F1 <L <L>> S1F1 <L <L>> . 'S1F1 <L <A '<<'>>")) == 3
     with pytest.raises(SmlError, match="line 2, column 14: the message has more than 2 items"):
         parse_sml("S1F1 <L <L>>\rS1F1 <L <L>  <L>>")

@@ -3,7 +3,7 @@
 import re
 
 from ...errors import DataError
-from .._items import MAX_ITEMS, A, Item, Text, W
+from .._items import A, Item, Text, W
 from .._sml.items import Binary, ItemParser, Refusal
 from .._sml.syntax import LINE_BREAK, QUOTES, STRING
 from .._text import TextCodec
@@ -20,8 +20,7 @@ class LogParser(ItemParser):
     """`is_legacy`: each character of the text stands for one byte of the file."""
 
     def __init__(self, text: str, is_legacy: bool, codec: TextCodec, binary: Binary | None) -> None:
-        super().__init__(text, codec, binary, MAX_ITEMS)
-        self._is_legacy = is_legacy
+        super().__init__(text, is_legacy, codec, binary)
         self._has_scanned = False
 
     def rest_of_message(self, *, needs_stop: bool, is_whole: bool) -> Item | None:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 
-from .._sml.counted import _SLACK, LOOKS, SHORT_LOOK, miscount, nearest_end, readings
+from .._sml.counted import LOOKS, SHORT_LOOK, SLACK, miscount, nearest_end, readings
 from .._sml.syntax import LINE_BREAK
 
 _OPENING = re.compile(r"""<[AJW][ \t]*+(?:\[ *+([0-9]{1,9}) *+\][ \t]*+)?(["'])""", re.IGNORECASE)
@@ -43,7 +43,7 @@ def has_open_text(log: str, start: int, end: int, charsets: Sequence[str | None]
         is_closed = rest and not LINE_BREAK.search(log, at, rest.end())
         if rest and is_closed and (is_idle or size <= len(rest[1])):
             continue
-        if size and len(log) - at < 2 * size + _SLACK:
+        if size and len(log) - at < 2 * size + SLACK:
             if not readings(log, at, size, charsets) and not (is_idle and _TIMED_LINE.search(log, at)):
                 return True
         elif log.find(opening[2], at + 1) < 0 and not _TIMED_LINE.search(log, at):

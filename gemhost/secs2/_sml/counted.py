@@ -6,12 +6,12 @@ from collections.abc import Iterable
 # Checking a count means looking ahead. To keep time linear, long looks come out of an allowance.
 SHORT_LOOK = 4096  # characters
 LOOKS = 64  # times the length of the text
+SLACK = 1000  # characters that a text may run past twice its count
 
 _CLOSING = re.compile(r"\s{0,200}+>")
 _CLOSINGS = {quote: re.compile(quote + _CLOSING.pattern) for quote in "\"'"}
 _LINE_BREAK = re.compile(r"\r\n?|\n")
 _OPENS_TEXT = re.compile(r"""<[AJW][ \t]*+(?:\[[0-9 ]*+\][ \t]*+)?(?:["'][^"']*+)?\Z""", re.IGNORECASE)
-_SLACK = 1000  # characters that a text may run past twice its count
 _BLANKS_IN_A_LINE = 4  # that an editor may have added or taken away
 
 
@@ -41,7 +41,7 @@ def readings(text: str, at: int, size: int, charsets: Iterable[str | None]) -> d
 def nearest_end(text: str, at: int, size: int, before: int | None = None) -> int | None:
     """The quote that comes nearest to giving the text that opens at `at` its `size`, and ends an item."""
     closing = _CLOSINGS.get(text[at : at + 1])
-    ends = closing.finditer(text, at + 1, before or at + 2 * size + _SLACK) if closing else ()
+    ends = closing.finditer(text, at + 1, before or at + 2 * size + SLACK) if closing else ()
     return min((end.start() for end in ends), key=lambda end: abs(end - at - 1 - size), default=None)
 
 

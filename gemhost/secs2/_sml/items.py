@@ -6,7 +6,7 @@ import re
 from typing import Literal, NoReturn
 
 from ...errors import DataError
-from .._items import BOOLEAN, FORMATS, MAX_DEPTH, A, B, Integers, Item, L, Numbers, Text, W
+from .._items import BOOLEAN, FORMATS, MAX_DEPTH, MAX_ITEMS, A, B, Integers, Item, L, Numbers, Text, W
 from .._text import UCS2_MARK, TextCodec, write_jis8, write_wide
 from .counted import LOOKS, SHORT_LOOK, miscount, nearest_end, readings
 from .limits import SHORTEST_TOO_LONG, find_excess
@@ -59,15 +59,16 @@ def warn_of_doubt(line: int, digits: str) -> None:
 class ItemParser:
     """Raises `Refusal`, and `HexFound` if `binary` is None."""
 
-    def __init__(self, text: str, codec: TextCodec, binary: Binary | None, max_items: int) -> None:
+    def __init__(self, text: str, is_legacy: bool, codec: TextCodec, binary: Binary | None) -> None:
         self.text = text
         self.at = 0
         self.doubt: tuple[int, str] | None = None  # the first binary value that may have been meant as hex
         self.saw_hex = self.saw_decimal = False  # bare binary values that can be nothing else
         self.is_base_unsure = False  # then one that can be either is refused
+        self._is_legacy = is_legacy
         self._codec = codec
         self._binary = binary
-        self._max_items = self._room = max_items
+        self._room = MAX_ITEMS
         self._allowance = LOOKS * len(text)
         self._skimming = False  # through a message that nobody wants: its values and counts may be wrong
         self._rivals: list[tuple[int, int]] = []  # texts short of their count, and where that would end
@@ -132,8 +133,8 @@ class ItemParser:
     def body(self) -> Item:
         if self.peek() != "<":
             self.expected("an item such as <U4 1>")
-        self._room, self._rivals = self._max_items, []
-        if len(self.text) - self.at > min(2 * self._max_items, SHORTEST_TOO_LONG):
+        self._room, self._rivals = MAX_ITEMS, []
+        if len(self.text) - self.at > min(2 * MAX_ITEMS, SHORTEST_TOO_LONG):
             self._check_limits()
         item = self._item(0)
         if self._rivals and not self._skimming:
@@ -141,14 +142,14 @@ class ItemParser:
         return item
 
     def _check_limits(self) -> None:
-        if excess := find_excess(self.text, self.at, self._max_items, self._codec, self._pass_text):
+        if excess := find_excess(self.text, self.at, MAX_ITEMS, self._codec, self._pass_text):
             raise Refusal(*excess)
 
     def _item(self, depth: int) -> Item:
         start = self.at
         self._room -= 1
         if self._room < 0:
-            raise Refusal(f"the message has more than {self._max_items:,} items", start)
+            raise Refusal(f"the message has more than {MAX_ITEMS:,} items", start)
         self.at += 1
         kind = self._format()
         count = self.take(COUNT)

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from ...errors import DataError, SmlError
 from .. import _files
-from .._items import MAX_ITEMS, Item, W
+from .._items import Item, W
 from .._message import Message
 from .._text import TextCodec
 from .items import Binary, HexFound, ItemParser, Refusal, check_binary, warn_of_doubt
@@ -82,9 +82,8 @@ def _parse(
 
 class _Parser(ItemParser):
     def __init__(self, text: str, is_legacy: bool, codec: TextCodec, binary: Binary | None) -> None:
-        super().__init__(text, codec, binary, MAX_ITEMS)
+        super().__init__(text, is_legacy, codec, binary)
         self.between_messages = False
-        self._is_legacy = is_legacy
         self._labels: set[str] = set()
         self._allowance += MAX_SML_SIZE  # a small library may give its texts a lot of room
 
