@@ -1,4 +1,4 @@
-"""What reading a log gives."""
+"""What reading a log gives. Pickles name this module."""
 
 from collections.abc import Iterable
 from datetime import datetime
@@ -50,23 +50,3 @@ class Log(list[LogEntry]):
     def __init__(self, entries: Iterable[LogEntry] = (), problems: Iterable[LogProblem] = ()) -> None:
         super().__init__(entries)
         self.problems = list(problems)
-
-
-@attrs.frozen
-class Context:
-    """What a log says about a message, beside the message."""
-
-    line: int
-    time: datetime | None = None
-    direction: Direction | None = None
-    machine: str | None = None
-    device_id: int | None = None
-    system: int | None = None
-
-    def entry(self, message: Message) -> LogEntry:
-        return LogEntry(
-            message, self.time, self.direction, self.line, self.machine, self.device_id, self.system
-        )
-
-    def problem(self, reason: str) -> LogProblem:
-        return LogProblem(self.line, reason, self.time, self.direction, self.machine)

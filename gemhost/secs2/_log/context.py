@@ -3,7 +3,10 @@
 import re
 from datetime import datetime
 
-from .._log_entries import Context, Direction
+import attrs
+
+from .._log_entries import Direction, LogEntry, LogProblem
+from .._message import Message
 
 _REACH = 300  # characters of a line that are searched
 
@@ -55,6 +58,26 @@ _DEVICE = re.compile(
 _HEADER_BYTES = re.compile(r"\bHeader=\[((?:[0-9a-fA-F]{2} ?){4,10})\]")
 _RCVD = re.compile(r"\bRcvd=([12])\b")
 _LABEL = re.compile(r"[^\s:]+: ?$")
+
+
+@attrs.frozen
+class Context:
+    """What a log says about a message, beside the message."""
+
+    line: int
+    time: datetime | None = None
+    direction: Direction | None = None
+    machine: str | None = None
+    device_id: int | None = None
+    system: int | None = None
+
+    def entry(self, message: Message) -> LogEntry:
+        return LogEntry(
+            message, self.time, self.direction, self.line, self.machine, self.device_id, self.system
+        )
+
+    def problem(self, reason: str) -> LogProblem:
+        return LogProblem(self.line, reason, self.time, self.direction, self.machine)
 
 
 def time_in(text: str) -> datetime | None:

@@ -10,11 +10,11 @@ import attrs
 
 from ...errors import DataError
 from .._codec import decode_with
-from .._log_entries import Context, Direction, LogEntry, LogProblem
+from .._log_entries import Direction, LogEntry, LogProblem
 from .._message import Message
 from .._scan import FORMAT_OF
 from .._text import TextCodec
-from .context import ends_in_direction, read_context
+from .context import Context, ends_in_direction, read_context
 
 _HEADER = struct.Struct(">IHBBBBI")  # length, device ID, W and stream, function, PType, SType, system bytes
 _SHOWN = 10  # bytes that tell a header from other data

@@ -15,12 +15,12 @@ import attrs
 from ...errors import DataError, SmlError
 from .. import _files
 from .._codec import decode_with
-from .._log_entries import Context, Log, LogEntry, LogProblem
+from .._log_entries import Log, LogEntry, LogProblem
 from .._message import Message
 from .._sml.items import Binary, HexFound, Refusal, check_binary, warn_of_doubt
 from .._text import TextCodec
 from . import heads
-from .context import has_clock, has_direction, read_context, time_in
+from .context import Context, has_clock, has_direction, read_context, time_in
 from .heads import Head
 from .hex import HexDumps
 from .sml import LogParser, SecsgemParser
