@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Iterable
 
-from ..errors import UnknownIdError
+from .._lists.named import shared_name
 from .profile import Id, Profile, names_in
 
 
@@ -23,7 +23,7 @@ class NameTable:
         matches = self.by_name.get(name.casefold(), {})
         found = [identifier for identifier, spelling in matches.items() if spelling == name] or [*matches]
         if len(found) > 1:
-            raise UnknownIdError(f"the name {name!r} stands for several IDs, {found}: give the number")
+            raise shared_name(name, found)
         return found[0] if found else None
 
     def spellings(self) -> dict[str, str]:

@@ -1,14 +1,10 @@
 """Numbers that come as text, as from equipment whose every variable is a padded A item."""
 
 import math
-import re
 from decimal import Decimal
 
+from .._lists.formats import match_real, match_whole
 from ..secs2._text import PADDING
-
-# Stricter than `int` and `float`, which also take "1_0", "nan" and the digits of other scripts.
-_WHOLE = re.compile(r"[+-]?[0-9]{1,40}")
-_REAL = re.compile(r"[+-]?([0-9]{1,40}(\.[0-9]{0,40})?|\.[0-9]{1,40})([eE][+-]?[0-9]{1,3})?")
 
 
 def unpadded(text: str) -> str:
@@ -20,6 +16,6 @@ def number_in(value: object) -> int | Decimal | None:
     if not isinstance(value, str):
         return None
     text = unpadded(value)
-    if _WHOLE.fullmatch(text):
+    if match_whole(text):
         return int(text)
-    return Decimal(text) if _REAL.fullmatch(text) and math.isfinite(float(text)) else None
+    return Decimal(text) if match_real(text) and math.isfinite(float(text)) else None

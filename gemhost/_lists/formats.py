@@ -14,8 +14,9 @@ _NUMBERS = (BOOLEAN, F4, F8, I1, I2, I4, I8, U1, U2, U4, U8)
 FORMS: dict[str, type[Item]] = {form.__name__: form for form in (L, A, J, W, B, *_NUMBERS)}
 FORMS |= {f"{form.__name__}[]": form for form in _NUMBERS}
 
-_WHOLE = re.compile(r"[+-]?[0-9]{1,40}")
-_REAL = re.compile(r"[+-]?([0-9]{1,40}(\.[0-9]{0,40})?|\.[0-9]{1,40})([eE][+-]?[0-9]{1,3})?")
+# Stricter than `int` and `float`, which also take "1_0", "nan" and the digits of other scripts.
+match_whole = re.compile(r"[+-]?[0-9]{1,40}").fullmatch
+match_real = re.compile(r"[+-]?([0-9]{1,40}(\.[0-9]{0,40})?|\.[0-9]{1,40})([eE][+-]?[0-9]{1,3})?").fullmatch
 
 
 def is_array(format: str | None) -> bool:
@@ -51,7 +52,7 @@ def value_of(item: Item) -> Any:
 
 
 def number_from(text: str) -> int | float | None:
-    return int(text) if _WHOLE.fullmatch(text) else float(text) if _REAL.fullmatch(text) else None
+    return int(text) if match_whole(text) else float(text) if match_real(text) else None
 
 
 def _has_nan(value: Any) -> bool:

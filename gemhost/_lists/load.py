@@ -1,12 +1,12 @@
 """Reading lists from files. What a file is follows from its content."""
 
-import codecs
 import collections
 import os
 import re
 from collections.abc import Sequence
 
 from ..errors import DataError
+from ..secs2._text import TextCodec
 from . import decoding, delimited, probed, rows, sedd, tables, words, workbook
 from .collation import Collation, Found
 from .limits import MOST_BYTES, within
@@ -26,14 +26,6 @@ def _checked_kind(kind: str | None) -> str | None:
             f"ALID; not {kind!r:.60}"
         )
     return listed
-
-
-def _check_encoding(encoding: str | None) -> None:
-    try:
-        b"".decode(codecs.lookup(encoding or "utf-8").name)
-        "".encode(encoding or "utf-8")
-    except (LookupError, TypeError, ValueError):
-        raise DataError(f"encoding={encoding!r} is not a text encoding that Python knows") from None
 
 
 def _bytes_of(file: str) -> bytes:
@@ -73,7 +65,7 @@ def load(paths: Sequence[Path], kind: str | None, encoding: str | None) -> Found
             hint = "; pass several one by one, as in load(*paths)" * isinstance(path, list | tuple)
             raise DataError(f"a list is given by the path of its file, not by {path!r:.60}{hint}")
     listed, remarks = _checked_kind(kind), Remarks()
-    _check_encoding(encoding)
+    TextCodec(encoding)  # refuses what is no text encoding
     collation = Collation(remarks)
     try:
         files = []

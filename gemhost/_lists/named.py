@@ -6,6 +6,10 @@ from ..errors import UnknownIdError
 from .entries import Entry, VariableEntry, id_of
 
 
+def shared_name(name: str, ids: list[int | str]) -> UnknownIdError:
+    return UnknownIdError(f"the name {name!r} stands for several IDs, {ids}: give the number")
+
+
 class Descriptions(tuple[Entry, ...]):
     """Entries that bring no names: each lasts only while the profile is given its name and ID.
 
@@ -65,8 +69,7 @@ class NamedIds(Mapping[str, int | str]):
 
     def __getitem__(self, name: str) -> int | str:
         if name in self._shared:
-            found = [*self._shared[name]]
-            raise UnknownIdError(f"the name {name!r} stands for several IDs, {found}: give the number")
+            raise shared_name(name, [*self._shared[name]])
         return self._ids[name]
 
     def __contains__(self, name: object) -> bool:
