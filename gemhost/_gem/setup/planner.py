@@ -259,9 +259,8 @@ class _Planner:
         tries = tries[::-1] if seen.adds else tries
         if (not tries or seen.adds) and (presumed := self._presumed(ceid, missing)):
             return Presume(ceid, presumed)
-        if not have and missing and ceid in seen.left_linked and ceid not in view.blind:
-            return self._failure(Switch((ceid,), True), at_fault) or Switch((ceid,), True)
-        if not have and ceid in run.crowded and ceid not in view.blind:
+        may_hide_links = ceid in run.crowded or (missing and ceid in seen.left_linked)
+        if not have and may_hide_links and ceid not in view.blind:
             reveal = Switch((ceid,), True)  # secsgem shows the links of enabled events only
             return self._failure(reveal, at_fault) or reveal
         if not tries and not anew:
