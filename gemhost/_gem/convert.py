@@ -21,8 +21,7 @@ from . import classes, shapes
 from .classes import Field
 from .fast import building
 from .fast.building import Hook
-from .misfit import MisfitError as MisfitError
-from .misfit import refusal
+from .misfit import MisfitError, refusal
 from .numerals import number_in, unpadded
 from .times import parse_time
 from .validation import Conversion, Validation

@@ -12,7 +12,7 @@ from .._support import printable
 from ..errors import DataError
 from ..secs2 import Item, L, Message
 from ..secs2._text import TextCodec
-from .convert import MisfitError
+from .misfit import MisfitError
 from .profile import Id
 from .report import Reader
 from .shapes import Layouts, Reports

@@ -8,6 +8,7 @@ import attrs
 from ..errors import DataError
 from ..secs2 import Item, L
 from . import classes, convert
+from .misfit import MisfitError
 from .profile import Id, checked_id
 
 T = TypeVar("T")
@@ -114,13 +115,13 @@ class Reader(Generic[T]):
             )
         try:
             return self._spec.build([values[vid] for vid in self._field_vids])
-        except convert.MisfitError as misfit:
+        except MisfitError as misfit:
             raise self.error_for(misfit, where, items()) from misfit.__cause__
 
-    def error_for(self, misfit: convert.MisfitError, where: str, items: Mapping[Id, Item]) -> DataError:
+    def error_for(self, misfit: MisfitError, where: str, items: Mapping[Id, Item]) -> DataError:
         return DataError(f"{where}: {self._explain(misfit, items)}")
 
-    def _explain(self, misfit: convert.MisfitError, items: Mapping[Id, Item]) -> str:
+    def _explain(self, misfit: MisfitError, items: Mapping[Id, Item]) -> str:
         if not misfit.path:
             return str(misfit)
         vid = self._field_vids[misfit.path[0][0]]

@@ -9,7 +9,8 @@ from typing import Any, Self, TypeAlias
 
 import attrs
 
-from .._gem.convert import MisfitError, convert
+from .._gem.convert import convert
+from .._gem.misfit import MisfitError
 
 
 class PickupResult(enum.IntEnum):

@@ -15,6 +15,7 @@ from gemhost._gem import convert
 from gemhost._gem.fast import building, reading
 from gemhost._gem.fast.decoder import ShapeDecoder, hint_for
 from gemhost._gem.fast.shape import merged, shape_of
+from gemhost._gem.misfit import MisfitError
 from gemhost.secs2._text import DEFAULT_CODEC, TextCodec
 from gemhost.secs2._values import decode_values
 
@@ -36,7 +37,7 @@ def outcome(call, *arguments):
         return spelled(call(*arguments))
     except DataError as error:
         return str(error)
-    except convert.MisfitError as misfit:
+    except MisfitError as misfit:
         return str(misfit), misfit.path, repr(misfit.__cause__)
 
 

@@ -8,7 +8,8 @@ import pytest
 
 from gemhost import DataError, Profile, Vid, secs2
 from gemhost._gem import times
-from gemhost._gem.convert import MisfitError, convert
+from gemhost._gem.convert import convert
+from gemhost._gem.misfit import MisfitError
 from gemhost._gem.profile import IdFormat
 from gemhost._gem.report import Reader, ReportSpec
 from gemhost.secs2 import F8, U4, A, L

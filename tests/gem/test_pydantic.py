@@ -40,7 +40,8 @@ from typing_extensions import TypeAliasType, TypedDict
 
 import gemhost
 from gemhost import DataError, Vid, siplace, to_frame, to_jsonable
-from gemhost._gem.convert import MisfitError, convert
+from gemhost._gem.convert import convert
+from gemhost._gem.misfit import MisfitError
 from gemhost._gem.report import ReportSpec
 from gemhost.secs2._text import ReadText
 

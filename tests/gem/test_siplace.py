@@ -4,7 +4,8 @@ import trio
 
 import gemhost
 from gemhost import secs2, siplace
-from gemhost._gem.convert import MisfitError, convert
+from gemhost._gem.convert import convert
+from gemhost._gem.misfit import MisfitError
 
 from ..wire import a, f8, i2, i4, ls, u1, u2, u4
 from . import siplace_aliases

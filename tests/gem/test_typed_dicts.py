@@ -13,7 +13,8 @@ import typing_extensions
 from typing_extensions import ReadOnly
 
 from gemhost import DataError, Vid, to_frame, to_jsonable
-from gemhost._gem.convert import MisfitError, convert
+from gemhost._gem.convert import convert
+from gemhost._gem.misfit import MisfitError
 from gemhost._gem.report import ReportSpec
 
 from ..frames.kit import Side, cells, event, kinds, reader_of, sample
