@@ -5,7 +5,8 @@ import functools
 from collections.abc import Callable, Collection, Iterable
 
 from .._gem import standard
-from .._gem.profile import Id, IdFormat, Profile, all_entries
+from .._gem.profile import Id, Profile, all_entries
+from .._gem.wire_ids import IdFormat
 from .._lists.entries import AlarmEntry, EventEntry, VariableEntry
 from ..errors import DataError
 from ..secs2 import U4, A, Item

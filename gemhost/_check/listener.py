@@ -10,7 +10,8 @@ from collections.abc import Callable
 from typing import Any
 
 from .._gem import shapes
-from .._gem.profile import Id, IdFormats, Profile
+from .._gem.profile import Id, Profile
+from .._gem.wire_ids import IdFormats
 from .._link.frame import Frame
 from .._link.link import Link
 from .._support import Signal

@@ -6,8 +6,9 @@ from datetime import datetime
 from typing import Any, NamedTuple
 
 from ..errors import DataError
-from .profile import Id, IdFormats
+from .profile import Id
 from .times import time_or_none
+from .wire_ids import IdFormats
 
 SINGLE_BLOCK = 244  # a longer body is "multiblock"
 EMPTY: tuple[object, ...] = ([], "", b"")  # the plain values of items of length 0

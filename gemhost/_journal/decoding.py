@@ -7,9 +7,10 @@ from collections.abc import Callable, Collection, Iterator
 from typing import Any, NamedTuple
 
 from .._gem import samples, shapes
-from .._gem.profile import Id, IdFormat, Profile
+from .._gem.profile import Id, Profile
 from .._gem.records import Alarm, Event, LinkChange, LinkState, Sample
 from .._gem.report import Reader, ReportSpec
+from .._gem.wire_ids import IdFormat
 from .._link.frame import Frame
 from ..errors import DataError
 from ..secs2._text import DEFAULT_CODEC

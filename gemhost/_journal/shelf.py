@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 from .._gem.fast.decoder import ShapeDecoder
 from .._gem.name_table import NameTable
-from .._gem.profile import Id, IdFormat, IdFormats, Profile
+from .._gem.profile import Id, Profile
+from .._gem.wire_ids import IdFormat, IdFormats
 from ..secs2 import A
 from ..secs2._text import TextCodec
 from .format import DamageError, unsealed

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from .._gem import formats, standard
-from .._gem.profile import ID_KINDS, IdFormat, Profile, all_entries
+from .._gem.profile import ID_KINDS, Profile, all_entries
+from .._gem.wire_ids import IdFormat
 from .._lists.collation import are_alike
 from .._lists.entries import Entry, EventEntry, VariableEntry, id_of, with_text_ids
 from .._lists.formats import FORMS, fitted, format_of, is_array, is_of, value_of

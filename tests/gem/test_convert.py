@@ -10,8 +10,8 @@ from gemhost import DataError, Profile, Vid, secs2
 from gemhost._gem import times
 from gemhost._gem.convert import convert
 from gemhost._gem.misfit import MisfitError
-from gemhost._gem.profile import IdFormat
 from gemhost._gem.report import Reader, ReportSpec
+from gemhost._gem.wire_ids import IdFormat
 from gemhost.secs2 import F8, U4, A, L
 
 

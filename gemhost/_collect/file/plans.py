@@ -10,8 +10,9 @@ import attrs
 import gemhost
 
 from ..._gem.name_table import NameTable, profile_table
-from ..._gem.profile import Id, IdFormat, IdFormats
+from ..._gem.profile import Id
 from ..._gem.times import period_hundredths
+from ..._gem.wire_ids import IdFormat, IdFormats
 from ...errors import DataError, GemError
 from ..section import Reading, Section
 from ..settings import Alarms, Events, Part, Trace

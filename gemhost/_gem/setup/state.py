@@ -5,8 +5,9 @@ from collections.abc import Collection
 
 import attrs
 
-from ..profile import Id, IdFormat
+from ..profile import Id
 from ..shapes import Layouts
+from ..wire_ids import IdFormat
 from .steps import Change, Question, Vids, Want
 
 

@@ -1,7 +1,8 @@
 """What it takes to route a large message, without decoding it."""
 
 from ..._gem import shapes
-from ..._gem.profile import Id, IdFormat, IdFormats
+from ..._gem.profile import Id
+from ..._gem.wire_ids import IdFormat, IdFormats
 from ..._link.frame import Frame
 from ...errors import DataError
 from ...secs2._sliced import Sliced, header, sliced_check, sliced_skip

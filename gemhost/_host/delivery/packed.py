@@ -4,8 +4,9 @@ from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
 from ..._gem import shapes
-from ..._gem.profile import Id, IdFormats
+from ..._gem.profile import Id
 from ..._gem.records import Event, Sample, layouts_of, source_of, with_reports, with_values
+from ..._gem.wire_ids import IdFormats
 from ..._link.frame import Frame
 from ...errors import DataError
 from ...secs2._aging import aged

@@ -7,7 +7,8 @@ import attrs
 import trio
 
 from ..._gem import shapes, standard
-from ..._gem.profile import Id, IdFormat, Profile, all_entries, names_in
+from ..._gem.profile import Id, Profile, all_entries, names_in
+from ..._gem.wire_ids import IdFormat
 from ..._lists.collation import Collation, are_alike
 from ..._lists.entries import (
     CLASSES,

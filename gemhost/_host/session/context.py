@@ -3,7 +3,8 @@
 import itertools
 from datetime import datetime, tzinfo
 
-from ..._gem.profile import IdFormats, Profile
+from ..._gem.profile import Profile
+from ..._gem.wire_ids import IdFormats
 from ..._link.frame import Frame
 from ..._link.settings import Settings
 from ..._support import machine_log

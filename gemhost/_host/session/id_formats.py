@@ -10,7 +10,7 @@ from collections.abc import Awaitable, Callable, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 from ..._gem import codes, shapes
-from ..._gem.profile import IdFormat
+from ..._gem.wire_ids import IdFormat
 from ...errors import DataError, GemError, RejectedError
 from ...secs2 import U4, A, Item, L, Message
 from . import certain

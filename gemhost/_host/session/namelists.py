@@ -4,8 +4,9 @@ from collections.abc import Callable
 from typing import Any
 
 from ..._gem import shapes
-from ..._gem.profile import Id, IdFormats
+from ..._gem.profile import Id
 from ..._gem.tables import AlarmInfo, ConstantInfo, EventInfo, VariableInfo
+from ..._gem.wire_ids import IdFormats
 from ...secs2 import L, Message
 from . import certain, id_formats
 from .conversation import Conversation, primary

@@ -8,8 +8,9 @@ from collections.abc import Iterable
 import trio
 
 from ..._gem.name_table import NameTable, profile_table
-from ..._gem.profile import Id, IdFormat, checked_id
+from ..._gem.profile import Id, checked_id
 from ..._gem.report import Reader, ReportSpec, T
+from ..._gem.wire_ids import IdFormat
 from ...errors import UnknownIdError
 from . import namelists, namesakes
 from .conversation import Conversation

@@ -5,8 +5,9 @@ from functools import partial
 from typing import Any
 
 from ..._gem import codes, shapes
-from ..._gem.profile import Id, IdFormat
+from ..._gem.profile import Id
 from ..._gem.setup import steps
+from ..._gem.wire_ids import IdFormat
 from ...errors import DataError, GemError
 from ...secs2 import BOOLEAN, I8, U4, U8, Item, L, Message
 from . import certain, id_formats, namelists

@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule, run_state_machine_as_test
 
 from gemhost import Profile
-from gemhost._gem.profile import IdFormat
 from gemhost._gem.setup import checks, learning, planner, reports, steps
 from gemhost._gem.setup.state import Owned, Run, Seen, Wanted
+from gemhost._gem.wire_ids import IdFormat
 from gemhost.secs2 import U1, U2, U4, A
 
 from ...model import Model, Setup, derived
