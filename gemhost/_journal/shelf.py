@@ -111,17 +111,18 @@ class Edition:
         return self.fixed_id("variables", given) if vid in moved else vid
 
     def is_namesake(self, given: Id, vid: Id) -> bool:
-        """Whether the equipment has listed another variable with this VID before the one of this name.
+        """Whether the name is not the first that the equipment's lists have for this VID.
 
-        A catalog has no classes, but status variables are listed first, and a record has their values.
+        A catalog has no classes, but a constant's name comes last, and a record has the other's value.
         """
-        if isinstance(given, str):
-            name = given.casefold()
-            for edition in self._others():
-                table = self._shelf.lookup(edition.catalog.learned).tables["variables"]
-                if vid in table.by_name.get(name, ()):
-                    return table.by_id[vid].strip().casefold() != name
-        return False
+        if not isinstance(given, str):
+            return False
+        name = given.casefold()
+        tables = (self._shelf.lookup(each.catalog.learned).tables["variables"] for each in self._others())
+        return any(
+            vid in table.by_name.get(name, ()) and table.by_id[vid].strip().casefold() != name
+            for table in tables
+        )
 
     def name_of(self, field: str, identifier: Id) -> str | None:
         return next(

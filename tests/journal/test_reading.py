@@ -81,13 +81,24 @@ async def test_a_constants_name_does_not_give_the_status_variable_with_its_vid(p
             next(read(report=["Limit"])).data  # noqa: B018
 
 
-async def test_resume_gives_a_data_variable_that_shares_its_vid_with_a_constant(path):
+async def test_nor_does_a_constants_name_from_the_profile(path):
+    entries = gemhost.VariableEntry(2, "Temp", kind="SV"), gemhost.VariableEntry(2, "Limit", kind="EC")
+    journal = await filled(path, 1, profile=gemhost.Profile(entries=entries))
+    assert [event.data for event in journal.events(report=Heat)] == [Heat(1002)]
+    with pytest.raises(gemhost.UnknownIdError, match="no variable named 'Limit'"):
+        journal.events(report=["Limit"])
+
+
+async def test_a_data_variable_keeps_its_value_from_a_constant_with_its_vid(path):
     plant = Plant(S2F29=ls(ls(u4(5), a("Limit"), u4(), u4(), u4(9), a())), S1F21=ls(ls(u4(5), a("Lot"), a())))
     async with plant.listening() as url, connect(url, path) as host:
         async with host.events(CEID, report=["Lot"], resume="mes"):
             await fire(plant, 1)
         async with host.events(CEID, report=["Lot"], resume="mes") as events:
             assert [event.data for event in await take(events, 1)] == [{"Lot": 1005}]
+    assert [event.data for event in Journal(path).events(report=["Lot"])] == [{"Lot": 1005}]
+    with pytest.raises(gemhost.DataError, match="no value for VID 'Limit'"):
+        next(Journal(path).events(report=["Limit"])).data  # noqa: B018
 
 
 def test_filters_give_what_a_plain_search_gives_even_if_the_clock_jumps(path, monkeypatch):

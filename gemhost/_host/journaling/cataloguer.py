@@ -17,7 +17,13 @@ from .past import Past
 
 @functools.lru_cache(maxsize=64)
 def _names_in(profile: Profile) -> Names:
-    return Names.of({field: [[*pair] for pair in names_in(profile, field).pairs()] for field in FIELDS})
+    """Without the constants that share a VID, since a record has the other variable's value."""
+    lists = {field: names_in(profile, field).pairs() for field in FIELDS}
+    shared = [each for group in names_in(profile, "variables").namesakes.values() for each in group]
+    hidden = {(each.name, each.vid) for each in shared if each.kind == "EC"}
+    hidden -= {(each.name, each.vid) for each in shared if each.kind != "EC"}
+    lists["variables"] = [pair for pair in lists["variables"] if pair not in hidden]
+    return Names.of({field: [[*pair] for pair in pairs] for field, pairs in lists.items()})
 
 
 def _merged(old: list[list[Any]], fresh: list[tuple[str, Id]]) -> list[list[Any]]:

@@ -138,6 +138,11 @@ class Names:
             await self.learn((alarm.text or "", alarm.alid) for alarm in alarms or ())
             return alarms is not None
         entries = await namelists.whole_list(talk, source, patient=patient)
+        if (
+            source == "S1F21"
+        ):  # a journal's readers give a VID's value to its first name, and not a constant's
+            status = namesakes.listed(talk, "SV")
+            self._learned.by_id |= {e.vid: e.name for e in entries or () if e.name and e.vid not in status}
         await self.learn(
             (entry.name, entry.ceid if source == "S1F23" else entry.vid) for entry in entries or ()
         )
