@@ -15,7 +15,7 @@ from ..secs2._text import TextCodec
 from .misfit import MisfitError
 from .profile import Id
 from .report import Reader
-from .shapes import Layouts, Reports
+from .shapes import ANNOTATED, Layouts, Reports
 
 T = TypeVar("T", covariant=True)
 
@@ -150,7 +150,7 @@ class Event(_Record, Generic[T]):
         message: Any = self.message
         try:
             lists = [list(report[1]) for report in message.body[-1]]
-            if message.function in (3, 13, 18):
+            if message.function in ANNOTATED:
                 lists = [[pair[1] for pair in pairs] for pairs in lists]
             return self._by_vid(dict(zip(self.reports, lists, strict=True)))
         except (TypeError, IndexError, ValueError):  # one of the odd forms that the host tolerates

@@ -14,6 +14,7 @@ SINGLE_BLOCK = 244  # a longer body is "multiblock"
 EMPTY: tuple[object, ...] = ([], "", b"")  # the plain values of items of length 0
 # By function of stream 6: how many items come before the CEID or TRID.
 BEFORE_ID = {1: 0, 3: 1, 9: 2, 11: 1, 13: 1}
+ANNOTATED = (3, 13, 18)  # the functions of stream 6 whose reports have a VID with each value
 
 Reports = dict[Id, list[Any]]
 Layouts = dict[Id, tuple[Id, ...]]  # the VIDs of each report

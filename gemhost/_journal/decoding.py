@@ -153,7 +153,7 @@ class Decoder:
         _, machine, ceid, name, layouts, reader, dialect, shape = plan
         try:
             body = dialect.decoder.decode(data, shape)
-            _, reports, annotations = shapes.event(dialect.ids, body, annotated=function in (3, 13))
+            _, reports, annotations = shapes.event(dialect.ids, body, annotated=function in shapes.ANNOTATED)
             if len(body[-1]) > len(reports) and len({*map(repr, body[-1])}) > len(reports):
                 self.last_partial = seq
         except DataError:  # a large one is acknowledged for its outline; its `data` raises

@@ -6,7 +6,7 @@ from ..errors import UnknownIdError
 from .entries import Entry, VariableEntry, id_of
 
 
-def shared_name(name: str, ids: list[int | str]) -> UnknownIdError:
+def shared_name(name: int | str, ids: list[int | str]) -> UnknownIdError:
     return UnknownIdError(f"the name {name!r} stands for several IDs, {ids}: give the number")
 
 

@@ -15,6 +15,7 @@ from .._gem.formatted import FormattedRecipe
 from .._gem.profile import Id, checked_id
 from .._gem.times import format_time, time_or_none
 from .._lists.entries import by_id
+from .._lists.named import shared_name
 from ..errors import DataError, UnknownIdError
 from ..secs2 import BOOLEAN, I8, U1, U2, U4, U8, A, B, Item, L, Message
 from ..secs2._items import Integers
@@ -244,7 +245,7 @@ class Machine:
         if self.own is not self.variables:
             exact = [(vid, each) for vid, each in shown if each.name == given] or shown
             if len(exact) > 1:
-                raise _shared(given, [vid for vid, _ in exact])
+                raise shared_name(given, [vid for vid, _ in exact])
             named = exact or named
         if not named:
             raise UnknownIdError(f"the simulator has no variable {given!r}")
@@ -385,10 +386,6 @@ class Machine:
         return alarm.enabled and self.post(Message(5, function, body, bool(self[Constant.WBITS5])))
 
 
-def _shared(name: Id, ids: list[Id]) -> UnknownIdError:
-    return UnknownIdError(f"the name {name!r} stands for several IDs, {ids}: give the number")
-
-
 def _id_for(
     given: Id, known: Container[Id], noun: str, names: Iterable[tuple[Id, str]], *, is_strict: bool
 ) -> Id:
@@ -399,5 +396,5 @@ def _id_for(
     if not found:
         raise UnknownIdError(f"the simulator has no {noun} {given!r}")
     if is_strict and len(found) > 1:
-        raise _shared(given, found)
+        raise shared_name(given, found)
     return found[0]

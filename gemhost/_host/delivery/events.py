@@ -13,6 +13,7 @@ from ..._gem import shapes
 from ..._gem.profile import Id
 from ..._gem.records import Event
 from ..._gem.report import Reader
+from ..._gem.shapes import ANNOTATED
 from ..._link.frame import Frame
 from ...secs2._sliced import Sliced, sliced_check
 from ...secs2._values import decode_values
@@ -24,7 +25,7 @@ from ..session.renumbering import Renumbering
 from ..session.slices import LARGE
 from .custody import Custody, Taker
 from .hollow import HollowVariables
-from .outlines import ANNOTATED, outline
+from .outlines import outline
 from .topic import Entry, Topic
 
 _MOST_ROUTES = 10_000

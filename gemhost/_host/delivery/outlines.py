@@ -2,6 +2,7 @@
 
 from ..._gem import shapes
 from ..._gem.profile import Id
+from ..._gem.shapes import ANNOTATED
 from ..._gem.wire_ids import IdFormat, IdFormats
 from ..._link.frame import Frame
 from ...errors import DataError
@@ -10,7 +11,6 @@ from ...secs2._text import TextCodec
 from ...secs2._values import decode_values
 from ..session.slices import LARGE, ROWS
 
-ANNOTATED = (3, 13, 18)
 _LONGEST_ID = 1024  # bytes
 _LIST = 0
 

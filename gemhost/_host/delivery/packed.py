@@ -6,6 +6,7 @@ from typing import Any, Generic, TypeVar
 from ..._gem import shapes
 from ..._gem.profile import Id
 from ..._gem.records import Event, Sample, layouts_of, source_of, with_reports, with_values
+from ..._gem.shapes import ANNOTATED
 from ..._gem.wire_ids import IdFormats
 from ..._link.frame import Frame
 from ...errors import DataError
@@ -15,7 +16,6 @@ from ...secs2._text import TextCodec
 from ...secs2._values import decode_values
 from ..session.context import Context
 from ..session.slices import LARGE, ROWS
-from .outlines import ANNOTATED
 
 T = TypeVar("T")
 
