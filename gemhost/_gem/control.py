@@ -26,6 +26,7 @@ class ControlState(enum.IntEnum):
 
     @property
     def is_online(self) -> bool:
+        """True for `LOCAL` and `REMOTE`."""
         return self >= ControlState.LOCAL
 
 

@@ -17,6 +17,7 @@ from ..secs2._items import Integers
 from ..secs2._text import ReadText
 
 Id: TypeAlias = int | str
+"""An ID, such as a VID or a CEID: a number or text. In an argument, text may also be a name."""
 
 ID_KINDS = ("VID", "CEID", "RPTID", "ALID", "DATAID", "TRID", "COUNT")
 

@@ -137,9 +137,11 @@ class Equipment:
         self._machine.add(_id(vid), Var(name, "EC", _checked(value), units, minimum, maximum, value))
 
     def add_event(self, ceid: int, name: str) -> None:
+        """A collection event, for `trigger`."""
         self._machine.events[_id(ceid)] = name
 
     def add_alarm(self, alid: int, text: str, *, category: int = 0) -> None:
+        """An alarm, for `set_alarm` and `clear_alarm`."""
         self._machine.alarms[_id(alid)] = AlarmState(text, category)
 
     def add_command(
@@ -244,6 +246,7 @@ class Equipment:
 
     @property
     def communicating(self) -> bool:
+        """Whether a host has established communication."""
         return self._outbox.communicating
 
     @property
@@ -263,10 +266,12 @@ class Equipment:
 
     @property
     def enabled_events(self) -> set[Any]:
+        """The CEIDs that are enabled."""
         return {*self._machine.enabled}
 
     @property
     def enabled_alarms(self) -> set[Any]:
+        """The ALIDs that are enabled."""
         return {alid for alid, alarm in self._machine.alarms.items() if alarm.enabled}
 
     @property

@@ -40,3 +40,4 @@ PROFILE = Profile(
     enabled_events_vid=Variable.EVENTSENABLED,
     entries=Descriptions(ENTRIES),
 )
+"""The SIPLACE's names, formats, codes and size limit, for `connect(profile=)`."""

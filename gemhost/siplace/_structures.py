@@ -252,9 +252,13 @@ class TraceSingleCircuit(_Structure):
         return cls(_keyed(value, str, list[int]))
 
 
-# One entry for each segment of the head, from segment 1. None stands for an idle segment.
 PickupInfo: TypeAlias = list[Pickup | None]
+"""PICKUPINFOx: an entry for each segment of the head, from segment 1. An idle one has None."""
 PlaceInfo: TypeAlias = list[Placement | None]
+"""PLACEINFOx: an entry for each segment of the head, from segment 1. An idle one has None."""
 PlaceInfoSub1: TypeAlias = list[ShortPlacement | None]
+"""PLACEINFOxSUB1: an entry for each segment of the head, from segment 1. An idle one has None."""
 SegmentInfo: TypeAlias = list[SegmentCounts | None]
+"""SEGMENTINFOx: an entry for each segment of the head, from segment 1. An idle one has None."""
 VacuumData: TypeAlias = list[SegmentVacuum | None]
+"""VACUUMDATAx: an entry for each segment of the head, from segment 1. An idle one has None."""
