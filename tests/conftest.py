@@ -1,3 +1,7 @@
+import compileall
+import signal
+from pathlib import Path
+
 import hypothesis
 import pytest
 import trio.testing
@@ -10,6 +14,13 @@ hypothesis.settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=200
 )
 hypothesis.settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job inherits "ignore"
+    if not hasattr(config, "workerinput"):
+        # Under PYTHONDONTWRITEBYTECODE, each of the tests' hundreds of processes would compile the package.
+        compileall.compile_dir(Path(sim.__file__).parents[1], quiet=1)
 
 
 @pytest.fixture(autouse=True)

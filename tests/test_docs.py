@@ -1,11 +1,10 @@
 """Every example in the README and the docs runs as written, each in an interpreter of its own."""
 
-import concurrent.futures
-import os
 import re
 import shlex
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -22,47 +21,57 @@ def found(pattern):
     }
 
 
-EXAMPLES = found(r"^```python\n((?:.*\n)*?)```") | found(r"^gemhost (?:check|probe|watch|send) sim://.*")
-# test_walkthrough and collect/test_manual run these.
+EXAMPLES = found(r"^```python\n((?:.*\n)*?)```")
+EXAMPLES |= {
+    f"{name}-sh": line for name, line in found(r"^gemhost (?:check|probe|watch|send) sim://.*").items()
+}
+# test_walkthrough, test_collector_guide and collect/test_manual run these.
 ELSEWHERE = "import oven", "of the running collector"
 EXAMPLES = {name: text for name, text in EXAMPLES.items() if not any(each in text for each in ELSEWHERE)}
 
 
-@pytest.fixture(scope="module")
-def runs(tmp_path_factory):
-    """They mostly wait for the simulator, so several run at a time."""
-    folder = tmp_path_factory.mktemp("examples")
-    env = dict(os.environ)  # pytest changes the live one between tests, which can fail another thread's exec
-
-    def run(name, text):
-        (script := folder / f"{name}.py").write_text(text, "utf-8")
-        arguments = ["-m", "pytest", script] if "def test_" in text else [script]
-        if text.startswith("gemhost "):
-            arguments = ["-m", *shlex.split(text)]
-        return subprocess.run(
-            [sys.executable, *arguments], cwd=folder, env=env, capture_output=True, text=True, timeout=50
-        )
-
-    with concurrent.futures.ThreadPoolExecutor(4) as pool:
-        yield {name: pool.submit(run, name, text) for name, text in EXAMPLES.items()}
-
-
 @pytest.mark.parametrize("name", EXAMPLES)
-def test_an_example_runs(name, runs):
-    done = runs[name].result()
-    assert done.returncode == 0, done.stdout + done.stderr
-    assert done.stdout or "assert " in EXAMPLES[name]
-    assert not done.stderr or any(
-        each in EXAMPLES[name] for each in ("drop_link", "wait=False", "gemhost check")
+def test_an_example_runs(name, tmp_path):
+    text = EXAMPLES[name]
+    (script := tmp_path / "example.py").write_text(text, "utf-8")
+    arguments = ["-m", "pytest", script] if "def test_" in text else [script]
+    if text.startswith("gemhost "):
+        arguments = ["-m", *shlex.split(text)]
+    done = subprocess.run(
+        [sys.executable, *arguments], cwd=tmp_path, capture_output=True, text=True, timeout=50
     )
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert done.stdout or "assert " in text
+    assert not done.stderr or any(each in text for each in ("drop_link", "wait=False", "gemhost check"))
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_somewhere(page):
-    for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
-        headings = re.findall(
-            r"^#+ (.*)", (page.parent / path if path else page).read_text("utf-8"), re.MULTILINE
-        )
-        assert not anchor or anchor in [
-            re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings
-        ]
+@pytest.mark.parametrize("name", ["README.md", "CHANGELOG.md"])
+def test_links_lead_somewhere(name):
+    """The site's build checks those of the manual."""
+    links = re.findall(r"\]\(([^)#]*)#?([^)]*)\)", (ROOT / name).read_text("utf-8"))
+    assert links
+    for path, anchor in links:
+        assert (ROOT / path).exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", (ROOT / (path or name)).read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
+
+
+ARCHITECTURE = (ROOT / "docs/internals/architecture.md").read_text("utf-8")
+
+
+@pytest.mark.parametrize("package", ["gemhost", "gemhost._host"])
+def test_the_architecture_page_has_the_layers_that_are_enforced(package):
+    """Those contracts are exhaustive, so they name each folder and module."""
+    tools = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["tool"]
+    (contract,) = (each for each in tools["importlinter"]["contracts"] if each.get("containers") == [package])
+    table = re.search(rf"\| In `{package.replace('.', '/')}/`.*\n.*\n((?:\|.*\n)+)", ARCHITECTURE)[1]
+    rows = [re.findall(r"`(\w+)`", row.split("|")[1]) for row in table.splitlines()]
+    assert rows == [layer.split(" | ") for layer in contract["layers"]]
+
+
+def test_the_architecture_page_names_only_files_that_exist():
+    homes = "", "gemhost", "gemhost/_host", "gemhost/_gem", "gemhost/_collect"
+    paths = {*re.findall(r"`(\w[\w/]*(?:\.pyi?|/))`", ARCHITECTURE)} - {"site/"}
+    assert len(paths) > 50
+    assert [path for path in paths if not any((ROOT / home / path).exists() for home in homes)] == []
