@@ -95,7 +95,7 @@ def test_a_workbook_past_a_limit_is_refused(folder, monkeypatch):
 
 def test_without_the_extra_the_error_names_it(folder, monkeypatch):
     monkeypatch.setitem(sys.modules, "python_calamine", None)
-    with pytest.raises(ModuleNotFoundError, match=r"gemhost\[excel\]"):
+    with pytest.raises(ModuleNotFoundError, match='pip install "python-calamine'):
         folder.load({"CEID": [[7, "Done"]]}, "v.xlsx")
 
 
