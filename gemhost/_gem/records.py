@@ -190,7 +190,8 @@ def with_reports(event: Event[T], reports: Reports, layouts: Layouts) -> Event[T
 class Sample(_Record, Generic[T]):
     """One sample of a trace.
 
-    number: counts from 1. time: by the equipment's clock; None if its stamp cannot be read.
+    number: counts from 1.
+    time: by the equipment's clock; None if its stamp cannot be read.
     machine, received_at, seq, maybe_repeat: as for an `Event`.
     """
 

@@ -22,10 +22,15 @@ def _off_is_never(seconds: float | None) -> float:
 class Timers:
     """Protocol timeouts in seconds.
 
-    t1: between the bytes of a SECS-I block. t2: for a SECS-I handshake byte. t3: for a reply.
-    t4: between the blocks of a SECS-I message. t5: between connection attempts. t6: for TCP to connect
-    and for an HSMS control reply. t7: for a peer that has dialled to send Select. t8: between the bytes
-    of an HSMS message. linktest: silence before the link is tested; None or 0 for never.
+    t1: between the bytes of a SECS-I block.
+    t2: for a SECS-I handshake byte.
+    t3: for a reply.
+    t4: between the blocks of a SECS-I message.
+    t5: between connection attempts.
+    t6: for TCP to connect, and for an HSMS control reply.
+    t7: for a peer that has dialled to send Select.
+    t8: between the bytes of an HSMS message.
+    linktest: silence before the link is tested; None or 0 for never.
     probe: silence that shows the equipment does not know an optional message.
     """
 

@@ -18,6 +18,7 @@ from ..secs2 import U4, A, B, Item, L, Message, parse_sml
 from ..secs2._text import DEFAULT_CODEC
 from ..siplace import Constant, Event, Variable
 from ._collection import run_trace
+from ._faults import Faults
 from ._limits import monitor_limits
 from ._machine import (
     ATTEMPT_ONLINE,
@@ -91,7 +92,7 @@ class Equipment:
         self._server = Server(self._machine, self._outbox, size_limit)
         self._processes: list[Callable[[], Awaitable[None]]] = []
         self._is_served = False
-        self.faults = self._server.faults
+        self.faults: Faults = self._server.faults
         if not name_lists:
             del self._server.answers[1, 21], self._server.answers[1, 23]
 
