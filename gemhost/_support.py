@@ -13,17 +13,14 @@ from trio.lowlevel import Abort
 
 _NO_LIMIT = contextlib.nullcontext()
 
-PACKAGES = {  # by module, as the extras in pyproject.toml require them
-    "confluent_kafka": "confluent-kafka>=2.3",
-    "openpyxl": "openpyxl>=3.1.3",
-    "paho": "paho-mqtt>=2.1",
-    "pandas": "pandas>=2.1",
-    "prometheus_client": "prometheus-client>=0.20",
-    "psycopg": "psycopg[binary]>=3.1.12",
-    "pyarrow": "pyarrow>=14.0.1",
-    "python_calamine": "python-calamine>=0.11",
-    "serial": "pyserial>=3.5",
-    "tqdm": "tqdm>=4.66",
+EXTRAS = {  # as in pyproject.toml
+    "serial": ["pyserial>=3.5"],
+    "excel": ["python-calamine>=0.11"],
+    "notebook": ["pandas>=2.1", "matplotlib>=3.8", "tqdm>=4.66", "pyarrow>=14.0.1", "openpyxl>=3.1.3"],
+    "postgres": ["psycopg[binary]>=3.1.12"],
+    "mqtt": ["paho-mqtt>=2.1"],
+    "kafka": ["confluent-kafka>=2.3"],
+    "metrics": ["prometheus-client>=0.20"],
 }
 
 
@@ -60,11 +57,11 @@ def import_extra(module: str, extra: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ModuleNotFoundError:
-        # It names the package and not gemhost[extra], which pip could look for in an index that lacks it.
-        package = PACKAGES[module.partition(".")[0]]
+        # It names the packages and not gemhost[extra], which pip could look for in an index that lacks it.
+        packages = " ".join(f'"{each}"' for each in EXTRAS[extra])
         raise ModuleNotFoundError(
-            f"the module {module!r}, of gemhost's extra {extra!r}, is not installed; "
-            f'run: pip install "{package}"',
+            f"the module {module!r} is missing; "
+            f"to install gemhost's extra {extra!r}, run: pip install {packages}",
             name=module,
         ) from None
 

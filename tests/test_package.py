@@ -1,7 +1,6 @@
 import importlib
 import inspect
 import pkgutil
-import re
 import subprocess
 import sys
 import textwrap
@@ -13,7 +12,7 @@ import pytest
 
 import gemhost
 from gemhost import frames
-from gemhost._support import PACKAGES
+from gemhost._support import EXTRAS
 
 ROOT = Path(__file__).parents[1]
 
@@ -65,10 +64,8 @@ def test_every_type_that_a_user_receives_can_be_imported():
 
 def test_the_install_lines_are_those_of_the_extras():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
-    required = {each for extra in project["optional-dependencies"].values() for each in extra}
-    assert set(PACKAGES.values()) <= required
-    source = "".join(path.read_text("utf-8") for path in (ROOT / "gemhost").rglob("*.py"))
-    assert {*re.findall(r'import_extra\("(\w+)', source)} <= PACKAGES.keys()
+    extras = project["optional-dependencies"]
+    assert {name: extras[name] for name in extras.keys() - {"test", "docs", "dev"}} == EXTRAS
 
 
 TYPED = """

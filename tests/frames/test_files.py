@@ -255,7 +255,7 @@ def test_a_missing_writer_names_the_extra(monkeypatch, tmp_path):
     frame = of(1)
     for name in [*(name for name in sys.modules if name.startswith("openpyxl")), "xlsxwriter", "pyarrow"]:
         monkeypatch.setitem(sys.modules, name, None)
-    with pytest.raises(ImportError, match='pip install "pyarrow'):
+    with pytest.raises(ImportError, match='pyarrow. is missing.* pip install .*"pyarrow'):
         frame.to_parquet(tmp_path / "a.parquet")
-    with pytest.raises(ImportError, match='pip install "openpyxl'):
+    with pytest.raises(ImportError, match='openpyxl. is missing.* pip install .*"openpyxl'):
         frame.to_excel(tmp_path / "a.xlsx", engine="openpyxl")
