@@ -69,6 +69,7 @@ class Findings:
     device_id: int = 0
     establishing: Establishing = attrs.Factory(Establishing)
     control_state: str | None = None
+    spool: str | None = None
     ids: dict[str, Ids] = attrs.Factory(dict)
     clock: Clock = attrs.Factory(Clock)
     messages: list[Result] = attrs.Factory(list)

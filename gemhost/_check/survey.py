@@ -8,16 +8,19 @@ from typing import Any
 from .._gem import shapes, times
 from .._gem.control import ControlState, control_state_in
 from .._gem.profile import Id, Profile
+from .._support import counted
 from ..errors import DataError
 from ..secs2 import A, B, Item, L
 from ..secs2._items import Integers
+from ..siplace import Variable
 from .asking import Answer, Asker
 from .findings import ABORTED, IGNORED, MALFORMED
 from .ids import Known, Make, numbers_if_any
 
 _SOME = 20  # variables to read
 _ECHO = B(b"gemhost")
-_SIPLACE_CONTROL_STATE = 1002006
+# Other machines may share the SIPLACE's numbers for GEM's own variables, which begin at a million.
+_SIPLACE_OWN: dict[Id, str] = {each.value: each.name.casefold() for each in Variable if each < 1_000_000}
 _STATES = {
     ControlState.OFFLINE: "off-line",
     ControlState.EQUIPMENT_OFFLINE: "off-line, by its switch",
@@ -113,6 +116,7 @@ class Survey:
             await self._list(name, purpose, kind, id_kind, width)
         await self._alarms()
         await self._variables()
+        await self._spool()
         await self.events()
         await self._others()
         self._specimens()
@@ -140,8 +144,9 @@ class Survey:
         if rows is not None:
             self._learn(kind, id_kind, [(row[0], row[1]) for row in rows])
         if name == "S1F11":
-            self._findings.is_siplace = (
-                bool(rows) and self._known.standard("ControlState") == _SIPLACE_CONTROL_STATE
+            listed = self._known.names["SV"].items() if rows else ()
+            self._findings.is_siplace = any(
+                _SIPLACE_OWN.get(vid) == name.strip().casefold() for vid, name in listed
             )
 
     async def _alarms(self) -> None:
@@ -248,6 +253,16 @@ class Survey:
         if (vid := known.standard("ControlState")) is not None and (state := await self.value_of(vid)):
             with contextlib.suppress(DataError):
                 findings.control_state = _STATES[control_state_in(state.value, vid)]
+
+    async def _spool(self) -> None:
+        """An active spool is a usual reason why no events come."""
+        if (vid := self._known.standard("SpoolCountActual")) is not None and (
+            held := await self.value_of(vid)
+        ):
+            with contextlib.suppress(DataError):
+                count = shapes.number(held.value)
+                doubt = "new events may go there too, until a host fetches them"
+                self._findings.spool = f"{counted(count, 'message')} in it; {doubt}" if count else "empty"
 
     async def events(self) -> None:
         known = self._known

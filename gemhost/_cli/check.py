@@ -178,6 +178,7 @@ def _facts(findings: Findings) -> Iterator[tuple[str, str]]:
     ]
     yield "communication", ", and ".join(filter(None, ways))
     yield "control state", findings.control_state or "not known"
+    yield "spool", findings.spool or "not known"
     for kind, ids in findings.ids.items():
         forms = [ids.sends and f"it sends {' or '.join(ids.sends)}", ids.takes and f"it takes {ids.takes}"]
         yield f"{kind} format", ", and ".join(str(each) for each in forms if each)

@@ -7,7 +7,7 @@ import gemhost
 from gemhost._check.run import Check, Order
 
 from ..kit import free_port
-from ..plant import CEID, Blocked
+from ..plant import CEID, Blocked, Plant
 from ..script import ABORT, IDENTITY, SILENCE, USUAL, Script
 from ..wire import a, b, control, hsms, ls, parse, u2, u4
 from .kit import ONLY_ASKS, Oven, checked, connected, findings_of, firing, line_of, outcomes
@@ -316,3 +316,17 @@ async def test_the_line_does_not_insist_on_an_s1f17_that_is_refused(clock):
         assert line_of(found) == "gemhost.connect(URL, online=False)"
         async with connected(found) as host:
             assert host.identity.model == found.model
+
+
+@pytest.mark.parametrize(("held", "said"), [(0, "empty"), (1200, "1,200 messages in it")])
+async def test_it_tells_of_a_spool_that_holds_messages(clock, held, said):
+    plant = Plant(S1F11=ls(ls(u4(77), a("SpoolCountActual"), a())), S1F3=ls(u4(held)))
+    assert (await findings_of(plant)).spool.startswith(said)
+    assert "S6F23" not in plant.names()
+    assert (await findings_of(Plant())).spool is None
+
+
+@pytest.mark.parametrize(("name", "is_siplace"), [("TransportWidth", True), ("BeltSpeed", False)])
+async def test_gems_own_numbers_do_not_make_a_machine_a_siplace(clock, name, is_siplace):
+    listed = ls(ls(u4(1002006), a("CONTROLSTATE"), a()), ls(u4(612007), a(name), a()))
+    assert ("siplace" in line_of(await findings_of(Plant(S1F11=listed)))) == is_siplace
