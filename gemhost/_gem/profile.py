@@ -78,6 +78,7 @@ class Profile:
     clock_digits: 12 or 16, for times sent to the equipment; None follows the equipment's own clock.
     spool_state_vid: a variable that reads 2 while the spool is active; the first connect warns of that.
     enabled_events_vid: a variable that lists the enabled CEIDs; subscriptions leave those enabled.
+        By default the host looks for one named EventsEnabled.
     """
 
     name: str = "generic"

@@ -300,7 +300,7 @@ class Host:
 
         That is found by name, in the profile or else by S1F11. Raises `UnknownIdError` if there is none.
         """
-        return await status.control_state(self._line.talk(), self._parts.variables)
+        return await status.control_state(self._line.talk())
 
     async def loopback(self, data: bytes) -> bytes:
         """Have the equipment echo `data` (S2F25), and give the echo. Raises `DataError` if it differs."""
@@ -345,7 +345,7 @@ class Host:
 
     async def active_alarms(self) -> Table[AlarmInfo]:
         """The alarms that are set now: by the variable AlarmsSet (S1F3), or else the alarm list (S5F5)."""
-        return await status.active_alarms(self._line.talk(), self._parts.variables, self._parts.alarms)
+        return await status.active_alarms(self._line.talk(), self._parts.alarms)
 
     async def enable_alarms(self, *alids: Id) -> None:
         """Enable these alarms, or with no ALID all (S5F3). Raises `RefusedError`."""

@@ -22,6 +22,7 @@ async def test_the_bytes_of_subscribing_and_leaving(clock):
     async with script.host() as host, host.events(100, report=Part):
         pass
     assert [(m.name, m.body) for m in script.log[2:]] == [
+        ("S1F11", ls()),
         ("S6F15", u4(100)),
         ("S2F33", ls(u4(1), ls(ls(u4(RPTID), ls(u4(1), u4(2)))))),
         ("S2F35", ls(u4(2), ls(ls(u4(100), ls(u4(RPTID)))))),

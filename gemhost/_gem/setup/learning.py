@@ -99,7 +99,9 @@ class Learner:
             case Compare(rptid, twin):
                 self._report_seen(rptid, view.reports[twin] if answer else None)
             case AskEnabled(ceids):
-                view.enabled.update({ceid: ceid in answer for ceid in ceids})
+                # A variable that was only found by its name may be kept badly, so only a yes counts.
+                shown = (ceid for ceid in ceids if seen.shows_enabled or ceid in answer)
+                view.enabled.update({ceid: ceid in answer for ceid in shown})
 
     def _links_seen(self, ceid: Id, rptids: tuple[Id, ...] | None) -> None:
         seen, view, run = self._seen, self._seen.view, self._seen.run

@@ -83,7 +83,8 @@ class _Planner:
         view, owned = self._view, self._owned
         new = tuple(ceid for ceid in self._wants_on if ceid not in owned.events)
         question = AskEnabled(new)
-        if new and self._seen.shows_enabled and question not in self._run.asked:
+        will_leave = any(not want.durable for ceid in new for want in self._wants_on[ceid])
+        if new and (self._seen.shows_enabled or will_leave) and question not in self._run.asked:
             yield question
             return
         for ceid in new:

@@ -98,7 +98,7 @@ class View:
 @attrs.define
 class Seen:
     rptids: IdFormat
-    shows_enabled: bool = False
+    shows_enabled: bool = False  # the profile vouches for a variable that lists the enabled events
     view: View = attrs.Factory(View)
     run: Run = attrs.Factory(Run)
     adds: bool = False  # S2F35 has been seen to add to an event's links

@@ -2,32 +2,19 @@
 
 import attrs
 
-from ..._gem import shapes, standard
+from ..._gem import shapes
 from ..._gem.control import ControlState, control_state_in
-from ..._gem.profile import Id, names_in
 from ..._gem.tables import AlarmInfo, Table
 from ...errors import AbortedError, DataError, GemError, UnknownIdError
 from ..delivery.alarms import Alarms
 from ..session import namelists
 from ..session.conversation import Conversation, EquipmentOfflineError
-from ..session.names import Names
 from .reading import STATUS, read_items
 
 
-async def _standard_vid(talk: Conversation, variables: Names, name: str) -> Id | None:
-    key = "standard", name
-    if talk.cache.get(key) is None:
-        found = standard.Index(names_in(talk.context.profile, "variables").pairs()).matches(name)
-        if not found:
-            listed = await namelists.whole_list(talk, "S1F11", patient=True) or ()
-            found = standard.Index((entry.name, entry.vid) for entry in listed).matches(name)
-        talk.cache[key] = variables.format.read(found.pop()) if len(found) == 1 else None
-    return talk.cache[key]  # type: ignore[no-any-return]
-
-
-async def control_state(talk: Conversation, variables: Names) -> ControlState:
+async def control_state(talk: Conversation) -> ControlState:
     try:
-        vid = await _standard_vid(talk, variables, "ControlState")
+        vid = await namelists.standard_vid(talk, "ControlState")
         if vid is None:
             raise UnknownIdError(
                 f"{talk.context.name} lists no single variable named ControlState: "
@@ -42,10 +29,10 @@ async def control_state(talk: Conversation, variables: Names) -> ControlState:
         raise
 
 
-async def active_alarms(talk: Conversation, variables: Names, alarms: Alarms) -> Table[AlarmInfo]:
+async def active_alarms(talk: Conversation, alarms: Alarms) -> Table[AlarmInfo]:
     """The variable goes first, since some equipment lists every alarm as cleared."""
     alids = None
-    if (vid := await _standard_vid(talk, variables, "AlarmsSet")) is not None:
+    if (vid := await namelists.standard_vid(talk, "AlarmsSet")) is not None:
         value = (await read_items(talk, STATUS, [vid]))[vid].value
         try:
             alids = [] if value in shapes.EMPTY else [*map(alarms.names.format.read, shapes.several(value))]

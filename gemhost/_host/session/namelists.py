@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
-from ..._gem import shapes
-from ..._gem.profile import Id
+from ..._gem import shapes, standard
+from ..._gem.profile import Id, names_in
 from ..._gem.tables import AlarmInfo, ConstantInfo, EventInfo, VariableInfo
 from ..._gem.wire_ids import IdFormats
 from ...secs2 import L, Message
@@ -69,6 +69,24 @@ async def whole_list(talk: Conversation, name: str, *, patient: bool = False) ->
             entries = await talk.optional(message, parser)
         talk.cache[name] = talk.cache.get(name) if entries is None else entries
     return talk.cache[name]  # type: ignore[no-any-return]
+
+
+async def standard_vid(talk: Conversation, name: str, *, keeps_list: bool = True) -> Id | None:
+    """One of GEM's own variables, by its name in the profile or else in S1F11. None unless just one has it.
+
+    A list can be large, and `keeps_list=False` is for a host that may need none of its other names.
+    """
+    key, ids = ("standard", name), talk.context.ids
+    if talk.cache.get(key) is None and (keeps_list or key not in talk.cache):
+        found = standard.Index(names_in(talk.context.profile, "variables").pairs()).matches(name)
+        if not found:
+            if keeps_list or talk.cache.get("S1F11") is not None:
+                listed = await whole_list(talk, "S1F11", patient=True)
+            else:
+                listed = await certain.look(talk, _LISTS["S1F11"][0], Rows(variables, ids))
+            found = standard.Index((entry.name, entry.vid) for entry in listed or ()).matches(name)
+        talk.cache[key] = ids.vid.read(found.pop()) if len(found) == 1 else None
+    return talk.cache[key]  # type: ignore[no-any-return]
 
 
 async def alarm_list(talk: Conversation, alids: list[Id], *, needed: bool) -> list[AlarmInfo] | None:

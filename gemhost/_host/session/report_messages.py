@@ -145,5 +145,8 @@ async def answer_to(
             return False if before == after else None
         case steps.AskEnabled():
             vid = talk.context.profile.enabled_events_vid
-            assert vid is not None
+            if vid is None:
+                vid = await namelists.standard_vid(talk, "EventsEnabled", keeps_list=False)
+            if vid is None:
+                return None
             return await id_formats.look(talk, lambda: primary(1, 3, L(ids.vid.item(vid))), enabled)

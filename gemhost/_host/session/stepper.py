@@ -150,7 +150,7 @@ class Stepper:
                 return any(ceid in want.ceids for want in wants)
             case steps.Link(ceid, rptids) if rptids:
                 return any(ceid in want.ceids for want in wants)
-            case steps.Switch(ceids, True):
+            case steps.Switch(ceids, True) | steps.AskEnabled(ceids):
                 return any(ceid in want.ceids for want in wants for ceid in ceids)
         return True
 

@@ -95,7 +95,7 @@ class Factory(RuleBasedStateMachine):
                 return len(defined.get(rptid, ()))
             case steps.Compare(rptid, twin) if self.answers("S6F19"):
                 return defined.get(rptid) == defined.get(twin)
-            case steps.AskEnabled():
+            case steps.AskEnabled() if self.seen.shows_enabled or self.answers("S6F19"):
                 return model.setup.enabled
             case steps.Together(changes):
                 return [*map(self.answer, changes)]
