@@ -1,4 +1,4 @@
-"""What an async `connect` returns: a context manager that explains the usual ways of misusing it."""
+"""What an async `connect` returns: a context manager that explains itself when it is awaited."""
 
 import contextlib
 import functools
@@ -9,7 +9,9 @@ P = ParamSpec("P")
 T = TypeVar("T", covariant=True)
 
 
-class Block(contextlib.AsyncContextDecorator, Generic[T]):
+class AsyncWithOnly(contextlib.AsyncContextDecorator, Generic[T]):
+    """Python's error for a plain `with` shows this name."""
+
     def __init__(self, call: str, make: Callable[[], contextlib.AbstractAsyncContextManager[T]]) -> None:
         self._call = call
         self._make = make
@@ -21,11 +23,11 @@ class Block(contextlib.AsyncContextDecorator, Generic[T]):
     def __aexit__(self, *raised: Any) -> Coroutine[Any, Any, bool | None]:
         return self._inner.__aexit__(*raised)
 
-    def _recreate_cm(self) -> "Block[T]":
+    def _recreate_cm(self) -> "AsyncWithOnly[T]":
         """As a decorator, it connects anew for each call."""
-        return Block(self._call, self._make)
+        return AsyncWithOnly(self._call, self._make)
 
-    if not TYPE_CHECKING:  # so that a type checker goes on finding these mistakes
+    if not TYPE_CHECKING:  # so that a type checker goes on finding this mistake
 
         def __await__(self):
             raise TypeError(
@@ -34,24 +36,16 @@ class Block(contextlib.AsyncContextDecorator, Generic[T]):
                 "In Jupyter, use `host = gemhost.blocking.connect(url)`"
             )
 
-        def __enter__(self):
-            raise TypeError(
-                f"{self._call}() needs `async with`; for a plain `with`, use gemhost.blocking.connect()"
-            )
 
-        def __exit__(self, *_):
-            """`with` looks for this before it calls `__enter__`."""
-
-
-def connecting(call: str) -> Callable[[Callable[P, AsyncIterator[T]]], Callable[P, Block[T]]]:
+def connecting(call: str) -> Callable[[Callable[P, AsyncIterator[T]]], Callable[P, AsyncWithOnly[T]]]:
     """As `contextlib.asynccontextmanager`. `call` is the function's name as a user writes it."""
 
-    def decorate(function: Callable[P, AsyncIterator[T]]) -> Callable[P, Block[T]]:
+    def decorate(function: Callable[P, AsyncIterator[T]]) -> Callable[P, AsyncWithOnly[T]]:
         manager = contextlib.asynccontextmanager(function)
 
         @functools.wraps(function)
-        def connect(*args: P.args, **kwargs: P.kwargs) -> Block[T]:
-            return Block(call, functools.partial(manager, *args, **kwargs))
+        def connect(*args: P.args, **kwargs: P.kwargs) -> AsyncWithOnly[T]:
+            return AsyncWithOnly(call, functools.partial(manager, *args, **kwargs))
 
         return connect
 

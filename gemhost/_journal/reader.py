@@ -38,7 +38,6 @@ class _Run:
 
     def __init__(self, path: Path, selection: Selection, follow: bool) -> None:
         self.cursor = cursor = Cursor(path, selection)
-        cursor.decoder.refuses_namesakes = True
         self.ready: collections.deque[Any] = collections.deque()
         self.handed = 0
         self.has_ended = False

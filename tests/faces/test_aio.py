@@ -80,7 +80,7 @@ def test_connect_explains_await_and_a_plain_with(face):
 
     with pytest.raises(TypeError, match=rf"write `async with {face.__name__}\.connect\(url\) as host:`"):
         asyncio.run(awaited())
-    with pytest.raises(TypeError, match=r"use gemhost\.blocking\.connect"), face.connect("sim://siplace"):
+    with pytest.raises(TypeError, match="AsyncWithOnly"), face.connect("sim://siplace"):
         pass
 
 

@@ -33,6 +33,11 @@ def test_records_and_results_of_0_1_0_load():
     assert (stored["denied"].code, stored["rejected"].function) == (1, 5)
 
 
+def test_classes_that_0_1_0_has_pickled_by_name_load():
+    assert pickle.loads(b"cgemhost._host.subscription\nSubscription\n.") is gemhost.Subscription
+    assert pickle.loads(b"cgemhost._host.primaries\nPrimary\n.") is gemhost.Primary
+
+
 def test_they_load_before_gemhost_is_imported():
     code = f"import pickle; print(pickle.load(open({str(FILE)!r}, 'rb'))['identity'].model)"
     done = subprocess.run([sys.executable, "-c", code], cwd=FILE.parents[2], capture_output=True, text=True)

@@ -8,9 +8,8 @@ from collections.abc import Iterable
 import trio
 
 from ..._gem.name_table import NameTable, profile_table
-from ..._gem.profile import Id, checked_id
+from ..._gem.profile import Id, IdFormat, checked_id
 from ..._gem.report import Reader, ReportSpec, T
-from ..._gem.wire_ids import IdFormat
 from ...errors import UnknownIdError
 from . import namelists, namesakes
 from .conversation import Conversation
@@ -138,11 +137,6 @@ class Names:
             await self.learn((alarm.text or "", alarm.alid) for alarm in alarms or ())
             return alarms is not None
         entries = await namelists.whole_list(talk, source, patient=patient)
-        if (
-            source == "S1F21"
-        ):  # a journal's readers give a VID's value to its first name, and not a constant's
-            status = namesakes.listed(talk, "SV")
-            self._learned.by_id |= {e.vid: e.name for e in entries or () if e.name and e.vid not in status}
         await self.learn(
             (entry.name, entry.ceid if source == "S1F23" else entry.vid) for entry in entries or ()
         )
