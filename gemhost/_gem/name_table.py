@@ -11,6 +11,7 @@ class NameTable:
     def __init__(self, pairs: Iterable[tuple[str, Id]] = ()) -> None:
         self.by_name: dict[str, dict[Id, str]] = {}
         self.by_id: dict[Id, str] = {}
+        self.constants: set[tuple[str, Id]] = set()  # folded names and VIDs that are known to be such
         self.learn(pairs)
 
     def learn(self, pairs: Iterable[tuple[str, Id]]) -> None:
@@ -29,6 +30,12 @@ class NameTable:
     def spellings(self) -> dict[str, str]:
         """Each name as it is written, by its folded form."""
         return {folded: next(iter(matches.values())) for folded, matches in self.by_name.items()}
+
+    def namesakes(self) -> list[tuple[str, Id]]:
+        """The constants whose VID is another variable's too, by their folded names."""
+        pairs = {(name, each) for name, ids in self.by_name.items() for each in ids}
+        others = {vid for _, vid in pairs - self.constants}
+        return sorted((pair for pair in pairs & self.constants if pair[1] in others), key=str)
 
     def pairs(self) -> list[tuple[str, Id]]:
         """From which an equal table can be made."""

@@ -51,7 +51,6 @@ class Decoder:
         self.positions: list[Position] = []
         self.waits = True  # for a reading that is still open
         self.wants_own_names = False  # it stops at a record whose software has not listed them
-        self.refuses_namesakes = False  # for a report that no host has checked
         self.is_for_a_table = False  # it gives the samples of a page as one `Bulk`
         self.last_partial = 0  # the seq of an event whose `reports` lack some of its values
         self._shelf, self._selection = shelf, selection
@@ -84,10 +83,7 @@ class Decoder:
     def _reader(self, edition: Edition, spec: ReportSpec[Any], moved: Collection[Id] = ()) -> Reader[Any]:
         """A name without a VID stays a name, and `data` then says that it has no value."""
         found = [edition.vid_of(given, moved) for given in spec.ids]
-        vids = tuple(
-            given if vid is None or (self.refuses_namesakes and edition.is_namesake(given, vid)) else vid
-            for given, vid in zip(spec.ids, found, strict=True)
-        )
+        vids = tuple(given if vid is None else vid for given, vid in zip(spec.ids, found, strict=True))
         if vids not in self._readers:
             self._readers[vids] = Reader(spec, [*vids])
         return self._readers[vids]

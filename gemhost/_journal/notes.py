@@ -12,7 +12,7 @@ from .format import dumped
 
 FIELDS = ("events", "variables", "alarms")
 
-# By field, [name, ID] pairs; and under "alarm_list", [ALID, category, text].
+# By field and under "namesakes", [name, ID] pairs; and under "alarm_list", [ALID, category, text].
 NameLists = Mapping[str, list[list[Any]]]
 
 

@@ -23,6 +23,7 @@ class NameLookup:
         self.tables = {
             field: NameTable((name, each) for name, each in lists.get(field, ())) for field in FIELDS
         }
+        self.namesakes = {(name, vid) for name, vid in lists.get("namesakes", ())}
         self.alarm_list = {alid: (category, text) for alid, category, text in lists.get("alarm_list", ())}
 
 
@@ -106,23 +107,13 @@ class Edition:
         return None
 
     def vid_of(self, given: Id, moved: Collection[Id]) -> Id | None:
-        """None also if it is the equipment's name for one of the `moved` VIDs."""
+        """None also for the equipment's name of a `moved` VID, and for a constant that shares its VID."""
         vid = self.id_of("variables", given)
+        if isinstance(given, str) and any(
+            (given.casefold(), vid) in each.namesakes for each in self._lookups()
+        ):
+            return None  # a record has the other variable's value
         return self.fixed_id("variables", given) if vid in moved else vid
-
-    def is_namesake(self, given: Id, vid: Id) -> bool:
-        """Whether the name is not the first that the equipment's lists have for this VID.
-
-        A catalog has no classes, but a constant's name comes last, and a record has the other's value.
-        """
-        if not isinstance(given, str):
-            return False
-        name = given.casefold()
-        tables = (self._shelf.lookup(each.catalog.learned).tables["variables"] for each in self._others())
-        return any(
-            vid in table.by_name.get(name, ()) and table.by_id[vid].strip().casefold() != name
-            for table in tables
-        )
 
     def name_of(self, field: str, identifier: Id) -> str | None:
         return next(

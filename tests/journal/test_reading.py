@@ -85,13 +85,26 @@ async def test_nor_does_a_constants_name_from_the_profile(path):
     entries = gemhost.VariableEntry(2, "Temp", kind="SV"), gemhost.VariableEntry(2, "Limit", kind="EC")
     journal = await filled(path, 1, profile=gemhost.Profile(entries=entries))
     assert [event.data for event in journal.events(report=Heat)] == [Heat(1002)]
-    with pytest.raises(gemhost.UnknownIdError, match="no variable named 'Limit'"):
-        journal.events(report=["Limit"])
+    with pytest.raises(gemhost.DataError, match="no value for VID 'Limit'"):
+        next(journal.events(report=["Limit"])).data  # noqa: B018
 
 
-async def test_a_data_variable_keeps_its_value_from_a_constant_with_its_vid(path):
+async def test_two_names_for_one_variable_both_give_its_value(path):
+    plant = Plant(S1F11=ls(ls(u4(2), a("Temp"), a()), ls(u4(2), a("Heat"), a())))
+    async with plant.listening() as url, connect(url, path) as host, host.events(CEID, report=["Heat"]):
+        await host.catalog()
+        await fire(plant, 1)
+    assert [event.data for event in Journal(path).events(report=["Temp", "Heat"])] == [
+        {"Temp": 1002, "Heat": 1002}
+    ]
+
+
+@pytest.mark.parametrize("by_catalog", [False, True])
+async def test_a_data_variable_keeps_its_value_from_a_constant_with_its_vid(path, by_catalog):
     plant = Plant(S2F29=ls(ls(u4(5), a("Limit"), u4(), u4(), u4(9), a())), S1F21=ls(ls(u4(5), a("Lot"), a())))
     async with plant.listening() as url, connect(url, path) as host:
+        if by_catalog:
+            await host.catalog()
         async with host.events(CEID, report=["Lot"], resume="mes"):
             await fire(plant, 1)
         async with host.events(CEID, report=["Lot"], resume="mes") as events:

@@ -5,6 +5,7 @@ from typing import Any
 
 import attrs
 
+from ..._gem.name_table import NameTable
 from ..._gem.profile import Id, Profile, names_in
 from ..._journal.format import sealed
 from ..._journal.notes import FIELDS, Catalog, NameLists, Names
@@ -17,13 +18,15 @@ from .past import Past
 
 @functools.lru_cache(maxsize=64)
 def _names_in(profile: Profile) -> Names:
-    """Without the constants that share a VID, since a record has the other variable's value."""
-    lists = {field: names_in(profile, field).pairs() for field in FIELDS}
+    lists = {field: [[*pair] for pair in names_in(profile, field).pairs()] for field in FIELDS}
     shared = [each for group in names_in(profile, "variables").namesakes.values() for each in group]
-    hidden = {(each.name, each.vid) for each in shared if each.kind == "EC"}
-    hidden -= {(each.name, each.vid) for each in shared if each.kind != "EC"}
-    lists["variables"] = [pair for pair in lists["variables"] if pair not in hidden]
-    return Names.of({field: [[*pair] for pair in pairs] for field, pairs in lists.items()})
+    table = NameTable((each.name, each.vid) for each in shared)
+    table.constants.update((each.name.strip().casefold(), each.vid) for each in shared if each.kind == "EC")
+    return Names.of(lists | _namesakes_in(table))
+
+
+def _namesakes_in(table: NameTable) -> dict[str, list[list[Any]]]:
+    return {"namesakes": [[*pair] for pair in found]} if (found := table.namesakes()) else {}
 
 
 def _merged(old: list[list[Any]], fresh: list[tuple[str, Id]]) -> list[list[Any]]:
@@ -81,6 +84,7 @@ class Cataloguer:
         self._ever_listed |= {field for field in FIELDS if learned[field]}
         listed = [[each.alid, each.category, each.text] for each in self._alarms.whole_list_if_known()]
         self._learned = learned | {"alarm_list": listed or self._learned.get("alarm_list", [])}
+        self._learned = {**self._learned, **_namesakes_in(self._names["variables"].listed)}
         forms = context.ids.ceid, context.ids.vid, context.ids.rptid, context.ids.alid
         text_ids = tuple(form.kind for form in forms if form.is_text)
         moved, is_settled = self._moved()

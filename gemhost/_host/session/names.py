@@ -8,8 +8,10 @@ from collections.abc import Iterable
 import trio
 
 from ..._gem.name_table import NameTable, profile_table
-from ..._gem.profile import Id, IdFormat, checked_id
+from ..._gem.profile import Id, checked_id
 from ..._gem.report import Reader, ReportSpec, T
+from ..._gem.tables import ConstantInfo
+from ..._gem.wire_ids import IdFormat
 from ...errors import UnknownIdError
 from . import namelists, namesakes
 from .conversation import Conversation
@@ -56,6 +58,9 @@ class Names:
     def learned(self) -> list[tuple[str, Id]]:
         """What the equipment has listed since it last may have changed."""
         return self._learned.pairs()
+
+    def note_constants(self, entries: Iterable[ConstantInfo]) -> None:
+        self._learned.constants.update((entry.name.strip().casefold(), entry.vid) for entry in entries)
 
     def in_profile(self, identifier: Id) -> str | None:
         return self._profile.by_id.get(identifier)
@@ -137,6 +142,8 @@ class Names:
             await self.learn((alarm.text or "", alarm.alid) for alarm in alarms or ())
             return alarms is not None
         entries = await namelists.whole_list(talk, source, patient=patient)
+        if source == "S2F29":
+            self.note_constants(entries or ())
         await self.learn(
             (entry.name, entry.ceid if source == "S1F23" else entry.vid) for entry in entries or ()
         )
