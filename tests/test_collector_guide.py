@@ -12,6 +12,7 @@ from pathlib import Path
 
 import pytest
 
+import gemhost
 from gemhost import sim
 from gemhost.secs2 import U4, A
 
@@ -19,8 +20,8 @@ GUIDES = Path(__file__).parents[1] / "docs/guides"
 BARCODE, WIDTH, BCREAD = 912002, 612007, 920001
 
 
-def first_example(page):
-    return re.search(r"```python\n(.*?)```", (GUIDES / page).read_text("utf-8"), re.DOTALL)[1]
+def examples(page):
+    return re.findall(r"```python\n(.*?)```", (GUIDES / page).read_text("utf-8"), re.DOTALL)
 
 
 def until(condition):
@@ -33,7 +34,7 @@ def until(condition):
 class Line:
     def __init__(self, running, folder):
         self.running, self.folder, self.made = running, folder, []
-        code = first_example("collector.md").replace("sim://siplace", running.url)
+        code = examples("collector.md")[0].replace("sim://siplace", running.url)
         (folder / "collect.py").write_text(re.sub(r".*# leave this out.*\n", "", code))
 
     def make(self, count, width=None):
@@ -44,7 +45,7 @@ class Line:
 
     def stored(self):
         with contextlib.closing(sqlite3.connect(self.folder / "boards.db", timeout=30)) as db:
-            return db.execute("SELECT barcode, maybe_repeat FROM boards ORDER BY seq").fetchall()
+            return db.execute("SELECT barcode, maybe_repeat FROM boards ORDER BY rowid").fetchall()
 
     def wait_for_all(self):
         until(lambda: self.made[-1] in dict(self.stored()))
@@ -88,6 +89,33 @@ def test_the_collector_has_each_board_after_kills_and_a_misfit(line):
     assert firsts == line.made
 
 
+def test_a_new_journal_loses_no_board_to_the_key(line):
+    for _ in range(2):
+        with line.collecting() as collector:
+            line.make(20)
+            line.wait_for_all()
+            collector.terminate()
+            collector.wait()
+        for file in line.folder.glob("factory.db*"):
+            file.unlink()
+    assert [*dict(line.stored())] == line.made
+
+
+def test_retiring_it_empties_the_spool_into_the_journal_and_ends_spooling(line):
+    with line.collecting() as collector:
+        line.make(1)
+        line.wait_for_all()
+        collector.terminate()
+        collector.wait()
+    line.make(4)
+    code = examples("collector.md")[1].replace("sim://siplace", line.running.url)
+    subprocess.run([sys.executable, "-c", code], cwd=line.folder, check=True)
+    events = gemhost.Journal(line.folder / "factory.db").events(BCREAD, report=[BARCODE])
+    assert [*dict.fromkeys(event.data[BARCODE] for event in events)] == line.made
+    line.running.call(line.running.equipment.trigger, BCREAD)
+    assert line.running.call(lambda: line.running.equipment.spooled) == 0
+
+
 def test_yesterday_is_plotted_while_the_collector_runs(line):
     with line.collecting():
         line.make(3)
@@ -100,7 +128,7 @@ def test_yesterday_is_plotted_while_the_collector_runs(line):
             "TZ": f"XXX+{midnight:%H:%M:%S}",
             "MPLBACKEND": "agg",
         }  # where a day has just begun
-        command = [sys.executable, "-c", first_example("history.md")]
+        command = [sys.executable, "-c", examples("history.md")[0]]
         done = subprocess.run(command, cwd=line.folder, env=env, capture_output=True, text=True)
     assert done.stdout == "Plotted 3 boards in yesterday.png.\n", done.stderr
     assert (line.folder / "yesterday.png").read_bytes().startswith(b"\x89PNG")
