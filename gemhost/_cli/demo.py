@@ -65,4 +65,4 @@ async def _demo() -> None:
                         spawn(nursery, show, records)
         except* OSError as closed:
             raise closed.exceptions[0] from None
-    click.echo(f"\n{printed} records. For a real machine, start with: gemhost probe hsms://HOST:PORT")
+    click.echo(f"\n{printed} records. For a real machine, start with: gemhost check hsms://HOST:PORT")
