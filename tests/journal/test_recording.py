@@ -80,6 +80,7 @@ async def test_a_locked_file_blocks_the_host_until_it_is_free(path, monkeypatch)
 async def test_what_the_equipment_spools_meanwhile_is_fetched_afterwards(path, monkeypatch, kind):
     disk = Disk(monkeypatch)
     async with collecting(path, kind(t3=0.1)) as (plant, host, events):
+        await until(lambda: "S6F23" in plant.names())  # the first drain is not to be counted below
         disk.is_full = True
         for _ in range(4):
             plant.fire()

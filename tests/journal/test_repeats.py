@@ -99,7 +99,7 @@ class GoingOffLine(Plant):
 
 @pytest.mark.parametrize("link_breaks", ["before", "after"])
 async def test_doubt_outlives_an_off_line_spell(path, link_breaks):
-    timers = gemhost.Timers(t3=0.3, t5=0.02, probe=0.3, linktest=0.1)
+    timers = gemhost.Timers(t3=0.8, t5=0.02, probe=0.8, linktest=0.1)
     async with collecting(path, GoingOffLine(), timers=timers) as (plant, _, events):
         await until(lambda: "S6F23" in plant.names())
         plant.fire()
@@ -128,7 +128,7 @@ async def test_doubt_outlives_a_host_that_stops_while_the_equipment_is_off_line(
 
 
 async def test_doubt_outlives_a_drain_that_is_put_off(path):
-    script, timers = Script(), gemhost.Timers(t3=0.2, t5=0.8, probe=0.2)
+    script, timers = Script(), gemhost.Timers(t3=0.8, t5=3.2, probe=0.8)
     async with script.host(journal=path, timers=timers) as host, host.events() as events:
         await script.send("S6F11 W", s6f11(5))
 
@@ -140,7 +140,7 @@ async def test_doubt_outlives_a_drain_that_is_put_off(path):
         await script.write(hsms("S9F9", b(*hsms("S6F11 W", b"", 1)[4:]), 77))
         await until(lambda: "S6F23" in script.names())
         for _ in range(3):
-            await trio.sleep(0.15)
+            await trio.sleep(0.6)
             await host.ping()
         await script.send("S6F11 W", s6f11(5))
         assert flags(await take(events, 2)) == [False, True]
