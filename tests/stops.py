@@ -51,14 +51,15 @@ def numbers_in(output):
     return [each["1"] // 1000 for each in values]
 
 
-async def keep_firing(plant, fired):
+async def keep_firing(plant, fired, backlog=math.inf):
     began = trio.current_time()
     for count in itertools.count():
         await trio.sleep_until(began + count / RATE)
-        fired += filter(None, [plant.fire()])
+        if len(plant.queue) < backlog:
+            fired += filter(None, [plant.fire()])
 
 
-async def run(face, stops, seed=1):
+async def run(face, stops, seed=1, backlog=math.inf):
     """Checks that each event was stored once, in order. Gives their number, and the stops during a drain."""
     chance, plant, fired, output, in_drain = random.Random(seed), Plant(), [], bytearray(), 0
 
@@ -84,7 +85,7 @@ async def run(face, stops, seed=1):
 
     async with plant.listening() as url:
         async with trio.open_nursery() as nursery:
-            nursery.start_soon(keep_firing, plant, fired)
+            nursery.start_soon(keep_firing, plant, fired, backlog)
             for _ in range(stops):
                 await one_life(None)
             await trio.sleep(0.05)

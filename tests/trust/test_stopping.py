@@ -15,7 +15,7 @@ pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX sig
 
 @pytest.mark.parametrize("face", stops.FACES)
 async def test_a_collector_that_is_stopped_under_load_stores_each_event_once(face):
-    events, _ = await stops.run(face, 2)
+    events, _ = await stops.run(face, 2, backlog=500)  # or a slow start makes a long drain
     assert events > 0
 
 
