@@ -41,6 +41,7 @@ _AS_OPTIONS = {
     'binary="decimal"': "--binary decimal",
     "read this one with gemhost.Journal": "read this one with `gemhost log`",
     "connect(journal=...) makes one": "`gemhost watch --journal` makes one",
+    "no subscription wanted these either": "this command drops these too",
     "no subscription wanted": "this command drops",
     "call host.spool.drain()": "run `gemhost watch --durable`",
 }

@@ -20,7 +20,7 @@ class Machine:
     def __init__(self, connection, load=workload.FLAT):
         self.connection, self.load, self.rptid = connection, load, 1000
         self.answers = {"S1F2": IDENTITY, "S1F14": ls(b(0), IDENTITY), "S6F16": ls(), "S6F22": ls()}
-        self.answers["S6F24"] = b(2)
+        self.answers |= {"S1F12": ls(), "S6F24": b(2)}
 
     def read(self):
         size = int.from_bytes(self.connection.recv(4, socket.MSG_WAITALL))
