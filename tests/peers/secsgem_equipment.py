@@ -36,6 +36,21 @@ def enhanced_command(_, message):
     )
 
 
+def once_connected(receive):
+    """secsgem reads before it counts itself connected. It grants a Select that early, and then forgets it."""
+
+    def waiting(*arguments):
+        connected.wait()
+        receive(*arguments)
+
+    connected = threading.Event()
+    handler.protocol.events.connected += lambda _: connected.set()
+    return waiting
+
+
+handler.protocol._on_connection_message_received = once_connected(
+    handler.protocol._on_connection_message_received
+)
 handler.register_stream_function(2, 49, enhanced_command)
 handler.enable()
 
