@@ -11,13 +11,20 @@ class NameTable:
     def __init__(self, pairs: Iterable[tuple[str, Id]] = ()) -> None:
         self.by_name: dict[str, dict[Id, str]] = {}
         self.by_id: dict[Id, str] = {}
-        self.constants: set[tuple[str, Id]] = set()  # folded names and VIDs that are known to be such
+        # By folded name and VID: whether that constant is listed among the other variables too.
+        self._constants: dict[tuple[str, Id], bool] = {}
         self.learn(pairs)
 
-    def learn(self, pairs: Iterable[tuple[str, Id]]) -> None:
+    def learn(self, pairs: Iterable[tuple[str, Id]], *, are_constants: bool = False) -> None:
         for name, identifier in pairs:
             if name:
-                self.by_name.setdefault(name.strip().casefold(), {})[identifier] = name.strip()
+                folded = name.strip().casefold()
+                matches = self.by_name.setdefault(folded, {})
+                if are_constants:
+                    self._constants.setdefault((folded, identifier), identifier in matches)
+                elif (folded, identifier) in self._constants:
+                    self._constants[folded, identifier] = True
+                matches[identifier] = name.strip()
                 self.by_id.setdefault(identifier, name)
 
     def find(self, name: str) -> Id | None:
@@ -32,10 +39,20 @@ class NameTable:
         return {folded: next(iter(matches.values())) for folded, matches in self.by_name.items()}
 
     def namesakes(self) -> list[tuple[str, Id]]:
-        """The constants whose VID is another variable's too, by their folded names."""
+        """The constants whose VID is another variable's too, by their folded names.
+
+        Some equipment has a name in both kinds of list. That name yields to one that is no constant at all,
+        and a name that is nothing but a constant yields to both.
+        """
         pairs = {(name, each) for name, ids in self.by_name.items() for each in ids}
-        others = {vid for _, vid in pairs - self.constants}
-        return sorted((pair for pair in pairs & self.constants if pair[1] in others), key=str)
+        others = {vid for _, vid in pairs - self._constants.keys()}
+        in_both = {vid for (_, vid), is_in_both in self._constants.items() if is_in_both}
+        yielding = (
+            (name, vid)
+            for (name, vid), is_in_both in self._constants.items()
+            if vid in others or (vid in in_both and not is_in_both)
+        )
+        return sorted(yielding, key=str)
 
     def pairs(self) -> list[tuple[str, Id]]:
         """From which an equal table can be made."""

@@ -109,11 +109,25 @@ class Edition:
     def vid_of(self, given: Id, moved: Collection[Id]) -> Id | None:
         """None also for the equipment's name of a `moved` VID, and for a constant that shares its VID."""
         vid = self.id_of("variables", given)
-        if isinstance(given, str) and any(
-            (given.casefold(), vid) in each.namesakes for each in self._lookups()
-        ):
-            return None  # a record has the other variable's value
+        if isinstance(given, str) and vid is not None and self._is_anothers(vid, given):
+            return None
         return self.fixed_id("variables", given) if vid in moved else vid
+
+    def _is_anothers(self, vid: Id, name: str) -> bool:
+        """Whether a record has another variable's value under this name's VID."""
+        lookup, folded = self._shelf.lookup, name.casefold()
+        catalogs = [each.catalog for each in self._others()]
+        learned = [lookup(each.learned) for each in catalogs]
+        profiles = [lookup(each.profile) for each in catalogs]
+        # Only the nearest profile with this VID counts, as it may correct the others.
+        nearest = [each for each in profiles if vid in each.tables["variables"].by_id][:1]
+        if any((folded, vid) in each.namesakes for each in nearest + learned):
+            return True
+        if vid not in learned[0].tables["variables"].by_id or self.fixed_id("variables", name) is not None:
+            return False
+        # The equipment has listed the VID under another name, and never this name since.
+        since = [lookup(each.catalog.learned) for each in self._others() if each.number >= self.number]
+        return not any(folded in each.tables["variables"].by_name for each in since + profiles)
 
     def name_of(self, field: str, identifier: Id) -> str | None:
         return next(

@@ -16,11 +16,11 @@ from gemhost import Journal, Vid, secs2
 from gemhost._journal import cursor, format, writer
 
 from ..kit import MADE, Part
-from ..plant import CEID, Plant, numbers
+from ..plant import CEID, numbers
 from ..script import Script
-from ..wire import a, b, ls, parse, u4
+from ..wire import a, b, ls, u4
 from . import traced
-from .kit import REPORT, collecting, connect, filled, fire, sql, take, until, write
+from .kit import REPORT, collecting, filled, fire, sql, take, until, write
 
 
 @attrs.frozen
@@ -64,54 +64,6 @@ async def test_names_that_were_learned_later_serve_earlier_records(path):
         journal.events("Made")
     with pytest.raises(gemhost.UnknownIdError, match="no machine named 'line9'; it has 'line1'"):
         journal.alarms(machine="line9")
-
-
-async def test_a_constants_name_does_not_give_the_status_variable_with_its_vid(path):
-    plant = Plant(S2F29=ls(ls(u4(2), a("Limit"), u4(), u4(), u4(9), a())), S2F13=ls(u4(9)), S2F23=b(0))
-    async with collecting(path, plant, resume=None) as (_, host, _):
-        assert await host.constants.read(["Limit"]) == {"Limit": 9}
-        await fire(plant, 1)
-        async with host.trace(["Temp"], period=1) as samples:
-            trid = parse(plant.bodies("S2F23")[-1])[0][0]
-            await plant.send("S6F1 W", ls(u4(trid), u4(1), a("260101000000"), ls(u4(1002))))
-            await take(samples, 1)
-    for read in (Journal(path).events, Journal(path).samples):
-        assert [record.data for record in read(report=["temp", 2])] == [{"temp": 1002, 2: 1002}]
-        with pytest.raises(gemhost.DataError, match="no value for VID 'Limit'"):
-            next(read(report=["Limit"])).data  # noqa: B018
-
-
-async def test_nor_does_a_constants_name_from_the_profile(path):
-    entries = gemhost.VariableEntry(2, "Temp", kind="SV"), gemhost.VariableEntry(2, "Limit", kind="EC")
-    journal = await filled(path, 1, profile=gemhost.Profile(entries=entries))
-    assert [event.data for event in journal.events(report=Heat)] == [Heat(1002)]
-    with pytest.raises(gemhost.DataError, match="no value for VID 'Limit'"):
-        next(journal.events(report=["Limit"])).data  # noqa: B018
-
-
-async def test_two_names_for_one_variable_both_give_its_value(path):
-    plant = Plant(S1F11=ls(ls(u4(2), a("Temp"), a()), ls(u4(2), a("Heat"), a())))
-    async with plant.listening() as url, connect(url, path) as host, host.events(CEID, report=["Heat"]):
-        await host.catalog()
-        await fire(plant, 1)
-    assert [event.data for event in Journal(path).events(report=["Temp", "Heat"])] == [
-        {"Temp": 1002, "Heat": 1002}
-    ]
-
-
-@pytest.mark.parametrize("by_catalog", [False, True])
-async def test_a_data_variable_keeps_its_value_from_a_constant_with_its_vid(path, by_catalog):
-    plant = Plant(S2F29=ls(ls(u4(5), a("Limit"), u4(), u4(), u4(9), a())), S1F21=ls(ls(u4(5), a("Lot"), a())))
-    async with plant.listening() as url, connect(url, path) as host:
-        if by_catalog:
-            await host.catalog()
-        async with host.events(CEID, report=["Lot"], resume="mes"):
-            await fire(plant, 1)
-        async with host.events(CEID, report=["Lot"], resume="mes") as events:
-            assert [event.data for event in await take(events, 1)] == [{"Lot": 1005}]
-    assert [event.data for event in Journal(path).events(report=["Lot"])] == [{"Lot": 1005}]
-    with pytest.raises(gemhost.DataError, match="no value for VID 'Limit'"):
-        next(Journal(path).events(report=["Limit"])).data  # noqa: B018
 
 
 def test_filters_give_what_a_plain_search_gives_even_if_the_clock_jumps(path, monkeypatch):

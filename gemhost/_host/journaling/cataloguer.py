@@ -20,8 +20,8 @@ from .past import Past
 def _names_in(profile: Profile) -> Names:
     lists = {field: [[*pair] for pair in names_in(profile, field).pairs()] for field in FIELDS}
     shared = [each for group in names_in(profile, "variables").namesakes.values() for each in group]
-    table = NameTable((each.name, each.vid) for each in shared)
-    table.constants.update((each.name.strip().casefold(), each.vid) for each in shared if each.kind == "EC")
+    table = NameTable((each.name, each.vid) for each in shared if each.kind != "EC")
+    table.learn(((each.name, each.vid) for each in shared if each.kind == "EC"), are_constants=True)
     return Names.of(lists | _namesakes_in(table))
 
 

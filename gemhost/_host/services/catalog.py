@@ -16,8 +16,8 @@ async def catalog(talk: Conversation, events: Events, alarms: Alarms) -> Catalog
     }
     answers["S5F5"] = await alarms.whole_list(talk, needed=False)
     status, data, named_events, constants, alarm_list = (answer or [] for answer in answers.values())
-    events.variables.note_constants(constants)
-    await events.variables.learn((entry.name, entry.vid) for entry in status + data + constants)
+    await events.variables.learn((entry.name, entry.vid) for entry in status + data)
+    await events.variables.learn(((entry.name, entry.vid) for entry in constants), are_constants=True)
     await events.names.learn((entry.name, entry.ceid) for entry in named_events)
 
     variables = {entry.vid: entry for entry in status + data}

@@ -10,7 +10,6 @@ import trio
 from ..._gem.name_table import NameTable, profile_table
 from ..._gem.profile import Id, checked_id
 from ..._gem.report import Reader, ReportSpec, T
-from ..._gem.tables import ConstantInfo
 from ..._gem.wire_ids import IdFormat
 from ...errors import UnknownIdError
 from . import namelists, namesakes
@@ -59,9 +58,6 @@ class Names:
         """What the equipment has listed since it last may have changed."""
         return self._learned.pairs()
 
-    def note_constants(self, entries: Iterable[ConstantInfo]) -> None:
-        self._learned.constants.update((entry.name.strip().casefold(), entry.vid) for entry in entries)
-
     def in_profile(self, identifier: Id) -> str | None:
         return self._profile.by_id.get(identifier)
 
@@ -69,10 +65,10 @@ class Names:
         name = self._profile.by_id.get(identifier) or self._learned.by_id.get(identifier)
         return name or (None if self._learned.by_id else self._earlier.by_id.get(identifier))
 
-    async def learn(self, pairs: Iterable[tuple[str, Id]]) -> None:
+    async def learn(self, pairs: Iterable[tuple[str, Id]], *, are_constants: bool = False) -> None:
         table, rest = self._learned, iter(pairs)
         while some := [*itertools.islice(rest, ROWS)]:
-            table.learn(some)
+            table.learn(some, are_constants=are_constants)
             if len(some) == ROWS:
                 await trio.lowlevel.checkpoint()
         self.version += 1
@@ -142,11 +138,8 @@ class Names:
             await self.learn((alarm.text or "", alarm.alid) for alarm in alarms or ())
             return alarms is not None
         entries = await namelists.whole_list(talk, source, patient=patient)
-        if source == "S2F29":
-            self.note_constants(entries or ())
-        await self.learn(
-            (entry.name, entry.ceid if source == "S1F23" else entry.vid) for entry in entries or ()
-        )
+        pairs = ((entry.name, entry.ceid if source == "S1F23" else entry.vid) for entry in entries or ())
+        await self.learn(pairs, are_constants=source == "S2F29")
         return entries is not None
 
     def _unknown(self, name: str, unanswered: list[str]) -> UnknownIdError:
