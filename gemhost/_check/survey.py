@@ -262,7 +262,8 @@ class Survey:
             with contextlib.suppress(DataError):
                 count = shapes.number(held.value)
                 doubt = "new events may go there too, until a host fetches them"
-                self._findings.spool = f"{counted(count, 'message')} in it; {doubt}" if count else "empty"
+                if count >= 0:
+                    self._findings.spool = f"{counted(count, 'message')} in it; {doubt}" if count else "empty"
 
     async def events(self) -> None:
         known = self._known
