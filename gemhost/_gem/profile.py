@@ -79,6 +79,7 @@ class Profile:
     spool_state_vid: a variable that reads 2 while the spool is active; the first connect warns of that.
     enabled_events_vid: a variable that lists the enabled CEIDs; subscriptions leave those enabled.
         By default the host looks for one named EventsEnabled.
+    ask_enabled: whether to find and read that variable (S1F11, S1F3) before a subscription.
     """
 
     name: str = "generic"
@@ -95,6 +96,7 @@ class Profile:
     clock_digits: int | None = None
     spool_state_vid: Id | None = None
     enabled_events_vid: Id | None = None
+    ask_enabled: bool = True
     model: str = ""
     revision: str = ""
     entries: tuple[Entry, ...] = attrs.field(default=(), converter=_entry_table, hash=False)

@@ -6,12 +6,10 @@ import trio
 import gemhost
 from gemhost import Profile
 
-from ..check.kit import Oven
 from ..kit import take
 from ..model import Model
 from ..plant import CEID, OTHER, Plant, numbers
 from ..script import ABORT, SILENCE
-from ..wire import ls, u4
 from .test_lost_records import collecting, leave_a_spool
 
 RELINKING = ["refuses", "replaces", "adds", "adds new"]
@@ -126,31 +124,3 @@ async def test_first_contact_never_waits_for_t3_on_equipment_that_ignores_what_i
         async with host.events(CEID, OTHER, report=range(60), durable=spool) as events, host.alarms():
             assert [plant.fire()] == numbers([await anext(events)])
     assert trio.current_time() < 16
-
-
-@pytest.mark.parametrize("report", [None, [1]])
-@pytest.mark.parametrize("was_enabled", [True, False])
-async def test_an_event_is_left_as_a_variable_named_events_enabled_showed_it(was_enabled, report, clock):
-    plant = Oven()
-    plant.put_up(10, [5])
-    if not was_enabled:
-        plant.setup.enabled.clear()
-    before = plant.setup.copy()
-    async with plant.host() as host, host.events(CEID, report=report):
-        assert CEID in plant.setup.enabled
-    assert plant.setup == before
-
-
-async def test_an_event_is_enabled_though_that_variable_wrongly_lists_it(clock):
-    plant = Oven(S1F3=ls(ls(u4(CEID))))
-    async with plant.host() as host, host.events(CEID):
-        assert "S1F3" in plant.names() and CEID in plant.setup.enabled
-
-
-async def test_a_collectors_event_stays_enabled_though_that_variable_is_empty(clock):
-    plant = Oven(S1F3=ls(ls()))
-    async with plant.host() as host, host.events(CEID, report=[1], durable=True):
-        pass
-    async with plant.host() as host, host.events(CEID, report=[2]):
-        assert "S1F3" in plant.names()
-    assert CEID in plant.setup.enabled

@@ -24,6 +24,7 @@ T = TypeVar("T")
 Ask = Callable[[Message], Awaitable[Message]]
 
 _PAUSES_AFTER_ABORTS = (0.1, 0.5, 1, 2, 4)  # all of them for a message that has been answered before
+_ABOUT_VARIABLES = {"S1F3", "S1F11"}
 
 
 class _LateReply(Signal):
@@ -131,6 +132,12 @@ async def _once(
     return await talk.decoded(question.reply)
 
 
+def _ignores_others(talk: Conversation, name: str) -> bool:
+    """Silence about variables must not cut short the questions that guard other hosts' reports."""
+    silent = {form[0] for form, is_ignored in talk.context.ignores.items() if is_ignored}
+    return bool(silent if name in _ABOUT_VARIABLES else silent - _ABOUT_VARIABLES)
+
+
 async def _wait_for_proof(
     talk: Conversation, question: Transaction, *, is_expected: bool
 ) -> ReplyTimeoutError:
@@ -146,6 +153,6 @@ async def _wait_for_proof(
         talk.note_answer(asked_at)
         if not question.done:
             await talk.raise_if_offline(sentinel.error)
-            grace = timers.probe * (0 if is_expected else 1 if any(talk.context.ignores.values()) else 2)
+            grace = timers.probe * (0 if is_expected else 1 if _ignores_others(talk, name) else 2)
             await link.first_done([question], min(grace, timers.t3))
     return ReplyTimeoutError(f"{talk.context.name} ignores {name}: it answers later messages, but not that")

@@ -46,7 +46,8 @@ class Context:
         self.events = self.alarms = self.samples = self.unclaimed = self.lost = self.reconnects = 0
         self.last_record_at: datetime | None = None
         self.problems: dict[object, str] = {}  # by whatever has found each
-        self.ignores: dict[object, bool] = {}  # by form of message, where that has been seen
+        self.ignores: dict[tuple[object, ...], bool] = {}  # by form of message, where that has been seen
+        self.links_lost_asking = 0  # in a row, while the host looked for the variable EventsEnabled
         # An alarm and an event, by stream: they show the formats of IDs.
         self.specimens: dict[int, Frame | Message] = {}
         self.understood: set[str] = set()  # the messages whose IDs it has taken

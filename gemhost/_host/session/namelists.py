@@ -1,6 +1,6 @@
 """The equipment's own lists of variables, constants, events and alarms."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 from ..._gem import shapes, standard
@@ -77,16 +77,24 @@ async def standard_vid(talk: Conversation, name: str, *, keeps_list: bool = True
     A list can be large, and `keeps_list=False` is for a host that may need none of its other names.
     """
     key, ids = ("standard", name), talk.context.ids
+
+    def note(found: Collection[Id]) -> None:
+        talk.cache[key] = ids.vid.read(*found) if len(found) == 1 else None
+
+    def search(listed: list[VariableInfo]) -> None:
+        note(standard.Index((entry.name, entry.vid) for entry in listed).matches(name))
+
     if talk.cache.get(key) is None and (keeps_list or key not in talk.cache):
-        found = standard.Index(names_in(talk.context.profile, "variables").pairs()).matches(name)
-        if not found:
-            if keeps_list or talk.cache.get("S1F11") is not None:
-                listed = await whole_list(talk, "S1F11", patient=True)
-            else:
-                listed = await certain.look(talk, _LISTS["S1F11"][0], Rows(variables, ids))
-            found = standard.Index((entry.name, entry.vid) for entry in listed or ()).matches(name)
-        talk.cache[key] = ids.vid.read(found.pop()) if len(found) == 1 else None
-    return talk.cache[key]  # type: ignore[no-any-return]
+        listed = None
+        if found := standard.Index(names_in(talk.context.profile, "variables").pairs()).matches(name):
+            note(found)
+        elif keeps_list or talk.cache.get("S1F11") is not None:
+            listed = await whole_list(talk, "S1F11", patient=True)
+        elif ("unreadable", "S1F11") not in talk.cache:
+            listed = await certain.look(talk, _LISTS["S1F11"][0], Rows(variables, ids), search)
+        if listed is not None:  # no answer does not show that there is no such variable
+            search(listed)
+    return talk.cache.get(key)
 
 
 async def alarm_list(talk: Conversation, alids: list[Id], *, needed: bool) -> list[AlarmInfo] | None:

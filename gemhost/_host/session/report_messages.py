@@ -12,6 +12,7 @@ from ...errors import DataError, GemError
 from ...secs2 import BOOLEAN, I8, U4, U8, Item, L, Message
 from . import certain, id_formats, namelists
 from .conversation import Conversation, primary
+from .enabled_events import enabled_events
 
 _UNKNOWN_VID = 4  # DRACK
 
@@ -107,9 +108,6 @@ async def answer_to(
         shapes.event(ids, body, annotated=False)
         return tuple(ids.rptid.read(report[0]) for report in body[-1])  # some may be there twice
 
-    def enabled(body: Any) -> set[Id]:
-        return {*map(ids.ceid.read, shapes.several(shapes.fields(body, 1)[0]))}
-
     async def about(rptid: Id, function: int, parser: Callable[[Any], Any]) -> Any:
         def question() -> Message:
             return primary(6, function, _shown(ids.rptid, rptid))
@@ -144,9 +142,4 @@ async def answer_to(
                 return all(map(_is_telling, found)) or None
             return False if before == after else None
         case steps.AskEnabled():
-            vid = talk.context.profile.enabled_events_vid
-            if vid is None:
-                vid = await namelists.standard_vid(talk, "EventsEnabled", keeps_list=False)
-            if vid is None:
-                return None
-            return await id_formats.look(talk, lambda: primary(1, 3, L(ids.vid.item(vid))), enabled)
+            return await enabled_events(talk)
