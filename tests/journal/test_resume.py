@@ -144,6 +144,7 @@ async def test_old_records_keep_their_meaning_after_a_software_update(path):
             plant.forget()
             await plant.drop_link()
             await until(lambda: host.stats.reconnects)
+            await host.spool.drain()  # an event that crosses the host's own S6F23 may be an old one
             await fire(plant, 1, OTHER)
             live = await take(events, 4)
     expected = [{"Count": n + 1, "Temp": n + 2} for n in (1000, 2000, 3000)] + [{"Count": 4002, "Temp": 4001}]

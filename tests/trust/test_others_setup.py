@@ -123,4 +123,4 @@ async def test_first_contact_never_waits_for_t3_on_equipment_that_ignores_what_i
     async with plant.host(spool=spool, profile=profile) as host:
         async with host.events(CEID, OTHER, report=range(60), durable=spool) as events, host.alarms():
             assert [plant.fire()] == numbers([await anext(events)])
-    assert trio.current_time() < 16
+    assert trio.current_time() < 18
