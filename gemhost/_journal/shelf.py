@@ -116,9 +116,9 @@ class Edition:
     def _is_anothers(self, vid: Id, name: str) -> bool:
         """Whether a record has another variable's value under this name's VID."""
         lookup, folded = self._shelf.lookup, name.casefold()
-        catalogs = [each.catalog for each in self._others()]
-        learned = [lookup(each.learned) for each in catalogs]
-        profiles = [lookup(each.profile) for each in catalogs]
+        editions = [*self._others()]
+        learned = [lookup(each.catalog.learned) for each in editions]
+        profiles = [lookup(each.catalog.profile) for each in editions]
         # Only the nearest profile with this VID counts, as it may correct the others.
         nearest = [each for each in profiles if vid in each.tables["variables"].by_id][:1]
         if any((folded, vid) in each.namesakes for each in nearest + learned):
@@ -126,7 +126,7 @@ class Edition:
         if vid not in learned[0].tables["variables"].by_id or self.fixed_id("variables", name) is not None:
             return False
         # The equipment has listed the VID under another name, and never this name since.
-        since = [lookup(each.catalog.learned) for each in self._others() if each.number >= self.number]
+        since = [lookup(each.catalog.learned) for each in editions if each.number >= self.number]
         return not any(folded in each.tables["variables"].by_name for each in since + profiles)
 
     def name_of(self, field: str, identifier: Id) -> str | None:

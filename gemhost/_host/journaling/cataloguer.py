@@ -83,8 +83,8 @@ class Cataloguer:
         }
         self._ever_listed |= {field for field in FIELDS if learned[field]}
         listed = [[each.alid, each.category, each.text] for each in self._alarms.whole_list_if_known()]
-        self._learned = learned | {"alarm_list": listed or self._learned.get("alarm_list", [])}
-        self._learned = {**self._learned, **_namesakes_in(self._names["variables"].listed)}
+        learned["alarm_list"] = listed or self._learned.get("alarm_list", [])
+        self._learned = learned | _namesakes_in(self._names["variables"].listed)
         forms = context.ids.ceid, context.ids.vid, context.ids.rptid, context.ids.alid
         text_ids = tuple(form.kind for form in forms if form.is_text)
         moved, is_settled = self._moved()
