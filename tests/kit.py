@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import socket
 from typing import Annotated
 
@@ -60,6 +61,11 @@ async def until(condition, patience=600):
         pause = 0.001
         while not condition():
             await trio.sleep(pause := min(pause * 2, 0.5))
+
+
+def code_blocks(page, language="python"):
+    """The fenced examples in the text of a Markdown page."""
+    return re.findall(rf"^```{language}\n((?:.*\n)*?)```", page, re.MULTILINE)
 
 
 def free_port():

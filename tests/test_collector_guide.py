@@ -16,12 +16,14 @@ import gemhost
 from gemhost import sim
 from gemhost.secs2 import U4, A
 
+from .kit import code_blocks
+
 GUIDES = Path(__file__).parents[1] / "docs/guides"
 BARCODE, WIDTH, BCREAD = 912002, 612007, 920001
 
 
 def examples(page):
-    return re.findall(r"```python\n(.*?)```", (GUIDES / page).read_text("utf-8"), re.DOTALL)
+    return code_blocks((GUIDES / page).read_text("utf-8"))
 
 
 def until(condition):

@@ -9,22 +9,23 @@ from pathlib import Path
 
 import pytest
 
+from .kit import code_blocks
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
-def found(pattern):
+def found(find):
     return {
         f"{page.stem}-{number}": text
         for page in PAGES
-        for number, text in enumerate(re.findall(pattern, page.read_text("utf-8"), re.MULTILINE), 1)
+        for number, text in enumerate(find(page.read_text("utf-8")), 1)
     }
 
 
-EXAMPLES = found(r"^```python\n((?:.*\n)*?)```")
-EXAMPLES |= {
-    f"{name}-sh": line for name, line in found(r"^gemhost (?:check|probe|watch|send) sim://.*").items()
-}
+EXAMPLES = found(code_blocks)
+COMMAND = re.compile(r"^gemhost (?:check|probe|watch|send) sim://.*", re.MULTILINE)
+EXAMPLES |= {f"{name}-sh": line for name, line in found(COMMAND.findall).items()}
 # test_walkthrough, test_collector_guide and collect/test_manual run these.
 ELSEWHERE = "import oven", "of the running collector"
 EXAMPLES = {name: text for name, text in EXAMPLES.items() if not any(each in text for each in ELSEWHERE)}

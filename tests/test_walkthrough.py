@@ -9,11 +9,12 @@ from pathlib import Path
 import jedi
 import pytest
 
+from .kit import code_blocks
 from .lists.kit import save_workbook
 
 ROOT = Path(__file__).parents[1]
 PAGE = (ROOT / "docs/guides/profiles.md").read_text("utf-8")
-(CODE,) = (each for each in re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL) if "import oven" in each)
+(CODE,) = (each for each in code_blocks(PAGE) if "import oven" in each)
 
 
 def run(folder, *arguments):

@@ -8,11 +8,9 @@ from pathlib import Path
 from gemhost._collect.file.example import EXAMPLE
 from gemhost._collect.file.load import load
 
+from ..kit import code_blocks
+
 PAGE = (Path(__file__).parents[2] / "docs/guides/factory.md").read_text("utf-8")
-
-
-def blocks(language):
-    return re.findall(rf"^```{language}\n((?:.*\n)*?)```", PAGE, re.MULTILINE)
 
 
 def run(code, folder):
@@ -24,14 +22,14 @@ def run(code, folder):
 def test_its_files_are_valid(tmp_path, monkeypatch):
     for name in re.findall(r"\$\{(\w+)\}", PAGE):
         monkeypatch.setenv(name, "secret")
-    whole, *outputs = blocks("toml")
+    whole, *outputs = code_blocks(PAGE, "toml")
     for text in (whole, whole.partition("[outputs")[0] + "".join(outputs)):
         (tmp_path / "f.toml").write_text(text)
         assert len(load(tmp_path / "f.toml").outputs) == text.count("[outputs")
 
 
 def test_its_table_serves_a_user_who_may_only_insert_and_select(site, postgres):
-    (statements,) = blocks("sql")
+    (statements,) = code_blocks(PAGE, "sql")
     postgres.sql(f"{statements} GRANT INSERT, SELECT ON gemhost_records TO mes")
     postgres.sql("REVOKE CREATE ON SCHEMA public FROM mes, PUBLIC")
     try:
@@ -45,7 +43,7 @@ def test_its_table_serves_a_user_who_may_only_insert_and_select(site, postgres):
 def test_its_typed_stream_follows_a_collector_and_goes_on_where_it_stopped(site):
     site.file.write_text(EXAMPLE)
     site.launch().said("is ready")
-    (code,) = (each for each in blocks("python") if "of the running collector" in each)
+    (code,) = (each for each in code_blocks(PAGE) if "of the running collector" in each)
     first, second = (run(code, site.folder).stdout.split() for _ in range(2))
     assert int(first[0]) < int(second[0]) and first[1:] != second[1:] and first[1] in ("line1", "line2")
 
@@ -56,7 +54,7 @@ def test_it_names_every_metric(site, kafka):
 
 
 def test_its_own_programs_machines_outlive_one_that_refuses(tmp_path):
-    (code,) = (each for each in blocks("python") if "def supervise" in each)
+    (code,) = (each for each in code_blocks(PAGE) if "def supervise" in each)
     until_both = """
 import sys
 told, scope = [], trio.CancelScope()

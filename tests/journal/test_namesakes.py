@@ -38,7 +38,7 @@ async def one_event(path, plant, *, lists=True, **options):
 
 
 async def test_a_constants_name_does_not_give_the_status_variable_with_its_vid(path):
-    plant = Plant(S2F29=ls(ls(u4(2), a("Limit"), u4(), u4(), u4(9), a())), S2F13=ls(u4(9)), S2F23=b(0))
+    plant = Plant(S2F29=constants(2, "Limit"), S2F13=ls(u4(9)), S2F23=b(0))
     async with collecting(path, plant, resume=None) as (_, host, _):
         assert await host.constants.read(["Limit"]) == {"Limit": 9}
         await fire(plant, 1)
@@ -61,7 +61,7 @@ async def test_nor_does_a_constants_name_from_the_profile(path):
 
 
 async def test_two_names_for_one_variable_both_give_its_value(path):
-    plant = Plant(S1F11=ls(ls(u4(2), a("Temp"), a()), ls(u4(2), a("Heat"), a())))
+    plant = Plant(S1F11=variables(2, "Temp", "Heat"))
     async with plant.listening() as url, connect(url, path) as host, host.events(CEID, report=["Heat"]):
         await host.catalog()
         await fire(plant, 1)
@@ -72,7 +72,7 @@ async def test_two_names_for_one_variable_both_give_its_value(path):
 
 @pytest.mark.parametrize("by_catalog", [False, True])
 async def test_a_data_variable_keeps_its_value_from_a_constant_with_its_vid(path, by_catalog):
-    plant = Plant(S2F29=ls(ls(u4(5), a("Limit"), u4(), u4(), u4(9), a())), S1F21=ls(ls(u4(5), a("Lot"), a())))
+    plant = Plant(S2F29=constants(5, "Limit"), S1F21=variables(5, "Lot"))
     async with plant.listening() as url, connect(url, path) as host:
         if by_catalog:
             await host.catalog()
