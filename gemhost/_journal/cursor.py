@@ -114,9 +114,9 @@ class Cursor:
         if until is None:
             return start, last
         (end,) = db.execute(
-            f"SELECT coalesce((SELECT max(seq) FROM messages WHERE at < ?1 AND seq > ({INDEXED_TO})), "
-            "(SELECT max(last_seq) FROM spans WHERE earliest < ?1), 0)",
-            (until,),
+            f"SELECT coalesce((SELECT max(seq) FROM messages WHERE at < ? AND seq > ({INDEXED_TO})), "
+            "(SELECT max(last_seq) FROM spans WHERE earliest < ?), 0)",
+            (until, until),
         ).fetchone()
         return start, end
 

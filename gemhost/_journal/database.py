@@ -6,9 +6,11 @@ Closing any other descriptor of the file would cancel the locks that SQLite hold
 import contextlib
 import os
 import sqlite3
+import sys
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
+from urllib.parse import quote
 
 from ..errors import DataError, JournalError
 from .format import APPLICATION_ID, LAST_SEQ, SCHEMA, VERSION, DamageError
@@ -55,8 +57,9 @@ def _connect(path: Path, options: str) -> sqlite3.Connection:
             f"a journal needs SQLite 3.24 or later, and this Python has {sqlite3.sqlite_version}"
         )
     return sqlite3.connect(
-        f"{path.as_uri()}?{options}",
-        _PATIENCE,
+        # The separators are escaped too, or SQLite would take the start of a network path for a host.
+        f"file:{quote(os.fsencode(path), safe='')}?{options}",
+        timeout=_PATIENCE,
         isolation_level=None,
         check_same_thread=False,
         cached_statements=256,
@@ -82,6 +85,19 @@ def identity_of_file(path: Path) -> tuple[int, int] | None:
     except OSError:
         return None
     return found.st_dev, found.st_ino
+
+
+def may_write(path: Path) -> bool:
+    """Say whether this user may write the file, and make SQLite's own files beside it."""
+    if sys.platform != "win32":
+        return os.access(path, os.W_OK) and os.access(path.parent, os.W_OK)
+    # On Windows, `os.access` overlooks ACLs. It does no harm to try there, since closing cancels no lock.
+    try:
+        os.close(os.open(path, os.O_RDWR))
+        os.close(os.open(f"{path}-{uuid.uuid4().hex[:8]}", os.O_CREAT | os.O_EXCL | os.O_TEMPORARY))
+    except OSError:
+        return False
+    return True
 
 
 def is_journal(path: Path, *, thoroughly: bool = False) -> bool:
@@ -195,25 +211,25 @@ class Access:
         if self._db is None:
             self._db = _connect(self.path, "mode=rw")
             self._db.execute("PRAGMA synchronous = NORMAL")  # a lost confirmation costs only a repeat
+            # Checkpoints are the writer's job. Up to 3.51.2, SQLite can corrupt a file if one connection
+            # makes a checkpoint while another writes (its "WAL-reset bug").
+            self._db.execute("PRAGMA wal_autocheckpoint = 0")
         return self._db
 
     @contextlib.contextmanager
     def reading(self) -> Iterator[sqlite3.Connection]:
         with explained(self.path, "read"):
             # SQLite would make side files that the collector's user cannot write, or could not make them.
-            if self._db is None and _is_at_rest(self.path) and not self._may_write():
+            if self._db is None and _is_at_rest(self.path) and not may_write(self.path):
                 with contextlib.closing(_connect(self.path, "immutable=1")) as db:
                     yield db
             else:
                 with transaction(self._connection(), "DEFERRED") as db:
                     yield db
 
-    def _may_write(self) -> bool:
-        return os.access(self.path, os.W_OK) and os.access(self.path.parent, os.W_OK)
-
     @contextlib.contextmanager
     def writing(self) -> Iterator[sqlite3.Connection]:
-        if self._db is None and not self._may_write():
+        if self._db is None and not may_write(self.path):
             raise JournalError(f"cannot write the journal {self.path}: it or its folder is read-only")
         with explained(self.path, "write"), transaction(self._connection()) as db:
             yield db
@@ -224,17 +240,42 @@ class Access:
             self._db = None
 
 
-def lock_for_writing(path: Path) -> sqlite3.Connection:
-    """An empty database beside the journal is the lock: SQLite's locks work everywhere, and die with us."""
-    lock = _connect(Path(f"{path}-lock"), "mode=rwc")
+def exclusive_lock(path: Path, patience: float) -> sqlite3.Connection:
+    """Lock an empty database until it is closed. SQLite's locks work everywhere, and end with the process."""
+    lock = _connect(path, "mode=rwc")
     try:
-        lock.executescript("PRAGMA busy_timeout = 200; PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
-    except sqlite3.Error as error:
+        lock.executescript(
+            f"PRAGMA busy_timeout = {patience * 1000:.0f}; PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE"
+        )
+    except BaseException:
         lock.close()
-        if is_busy(error):
-            raise JournalError(
-                f"another process is writing the journal {path}: give each process a journal of its own, "
-                "or read this one with gemhost.Journal"
-            ) from None
         raise
     return lock
+
+
+class WriterLock:
+    """The file beside a journal that keeps a second writer out."""
+
+    def __init__(self, journal: Path) -> None:
+        self._journal, self._path = journal, Path(f"{journal}-lock")
+        self._held, self._file = self._take()
+
+    def _take(self) -> tuple[sqlite3.Connection, tuple[int, int] | None]:
+        try:
+            return exclusive_lock(self._path, 0.2), identity_of_file(self._path)
+        except sqlite3.Error as error:
+            if is_busy(error):
+                raise JournalError(
+                    f"another process is writing the journal {self._journal}: give each process a journal "
+                    "of its own, or read this one with gemhost.Journal"
+                ) from None
+            raise
+
+    def keep(self) -> None:
+        """Take the lock again if its file was deleted. Raises `JournalError` if another process was first."""
+        if identity_of_file(self._path) != self._file:
+            deleted, (self._held, self._file) = self._held, self._take()
+            deleted.close()
+
+    def close(self) -> None:
+        self._held.close()

@@ -24,8 +24,8 @@ _FIRST_PAST = "SELECT seq, at FROM messages WHERE seq > ? AND seq <= ? AND at <=
 _SIZE_OF_DEFINITIONS = "SELECT " + " + ".join(
     f"(SELECT total(length(content) + 32) FROM {table})" for table in ("readings", "catalogs", "names")
 )
-_ADD_LOSS = """UPDATE positions SET lost_from = CASE lost WHEN 0 THEN ?2 ELSE lost_from END,
-lost = lost + ?1, lost_to = ?3 WHERE name = ?4 AND kind = ?5 AND machine = ?6 AND key = ?7"""
+_ADD_LOSS = """UPDATE positions SET lost = lost + ?, lost_from = CASE lost WHEN 0 THEN ? ELSE lost_from END,
+lost_to = ? WHERE name = ? AND kind = ? AND machine = ? AND key = ?"""
 
 
 @attrs.frozen
@@ -70,6 +70,7 @@ class Retention:
             if not count and before == pages:
                 return total
             total += count
+            access.close()  # If no writer is there to empty the WAL, the last connection does as it closes.
             time.sleep(time.monotonic() - began)
 
     def step(self, db: sqlite3.Connection) -> int:
@@ -126,13 +127,15 @@ class Retention:
         self, db: sqlite3.Connection, last: int, readings: dict[int, int], losses: dict[Position, list[int]]
     ) -> None:
         sources = db.execute(
-            "SELECT DISTINCT machine, kind, ?1 FROM messages WHERE seq <= ?1", (last,)
+            "SELECT DISTINCT machine, kind, ? FROM messages WHERE seq <= ?", (last, last)
         ).fetchall()
         db.executemany("DELETE FROM by_machine WHERE machine = ? AND kind = ? AND seq <= ?", sources)
         db.execute("DELETE FROM messages WHERE seq <= ?", (last,))
         db.execute("DELETE FROM spans WHERE last_seq <= ?", (last,))
         db.execute("UPDATE journal SET trimmed_to = ?", (last,))
-        db.executemany("UPDATE readings SET trimmed_to = ?2 WHERE id = ?1", readings.items())
+        db.executemany(
+            "UPDATE readings SET trimmed_to = ? WHERE id = ?", zip(readings.values(), readings, strict=True)
+        )
         for position, seqs in losses.items():
             db.execute(_ADD_LOSS, (len(seqs), seqs[0], seqs[-1], *position[:4]))
             self._warn_once(

@@ -172,7 +172,7 @@ class Shelf:
         wanted = next(iter(self.machines), 0) if self._only else None
         rows = db.execute(
             "SELECT id, machine, crc, content FROM catalogs "
-            "WHERE id > ?1 AND machine = coalesce(?2, machine) ORDER BY id",
+            "WHERE id > ? AND machine = coalesce(?, machine) ORDER BY id",
             (self.last_catalog, wanted),
         )
         for number, machine, crc, text in rows.fetchall():

@@ -1,6 +1,9 @@
 """The one thread that writes a journal. Whatever comes while it commits goes into the next commit.
 
 Callers never wait here. A batch that fails is kept and tried again, so a number is given out only once.
+
+A lock file keeps other writers out, but people delete lock files. So the thread takes the lock again at its
+next tick, and each commit makes sure that the journal still ends with a row of this writer's.
 """
 
 import bisect
@@ -38,6 +41,8 @@ _MOST_ROWS, _MOST_BYTES = 200_000, 64 * 1024 * 1024  # waiting while nothing can
 _UNINDEXED = f"FROM messages WHERE seq > ({INDEXED_TO})"
 _ADD_TO_INDEX = f"INSERT OR IGNORE INTO by_machine SELECT machine, kind, seq {_UNINDEXED} ORDER BY 1, 2, 3"
 _ADD_SPAN = f"INSERT OR REPLACE INTO spans SELECT max(seq), min(at), max(at) {_UNINDEXED} GROUP BY NULL"
+_LAST_ROW = "SELECT seq, crc FROM messages ORDER BY seq DESC LIMIT 1"
+_CRC = 11  # This is the place of the checksum in a row.
 
 _writers: dict[tuple[int, Path], "Writer"] = {}
 _opening = threading.Lock()
@@ -54,8 +59,12 @@ if hasattr(os, "register_at_fork"):
 
 @functools.cache
 def _insertion(rows: int) -> str:
-    """A commit that reported an error may have reached the disk all the same."""
-    return "INSERT OR REPLACE INTO messages VALUES " + ",".join([f"({','.join('?' * WIDTH)})"] * rows)
+    """Give a statement that inserts so many rows, unless the journal goes beyond its last parameter.
+
+    It replaces rows, because a commit that reported an error may have reached the disk all the same.
+    """
+    values = ",".join([f"({','.join('?' * WIDTH)})"] * rows)
+    return f"INSERT OR REPLACE INTO messages SELECT * FROM (VALUES {values}) WHERE ({LAST_SEQ}) <= ?"
 
 
 def acquire(path: Path, limits: Limits) -> "Writer":
@@ -86,7 +95,7 @@ class Writer:
         self._progress: dict[Progress, None] = {}
         self._is_flush_due = self._is_writing_notes = self._is_urgent = False
         self._retention: Retention | None = None
-        self._retry_at = self._look_at = self._progress_at = self._trim_at = 0.0
+        self._retry_at = self._look_at = self._lock_at = self._progress_at = self._trim_at = 0.0
         self._untrimmed = 0  # bytes
         self._open()
         self._thread = threading.Thread(target=self._run, name="gemhost journal", daemon=True)
@@ -97,12 +106,12 @@ class Writer:
         if not path.parent.is_dir():
             raise JournalError(f"cannot make the journal {path}: there is no folder {path.parent}")
         database.is_journal(path, thoroughly=True)
-        if path.exists() and not os.access(path, os.W_OK):
-            raise JournalError(f"cannot write the journal {path}: it is read-only")
+        if path.exists() and not database.may_write(path):
+            raise JournalError(f"cannot write the journal {path}: it or its folder is read-only")
         with database.explained(path, "write"), contextlib.ExitStack() as undo:
-            undo.enter_context(contextlib.closing(database.lock_for_writing(path)))
+            self._file_lock = undo.enter_context(contextlib.closing(database.WriterLock(path)))
             self._db = db = undo.enter_context(contextlib.closing(database.open_to_write(path)))
-            most = db.getlimit(sqlite3.SQLITE_LIMIT_VARIABLE_NUMBER) // WIDTH
+            most = (db.getlimit(sqlite3.SQLITE_LIMIT_VARIABLE_NUMBER) - 1) // WIDTH
             self._sizes = [size for size in _SIZES if size <= most]
             self._file = database.identity_of_file(path)
             self.last: int = db.execute(LAST_SEQ).fetchone()[0]
@@ -262,6 +271,10 @@ class Writer:
                 self._is_urgent = False
             if callbacks:
                 gathers_until = now + _GATHER
+            if now >= self._lock_at:
+                with contextlib.suppress(JournalError, sqlite3.Error):  # A commit will say what is wrong.
+                    self._file_lock.keep()
+                self._lock_at = time.monotonic() + _TICK
             before = self.failure
             if now >= self._retry_at:
                 self._attempt(now)
@@ -312,24 +325,35 @@ class Writer:
     def _commit(self, values: list[Any], statements: list[Statement], last: int) -> None:
         db, step, rows = self._db, self._sizes[-1] * WIDTH, last - self._spanned
         is_span_due = rows >= _SPAN and rows >= _SPAN_A_MACHINE * len(self._recording)
-        if len(values) <= step and not statements and not is_span_due:
-            self._insert(values)
+        if len(values) <= step and not statements and not is_span_due and self._insert(values, self.stored):
             return
         with database.transaction(db):
+            self._require_no_other_writer(values)
             carry_out(db, statements)
             for start in range(0, len(values), step):
-                self._insert(values[start : start + step])
+                self._insert(values[start : start + step], last)
             if is_span_due:
                 db.execute(_ADD_TO_INDEX)
                 db.execute(_ADD_SPAN)
         if is_span_due:
             self._spanned = last
 
-    def _insert(self, values: list[Any]) -> None:
-        """In one statement, of the next size that is kept ready. The last row fills that up."""
+    def _require_no_other_writer(self, values: list[Any]) -> None:
+        """Any row past those that are known to be stored must be one of `values`, from an earlier try."""
+        self._file_lock.keep()
+        seq, crc = self._db.execute(_LAST_ROW).fetchone() or (0, 0)
+        if seq > self.stored and (seq, crc) not in zip(values[::WIDTH], values[_CRC::WIDTH], strict=True):
+            raise JournalError("another process has written it meanwhile: stop that, and restart this one")
+
+    def _insert(self, values: list[Any], end: int) -> bool:
+        """Insert the rows and give True, unless the journal goes beyond the seq `end`.
+
+        It takes one statement, of the next size that is kept ready. The last row fills that up.
+        """
         count = len(values) // WIDTH
         size = self._sizes[bisect.bisect_left(self._sizes, count)]
-        self._db.execute(_insertion(size), values + values[-WIDTH:] * (size - count))
+        filled = [*values, *values[-WIDTH:] * (size - count), end]
+        return self._db.execute(_insertion(size), filled).rowcount > 0
 
     def _make_room(self) -> None:
         """Once all that the WAL holds is in the main file, its space serves again."""

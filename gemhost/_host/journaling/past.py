@@ -19,9 +19,9 @@ from .repeats import MOST_OPEN, fingerprint
 _MOST_READINGS = 10_000
 _CATALOGS = "SELECT id, crc, content FROM catalogs WHERE machine = ? ORDER BY id DESC LIMIT 10"
 _UNSETTLED = f"""SELECT stream, function, body FROM messages WHERE seq IN (
-SELECT seq FROM by_machine WHERE machine = ?1 AND kind = ?2 AND seq > ?3 UNION ALL
-SELECT seq FROM messages WHERE machine = ?1 AND kind = ?2 AND seq > max(?3, ({INDEXED_TO}))
-ORDER BY 1 DESC LIMIT ?4) ORDER BY seq"""
+SELECT seq FROM by_machine WHERE machine = :machine AND kind = :kind AND seq > :after UNION ALL
+SELECT seq FROM messages WHERE machine = :machine AND kind = :kind AND seq > max(:after, ({INDEXED_TO}))
+ORDER BY 1 DESC LIMIT :most) ORDER BY seq"""
 
 
 @attrs.define
@@ -43,8 +43,9 @@ def read_past(path: Path, machine: int) -> Past:
             "SELECT settled_to FROM machines WHERE id = ?", (machine,)
         ).fetchone() or (0,)
         for kind in (EVENT, ALARM, SAMPLE):
+            most = MOST_OPEN // (1 if kind == EVENT else 2)
             rows = db.execute(
-                _UNSETTLED, (machine, kind, past.settled_to, MOST_OPEN // (1 if kind == EVENT else 2))
+                _UNSETTLED, {"machine": machine, "kind": kind, "after": past.settled_to, "most": most}
             )
             past.suspects += [fingerprint(*row) for row in rows]
         _read_notes(db, machine, past)
