@@ -9,7 +9,7 @@ import click
 from .._version import __version__
 from . import common
 from .check import check
-from .collect import collect
+from .collect import collect, resend
 from .demo import demo
 from .log.command import log
 from .probe import probe
@@ -43,5 +43,5 @@ def main(**_: Any) -> None:
     common.show_warnings()
 
 
-for command in (demo, check, probe, profile, watch, collect, send, log, simulate):
+for command in (demo, check, probe, profile, watch, collect, resend, send, log, simulate):
     main.add_command(command)

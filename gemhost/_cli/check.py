@@ -18,7 +18,7 @@ from .._check.findings import Exercise, Findings
 from .._check.run import Check, Order
 from .._gem.tables import text_table
 from .._support import printable
-from . import common
+from . import common, output
 from .profile.source import Code, call, flat
 
 _RELINKING = {"refuses": "refuses it", "adds": "adds to the links", "replaces": "replaces the links"}
@@ -71,9 +71,9 @@ def check(
     findings = checkup.findings
     line = connect_line(findings, common.profile_name(url), order.encoding)
     if as_json:
-        click.echo(json.dumps(_as_json(findings, line), indent=2))
+        output.echo(json.dumps(_as_json(findings, line), indent=2))
     else:
-        click.echo("\n".join(_as_text(findings, line)))
+        output.echo("\n".join(_as_text(findings, line)))
     if findings.stopped_by:
         raise common.Failure(f"the check is not complete: {findings.stopped_by}", code)
     if left := _left_behind(findings):

@@ -1,4 +1,4 @@
-"""`gemhost collect`."""
+"""`gemhost collect` and `gemhost resend`, which read the same file."""
 
 import logging
 from pathlib import Path
@@ -8,7 +8,7 @@ import click
 import trio
 
 from .._support import counted, printable
-from . import common
+from . import common, output
 
 if TYPE_CHECKING:
     from .._collect.settings import Factory
@@ -28,30 +28,70 @@ def collect(file: Path | None, check: bool, example: bool) -> None:
     gemhost collect factory.toml
     """
     from .._collect.file.example import EXAMPLE
-    from .._collect.file.load import FileError, load
 
     if example:
         if file or check:
             raise click.UsageError("--example stands alone; to save its file, add > factory.toml")
-        click.echo(EXAMPLE, nl=False)
+        output.echo(EXAMPLE.rstrip())
         return
     if file is None:
         raise click.UsageError("give the collector's FILE; --example prints one")
     if options := common.given_options("profile", "device_id", "establish", "encoding", "timeout"):
         raise click.UsageError(f"collect takes each machine's settings from the file, and not {options[0]}")
+    factory = _load(file)
+    if check:
+        machines, outputs = counted(len(factory.machines), "machine"), counted(len(factory.outputs), "output")
+        output.echo(f"{file} is valid: {machines} and {outputs}")
+        return
+    _log_with_times()
+    common.log_the_wire()
+    trio.run(_collect, factory)
+
+
+@click.command()
+@click.argument("file", type=click.Path(path_type=Path, readable=False))
+@click.argument("names", nargs=-1, metavar="[OUTPUT]...")
+def resend(file: Path, names: tuple[str, ...]) -> None:
+    """Send the records that a collector's outputs have set aside again.
+
+    FILE is the collector's file, and the collector may be running. Without an OUTPUT, it serves them all.
+    Records that a server still refuses stay set aside.
+    """
+    from .._collect.outputs import aside
+    from .._collect.outputs.resend import resend
+    from .._collect.section import suggestion
+
+    factory, exit_code = _load(file), 0
+    if unknown := [name for name in names if name not in factory.outputs]:
+        raise click.UsageError(
+            f"{file} has no output {unknown[0]!r}; {suggestion(unknown[0], factory.outputs)}"
+        )
+    if not factory.outputs:
+        raise click.UsageError(f"{file} has no outputs")
+    for name in names or factory.outputs:
+        path = aside.file_for(factory.journal.path, name)
+        outcome = resend(path, name, factory.outputs[name], factory.secrets)
+        line = f"{name}: sent {counted(outcome.sent, 'record')}"
+        if outcome.refused:
+            line += f"; {outcome.refused:,} still set aside in {path}, the first because {outcome.refusal}"
+            exit_code = exit_code or common.REFUSED
+        if outcome.outage:
+            line += f"; the rest stay set aside, because the output is down: {outcome.outage}"
+            exit_code = common.NO_LINK
+        output.echo(printable(line))
+    click.get_current_context().exit(exit_code)
+
+
+def _load(file: Path) -> "Factory":
+    from .._collect.file.load import FileError, load
+
     try:
         factory = load(file)
     except FileError as error:
         raise _Mistakes(str(error)) from None
     for warning in factory.warnings:
         common.tell(f"warning: {printable(warning)}\n")
-    if check:
-        machines, outputs = counted(len(factory.machines), "machine"), counted(len(factory.outputs), "output")
-        click.echo(f"{file} is valid: {machines} and {outputs}")
-        return
-    _log_with_times()
-    common.log_the_wire()
-    trio.run(_collect, factory)
+    return factory
 
 
 class _Mistakes(click.ClickException):

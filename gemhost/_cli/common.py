@@ -2,11 +2,13 @@
 
 import contextlib
 import errno
+import glob
 import logging
 import math
+import os
 import signal
 import sys
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -79,7 +81,18 @@ class _Positive(click.FloatRange):
 POSITIVE = _Positive(0, min_open=True)
 
 
+def _as_a_shell_would(argument: str) -> list[str]:
+    """Expand `~` and wildcards that match files, since the shells of Windows leave that to programs."""
+    path = os.path.expanduser(argument)
+    return (sorted(glob.glob(path, recursive=True)) if {"*", "?"} & {*path} else None) or [path]
+
+
 class Commands(click.Group):
+    def main(self, args: Sequence[str] | None = None, *more: Any, **options: Any) -> Any:
+        if args is None and os.name == "nt":  # There click would also expand the % and $ in SML text.
+            args = [each for argument in sys.argv[1:] for each in _as_a_shell_would(argument)]
+        return super().main(args, *more, **options)
+
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
@@ -95,11 +108,14 @@ class Commands(click.Group):
             raise Failure(str(error), code, has_lines=isinstance(error, ListError)) from None
         except ModuleNotFoundError as error:  # an extra
             raise Failure(str(error), BAD_INPUT) from None
-        except OSError as error:
+        except output.OutputError as error:
             if output.is_closed_pipe(error):
                 raise OSError(errno.EPIPE, "Broken pipe") from None  # click leaves quietly
             output.discard()
-            raise Failure(f"cannot write the output: {error.strerror or error}", RECORDS_LOST) from None
+            raise Failure(f"cannot write the output: {error.strerror}", RECORDS_LOST) from None
+        except OSError as error:
+            subject = f"{error.filename}: " if error.filename else ""
+            raise Failure(f"{subject}{error.strerror or error}", BAD_INPUT) from None
         except KeyboardInterrupt:
             raise Failure("interrupted", INTERRUPTED) from None
 
@@ -210,12 +226,18 @@ def connect(url: str, **options: Any) -> contextlib.AbstractAsyncContextManager[
     return gemhost.connect(url, device_id=device_id(), encoding=encoding(), timers=timers(), **options)
 
 
+def stop_signal_numbers() -> list[signal.Signals]:
+    """Give the signals of Ctrl-C, of `kill`, and of a terminal that closes or, on Windows, Ctrl-Break."""
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if sys.platform == "win32":
+        numbers.append(signal.SIGBREAK)
+    elif signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # It is ignored under nohup.
+        numbers.append(signal.SIGHUP)
+    return numbers
+
+
 def stop_signals() -> contextlib.AbstractContextManager[AsyncIterator[int]]:
-    """Ctrl-C, SIGTERM and a terminal that closes."""
-    wanted = [signal.SIGINT, signal.SIGTERM]
-    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
-        wanted.append(signal.SIGHUP)
-    return trio.open_signal_receiver(*wanted)
+    return trio.open_signal_receiver(*stop_signal_numbers())
 
 
 @contextlib.asynccontextmanager

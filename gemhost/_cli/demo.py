@@ -12,7 +12,7 @@ import gemhost
 from gemhost import Vid, siplace
 
 from .._support import spawn
-from .output import as_text
+from .output import as_text, echo
 
 _SECONDS = 3.3
 
@@ -46,7 +46,7 @@ async def _demo() -> None:
     async def show(records: gemhost.Subscription[Any]) -> None:
         nonlocal printed
         async for record in records:
-            click.echo(as_text(record))
+            echo(as_text(record))
             printed += 1
 
     async with (
@@ -55,9 +55,7 @@ async def _demo() -> None:
         host.alarms() as alarms,
         host.trace(_Conveyor, period=1) as samples,
     ):
-        click.echo(
-            f"Connected to a simulated SIPLACE {host.identity.model}, software {host.identity.revision}.\n"
-        )
+        echo(f"Connected to a simulated SIPLACE {host.identity.model}, software {host.identity.revision}.\n")
         try:
             with trio.move_on_after(_SECONDS):
                 async with trio.open_nursery() as nursery:
@@ -65,4 +63,4 @@ async def _demo() -> None:
                         spawn(nursery, show, records)
         except* OSError as closed:
             raise closed.exceptions[0] from None
-    click.echo(f"\n{printed} records. For a real machine, start with: gemhost check hsms://HOST:PORT")
+    echo(f"\n{printed} records. For a real machine, start with: gemhost check hsms://HOST:PORT")

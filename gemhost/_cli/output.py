@@ -1,6 +1,7 @@
 """Records as lines: for a person, or as JSON Lines."""
 
 import collections
+import contextlib
 import errno
 import io
 import json
@@ -8,7 +9,10 @@ import os
 import platform
 import sys
 import threading
+from collections.abc import Iterator
 from typing import Any
+
+import click
 
 import gemhost
 
@@ -39,6 +43,24 @@ def as_text(record: Record) -> str:
     return printable(f"{time}  {_kind(record):6}  {text}".rstrip())
 
 
+class OutputError(OSError):
+    """Standard output cannot be written."""
+
+
+@contextlib.contextmanager
+def writing() -> Iterator[None]:
+    """Mark the block's `OSError` as one of standard output, which has an exit code of its own."""
+    try:
+        yield
+    except OSError as error:
+        raise OutputError(error.errno, error.strerror or str(error)) from None
+
+
+def echo(text: object) -> None:
+    with writing():
+        click.echo(text)
+
+
 def is_closed_pipe(error: BaseException) -> bool:
     """Windows reports a pipe that its reader has closed as EINVAL."""
     codes = (errno.EPIPE, errno.EINVAL) if platform.system() == "Windows" else (errno.EPIPE,)
@@ -50,6 +72,7 @@ def discard() -> None:
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
+@writing()
 def _write(text: str) -> None:
     """Under PYTHONUNBUFFERED, Python drops the rest of a write that a signal has interrupted."""
     out = sys.stdout

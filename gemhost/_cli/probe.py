@@ -10,7 +10,7 @@ import trio
 import gemhost
 
 from .._gem.tables import text_table
-from . import common
+from . import common, output
 
 
 @click.command()
@@ -25,7 +25,7 @@ def probe(url: str, online: bool, as_json: bool) -> None:
     """
     found = trio.run(_probe, url, online)
     if as_json:
-        click.echo(json.dumps(gemhost.to_jsonable(found), indent=2))
+        output.echo(json.dumps(gemhost.to_jsonable(found), indent=2))
     else:
         identity, catalog = found["identity"], found["catalog"]
         facts = {
@@ -36,7 +36,7 @@ def probe(url: str, online: bool, as_json: bool) -> None:
         }
         if catalog and catalog.unanswered:
             facts["not answered"] = ", ".join(catalog.unanswered)
-        click.echo(text_table(facts.items()) + (f"\n\n{catalog}" if catalog else ""))
+        output.echo(text_table(facts.items()) + (f"\n\n{catalog}" if catalog else ""))
     if found["catalog"] is None:
         common.note("Off-line equipment gives no catalog; --online takes it on-line.")
 

@@ -12,7 +12,7 @@ import gemhost
 
 from .._link.address import parse_url
 from ..secs2._sml.parser import MAX_SML_SIZE
-from . import acknowledgements, common
+from . import acknowledgements, common, output
 
 
 @click.command()
@@ -96,6 +96,6 @@ async def _send(url: str, online: bool, messages: Sequence[gemhost.Message]) -> 
             if reply is None:
                 common.note(f"Sent {message.name}. It has no W, so it asks for no reply.")
             else:
-                click.echo(reply)
+                output.echo(reply)
                 for line in acknowledgements.explain(reply, profile):
                     common.note(line)

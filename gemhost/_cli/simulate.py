@@ -7,7 +7,7 @@ from click.core import ParameterSource
 import gemhost
 
 from .._lists.named import Descriptions
-from . import common
+from . import common, output
 
 
 def _is_for_a_siplace(name: str, profile: gemhost.Profile) -> bool:
@@ -48,7 +48,7 @@ def simulate(url: str | None, host: str, port: int, seed: int, speed: float, pro
     async def serve() -> None:
         address = f"[{host}]" if ":" in host else host
         async with common.until_stopped(), equipment.serve(url or f"hsms://{address}:{port}") as served:
-            click.echo(f"Simulating {title} at {served}")
+            output.echo(f"Simulating {title} at {served}")
             if title != "a SIPLACE" and not produce:
                 common.note("It answers questions; with --produce it also sends events and alarms.")
             await trio.sleep_forever()

@@ -25,7 +25,7 @@ from .outputs.supervisor import Output
 _STALL = 15.0  # seconds without a beat of the event loop
 _OUTPUT_COUNTS = {
     "sent": "Records that its server has confirmed.",
-    "set_aside": "Records that its server will never take.",
+    "set_aside": "Records that it has set aside, because its server refuses them.",
     "lost": "Records that max_bytes deleted before they were sent.",
 }
 
@@ -79,7 +79,7 @@ class Monitor:
             for each in self._machines
             if each.state is not gemhost.LinkState.READY or each.problems
         }
-        outputs = {each.name: each.failure or "starting" for each in self._outputs if not each.is_up}
+        outputs = {each.name: trouble for each in self._outputs if (trouble := each.trouble())}
         reason = self._failure_of_journal()
         if (silence := time.monotonic() - self._beat_at) > _STALL:
             reason = f"the event loop has stood still for {silence:.0f} s"

@@ -15,3 +15,8 @@ def masked(text: str, secrets: Iterable[str]) -> str:
     for form in sorted(forms, key=len, reverse=True):
         text = text.replace(form, "***")
     return text
+
+
+def fit_to_show(text: str, secrets: Iterable[str]) -> str:
+    """Give a server's words as one line of bounded length, without the secrets."""
+    return " ".join(masked(text, secrets).split())[:1000]

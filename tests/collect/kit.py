@@ -22,6 +22,7 @@ from ..plant import CEID, Plant
 from ..wire import ls, u4
 from .servers import PATIENCE, wait_for
 
+IS_WINDOWS = sys.platform == "win32"
 PLAN = f'events = {{ {CEID} = ["Count", 2] }}'
 
 
@@ -60,7 +61,10 @@ class Collector:
         self._log = log
         with log.open("wb") as errors:
             command = [sys.executable, "-m", "gemhost", "collect", file]
-            self.process = subprocess.Popen(command, stderr=errors, start_new_session=True)
+            group = subprocess.CREATE_NEW_PROCESS_GROUP if IS_WINDOWS else 0
+            self.process = subprocess.Popen(
+                command, stderr=errors, start_new_session=True, creationflags=group
+            )
 
     @property
     def log(self):
@@ -96,7 +100,7 @@ class Collector:
         pairs = (map(int, line.split()) for line in found.stdout.splitlines())
         return [pid for parent, pid in pairs if parent == self.process.pid]
 
-    def stop(self, number=signal.SIGTERM):
+    def stop(self, number=signal.CTRL_BREAK_EVENT if IS_WINDOWS else signal.SIGTERM):
         self.process.send_signal(number)
         assert self.process.wait(PATIENCE) == 0, self.log
 
@@ -195,6 +199,11 @@ class Site(contextlib.ExitStack):
         journal = gemhost.Journal(self.journal)
         readers = journal.events(), journal.alarms(), journal.samples(), journal.link_changes()
         return sorted(record.seq for reader in readers for record in reader)
+
+    def resend(self, *names):
+        command = [sys.executable, "-m", "gemhost", "resend", self.file, *names]
+        done = subprocess.run(command, capture_output=True, text=True)
+        return done.returncode, done.stdout + done.stderr
 
     def set_aside(self, output):
         path = self.folder / f"factory.db.{output}.set-aside.jsonl"

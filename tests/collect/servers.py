@@ -10,6 +10,7 @@ import signal
 import socket
 import subprocess
 import tempfile
+import threading
 import time
 from pathlib import Path
 
@@ -47,6 +48,31 @@ def wait_for(condition, describe=lambda: ""):
         assert time.monotonic() < deadline, f"waited in vain: {describe()}"
         time.sleep(0.01)
     return found
+
+
+@contextlib.contextmanager
+def slow_link(port, bytes_a_second):
+    """Give a port that leads to this one, and passes bytes on at that rate."""
+
+    def carry(source, target):
+        with contextlib.suppress(OSError):
+            while data := source.recv(1000):
+                time.sleep(len(data) / bytes_a_second)
+                target.sendall(data)
+        with contextlib.suppress(OSError):
+            target.shutdown(socket.SHUT_RDWR)
+
+    def accept():
+        with contextlib.suppress(OSError):
+            while True:
+                near = stack.enter_context(server.accept()[0])
+                far = stack.enter_context(socket.create_connection(("127.0.0.1", port)))
+                for ends in (near, far), (far, near):
+                    threading.Thread(target=carry, args=ends, daemon=True).start()
+
+    with contextlib.ExitStack() as stack, socket.create_server(("127.0.0.1", 0)) as server:
+        threading.Thread(target=accept, daemon=True).start()
+        yield server.getsockname()[1]
 
 
 class Server:
@@ -106,6 +132,11 @@ class Postgres(Server):
         """As in a crash: it recovers from its log at the next start."""
         self.end(signal.SIGQUIT)
 
+    def become_a_standby(self):
+        self.stop()
+        (self._data / "standby.signal").touch()
+        self.start()
+
     def connect(self, database="postgres"):
         return psycopg.connect(
             host="127.0.0.1", port=self.port, user="owner", dbname=database, autocommit=True
@@ -136,7 +167,7 @@ class Mosquitto(Server):
             subprocess.run(
                 [make_passwords, "-b", *options, passwords, user, PASSWORD], check=True, **self.user
             )
-        (self.folder / "acl").write_text(f"user reader\ntopic #\nuser collector\n{acl or 'topic #'}\n")
+        self.allow(acl or "topic #")
         lines = [
             f"listener {self.port} 127.0.0.1",
             f"password_file {passwords}",
@@ -160,6 +191,15 @@ class Mosquitto(Server):
 
     def stop(self):
         self.end(signal.SIGTERM)
+
+    def allow(self, acl):
+        """Give the collector these rights. A running broker has them when this returns."""
+        (self.folder / "acl").write_text(f"user reader\ntopic #\nuser collector\n{acl}\n")
+        if self.process:
+            log = self.folder / "log"
+            before = log.read_bytes().count(b"Reloading config")
+            self.process.send_signal(signal.SIGHUP)
+            wait_for(lambda: log.read_bytes().count(b"Reloading config") > before)
 
     def subscribe(self):
         self._readers.append(reader := Subscriber(self.port, f"reader{len(self._readers)}"))
@@ -234,6 +274,11 @@ class Kafka:
     def start(self):
         for broker in range(1, self.BROKERS + 1):
             self._call("mock_broker_set_up", self._cluster, broker)
+
+    def delay(self, seconds):
+        """Hold each answer back for so long."""
+        for broker in range(1, self.BROKERS + 1):
+            self._call("mock_broker_set_rtt", self._cluster, broker, round(seconds * 1000))
 
     def answer_produce_with(self, *codes):
         """The next requests get these."""

@@ -289,3 +289,28 @@ def test_a_missing_extra_is_named(file, monkeypatch, parts, module, package):
 def test_arguments_that_cannot_be_meant(arguments):
     result = CliRunner().invoke(main, arguments)
     assert result.exit_code == 2 and "--help" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("line", "named"),
+    [
+        ("keep_days =\xa030", "U+00A0, no-break space"),
+        ("\xa0\xa0keep_days = 30", "U+00A0, no-break space"),
+        ("keep_days\u200b = 30", "U+200B, zero width space"),
+        ("metrics = \u201c127.0.0.1:0\u201d", "U+201C, left double quotation mark"),
+        ('metrics = "127.0.0.1:0\u201d', "U+201D, right double quotation mark"),
+    ],
+)
+def test_a_pasted_character_that_looks_like_another_is_named(file, line, named):
+    file.write_text(GOOD.format(top=line, plan="", machine=""), "utf-8")
+    with pytest.raises(gemhost.DataError, match="line 2") as error:
+        load(file)
+    assert named in str(error.value)
+
+
+def test_resend_names_the_outputs_that_there_are(file):
+    written(file, output='url = "mqtt://127.0.0.1:1"')
+    wrong = CliRunner().invoke(main, ["resend", str(file), "mess"])
+    assert wrong.exit_code == 2 and "did you mean 'mes'" in wrong.stderr
+    idle = CliRunner().invoke(main, ["resend", str(file)])
+    assert (idle.exit_code, idle.stdout) == (0, "mes: sent 0 records\n")

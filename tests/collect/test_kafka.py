@@ -1,13 +1,17 @@
 """Against librdkafka's mock cluster. It checks no sizes, so a broker's refusals are scripted."""
 
+import contextlib
 import json
 
 import pytest
 from confluent_kafka import KafkaError
 
+from gemhost._collect.outputs import kafka as output
+from gemhost._collect.outputs.sink import Origin, OutageError, Outgoing
+
 from ..wire import a, u4
 from .kit import numbers, open_files
-from .servers import PASSWORD
+from .servers import PASSWORD, wait_for
 
 
 def caught_up(collector):
@@ -89,12 +93,40 @@ def test_a_cluster_that_is_down_is_reported_and_gets_all_later(site, kafka):
     assert numbers(first_copies(kafka.records())) == [*range(1, 11)]
 
 
-def test_a_backlog_of_refused_records_leaks_no_producer(site, kafka):
+def test_a_broker_that_finds_all_invalid_for_a_while_gets_all_and_no_producer_leaks(site, kafka):
     collector = site.start()
     site.fire(6)
     collector.stop()
     kafka.answer_produce_with(*[KafkaError.INVALID_RECORD] * 8)
     collector = site.start(lake=kafka.url)
     caught_up(collector)
-    assert site.set_aside("lake") and "FATAL" not in collector.log
+    assert sorted(numbers(kafka.records())) == [*range(1, 7)]
+    assert not site.set_aside("lake") and "FATAL" not in collector.log
     collector.until(lambda: open_files(*collector.workers()) < 30)
+
+
+@pytest.fixture
+def sink(kafka):
+    """A connection that has sent one record."""
+    target = output.Kafka(kafka.servers, kafka.TOPIC, output._DEFAULTS | {"enable.idempotence": "true"})
+    with contextlib.closing(target.open(Origin("lake", "J", None, lambda: None))) as sink:
+        sink.send([Outgoing(1, "m", "event", b"1")])
+        yield sink
+
+
+def test_a_restart_in_a_quiet_time_and_a_slow_answer_are_no_outage(kafka, sink):
+    kafka.stop()
+    wait_for(lambda: sink.tend({}) or sink._reports.is_all_down)
+    kafka.start()
+    kafka.delay(1.2)
+    sink.send([Outgoing(2, "m", "event", b"2")])
+    kafka.delay(0)
+    assert kafka.records() == [1, 2]
+
+
+def test_a_request_that_gets_no_answer_is_named_as_the_cause(kafka, sink, monkeypatch):
+    monkeypatch.setattr(output, "PATIENCE", 0.5)
+    kafka.delay(20)
+    with pytest.raises(OutageError, match=r"^no broker answers"):
+        sink.send([record := Outgoing(2, "m", "event", b"2")])
+    assert (record.is_done, record.refusal) == (False, None)

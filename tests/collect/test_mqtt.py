@@ -1,17 +1,22 @@
+import contextlib
 import json
+import re
 import shutil
 import signal
 import subprocess
+from datetime import UTC, datetime
 from urllib.parse import unquote
 
 import pytest
 
 import gemhost
+from gemhost._collect.outputs import mqtt
 from gemhost._collect.outputs.mqtt import level
+from gemhost._collect.outputs.sink import Origin, Outgoing
 
 from ..wire import a, b, ls, u4
 from .kit import numbers
-from .servers import PASSWORD, free_port, wait_for
+from .servers import PASSWORD, free_port, slow_link, wait_for
 
 VERSIONS = pytest.mark.parametrize("version", ['version = "5"', 'version = "3.1.1"'])
 
@@ -104,6 +109,60 @@ def test_a_forbidden_topic_blocks_no_other(site, mosquitto):
     assert [each["record"]["alid"] for each in site.set_aside("bus")] == [7]
 
 
+@pytest.mark.parametrize("mistake", ["topic elsewhere", "topic gemhost/+/collector\ntopic gemhost/+/evnet"])
+def test_records_wait_for_a_mistake_in_the_acl_to_be_corrected(site, mosquitto, mistake):
+    broker = mosquitto()
+    reader, collector = broker.subscribe(), site.start(bus=broker.url)
+    collector.until(lambda: collector.metric("output_sent_total", "bus"))
+    broker.allow(mistake)
+    site.fire(100)
+    collector.said("output bus is down: .*Not authorized")
+    assert collector.health()[1]["status"] == "degraded"
+    collector.until(lambda: collector.metric("output_lag_seconds", "bus") > 0.5)
+    broker.allow("topic #")
+    assert numbers(events(reader, 100, collector)) == [*range(1, 101)]
+    collector.until(lambda: collector.health()[1]["status"] == "ok")
+    assert not site.set_aside("bus")
+
+
+def test_what_is_set_aside_shows_in_the_health_until_it_is_sent_again(site, mosquitto):
+    broker = mosquitto(acl="topic gemhost/#\ntopic deny gemhost/line1/alarm")
+    reader, collector = broker.subscribe(), site.start(bus=broker.url)
+    site.post("S5F1 W", ls(b(0x82), u4(7), a("Door open")))
+    site.fire()
+    collector.said("has set a record aside .* `gemhost resend`")
+    collector.stop()
+    collector = site.start(bus=broker.url)
+    collector.said("output bus is up")
+    code, health = collector.health()
+    assert (code, health["status"]) == (200, "degraded")
+    assert health["outputs"]["bus"].startswith("1 record set aside in ")
+
+    code, text = site.resend()
+    assert code == 1 and re.match("bus: sent 0 records; 1 still set aside .* Not authorized", text)
+    (line,) = site.set_aside("bus")
+    broker.allow("topic #")
+    statuses = sum(each.topic.endswith("/collector") for each in reader.messages)
+    assert site.resend("bus") == (0, "bus: sent 1 record\n")
+    site.fire()
+    assert numbers(events(reader, 2, collector)) == [1, 2]
+    assert [each for each in reader.records() if each["type"] == "alarm"] == [line["record"]]
+    assert collector.health()[1]["status"] == "ok" and not site.set_aside("bus")
+    assert sum(each.topic.endswith("/collector") for each in reader.messages) == statuses
+
+
+def test_a_large_record_gets_over_a_link_that_is_slower_than_the_keep_alive(mosquitto, monkeypatch):
+    monkeypatch.setattr(mqtt, "_KEEPALIVE", 1)
+    broker, record = mosquitto(), Outgoing(1, "m", "event", b'"%b"' % (b"x" * 60_000))
+    reader = broker.subscribe()
+    with slow_link(broker.port, bytes_a_second=20_000) as port:
+        target = mqtt.Mqtt("127.0.0.1", port, "collector", PASSWORD, "gemhost", None, True, None)
+        with contextlib.closing(target.open(Origin("bus", "J", datetime.now(UTC), lambda: None))) as sink:
+            sink.send([record])
+    assert (record.is_done, record.refusal) == (True, None)
+    assert wait_for(reader.records)[0] == "x" * 60_000
+
+
 def test_a_user_who_may_publish_nothing_is_an_outage(site, mosquitto):
     collector = site.start(bus=mosquitto(acl="topic elsewhere").url)
     site.fire(3)
@@ -175,3 +234,17 @@ def test_tls_checks_the_broker_and_shows_a_certificate(site, mosquitto):
     site.fire(200)
     assert numbers(events(reader, 200, collector)) == [*range(1, 201)]
     collector.said("output stranger is down: .*CERTIFICATE_VERIFY_FAILED")
+
+
+def test_tls_trusts_a_home_made_authority_that_has_no_key_usage(site, mosquitto):
+    """Python refuses such an authority by default since 3.13."""
+    broker, port = mosquitto(), free_port()
+    certificate(site.folder, "ca", "-nodes")
+    authority = "-CA", site.folder / "ca.pem", "-CAkey", site.folder / "ca.key"
+    certificate(broker.folder, "broker", "-nodes", *authority)
+    with (broker.folder / "conf").open("a") as conf:
+        conf.write(f"listener {port} 127.0.0.1\n")
+        conf.write(f"certfile {broker.folder}/broker.pem\nkeyfile {broker.folder}/broker.key\n")
+    broker.stop(), broker.start()
+    collector = site.start(bus=(f"mqtts://collector:${{PASSWORD}}@127.0.0.1:{port}", 'ca_file = "ca.pem"'))
+    assert collector.said("output bus is (up|down.*)")[1] == "up"

@@ -10,6 +10,7 @@ from datetime import UTC, datetime
 import pytest
 
 from gemhost._collect.outputs import mqtt
+from gemhost._collect.outputs.refusals import bad_records
 from gemhost._collect.outputs.sink import Origin, OutageError, Outgoing
 
 from .kit import open_files
@@ -51,8 +52,12 @@ def broker(answer):
         yield mqtt.Mqtt("127.0.0.1", server.getsockname()[1], None, None, "gemhost", None, True, None)
 
 
+def opened(target):
+    return contextlib.closing(target.open(Origin("bus", "J", datetime.now(UTC), lambda: None)))
+
+
 def send(target, record):
-    with contextlib.closing(target.open(Origin("bus", "J", datetime.now(UTC), lambda: None))) as sink:
+    with opened(target) as sink:
         sink.send([record])
 
 
@@ -72,13 +77,13 @@ def test_a_reason_that_may_pass_is_an_outage(answer, words):
     assert (record.is_done, record.refusal) == (False, None)
 
 
-@pytest.mark.parametrize("drops", [3, 4])
-def test_only_hanging_up_three_times_on_a_record_alone_is_a_refusal(monkeypatch, drops):
-    monkeypatch.setattr(mqtt, "_PAUSES", (0, 0, 0))
-    record, left = Outgoing(1, "m", "event", b"{}"), [b""] * drops
-    with broker(lambda mid: left.pop() if left else b"\x40\x02" + mid) as target:
-        send(target, record)
-    assert (record.is_done, bool(record.refusal)) == (drops == 3, drops == 4)
+@pytest.mark.parametrize("drops", [1, 2, 5])
+def test_hanging_up_on_every_record_for_a_while_costs_none(drops):
+    records, left = [Outgoing(seq, "m", "event", b"{}") for seq in (1, 2)], [b""] * drops
+    with broker(lambda mid: left.pop() if left else b"\x40\x02" + mid) as target, opened(target) as sink:
+        for _ in range(3):
+            assert not any(bad_records(sink.send, [each for each in records if not each.is_done]))
+    assert all(each.is_done for each in records)
 
 
 def test_connections_leave_no_descriptors_for_the_garbage_collector():

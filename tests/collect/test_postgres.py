@@ -11,8 +11,9 @@ from gemhost._collect.file.load import load
 from gemhost._collect.outputs.sink import Origin, OutageError, Outgoing, SomeRefusedError
 
 from ..wire import a, b, f8, ls, u4, u8
+from .conftest import started
 from .kit import numbers
-from .servers import PASSWORD
+from .servers import PASSWORD, Postgres
 
 
 def rows(postgres, count, collector, table="gemhost_records"):
@@ -78,6 +79,67 @@ def test_a_record_that_the_table_refuses_is_set_aside_and_blocks_nothing(site, p
     )
     assert numbers([each["record"] for each in site.set_aside("mes")]) == [13]
     assert collector.metric("output_set_aside_total", "mes") == 1
+
+
+def test_a_rule_that_refuses_everything_is_waited_out(site, postgres):
+    collector = site.start(mes=postgres.url)
+    collector.until(postgres.records)
+    postgres.sql("ALTER TABLE gemhost_records ADD CONSTRAINT slip CHECK (type = 'evnet') NOT VALID")
+    site.fire(20)
+    collector.said("output mes is down: seq .* waits until the server takes it .*slip")
+    collector.stop()
+    collector = site.start(mes=postgres.url)
+    collector.said("output mes is down")
+    postgres.sql("ALTER TABLE gemhost_records DROP CONSTRAINT slip")
+    assert numbers(rows(postgres, 20, collector)) == [*range(1, 21)]
+    assert not site.set_aside("mes")
+
+
+def test_records_are_sent_again_without_a_collector_and_the_refused_ones_stay(site, postgres):
+    collector = site.start(mes=postgres.url)
+    collector.said("output mes is up")
+    for name, value in ("a", 2002), ("b", 4002):
+        postgres.sql(
+            f"ALTER TABLE gemhost_records ADD CONSTRAINT {name} CHECK (record #>> '{{data,2}}' <> '{value}')"
+        )
+    site.fire(5)
+    collector.stop()
+    postgres.sql("ALTER TABLE gemhost_records DROP CONSTRAINT b")
+    postgres.stop()
+    code, text = site.resend()
+    assert code == 3 and "the output is down" in text and len(site.set_aside("mes")) == 2
+    postgres.start()
+    code, text = site.resend()
+    assert code == 1 and text.startswith("mes: sent 1 record; 1 still set aside") and '"a"' in text
+    assert numbers(postgres.records()) == [1, 3, 4, 5]
+    assert numbers([each["record"] for each in site.set_aside("mes")]) == [2]
+
+
+def test_a_table_that_is_partitioned_by_time_gets_each_record_once(site, postgres):
+    postgres.sql(
+        "CREATE TABLE gemhost_records (journal uuid, seq bigint, machine text, type text, "
+        "received_at timestamptz, record jsonb, exact text, PRIMARY KEY (received_at, journal, seq)) "
+        "PARTITION BY RANGE (received_at); GRANT INSERT, SELECT ON gemhost_records TO mes"
+    )
+    collector = site.start(mes=postgres.url)
+    site.fire(10)
+    collector.said("output mes is down: no partition")
+    postgres.sql("CREATE TABLE rest PARTITION OF gemhost_records DEFAULT")
+    rows(postgres, 10, collector)
+    collector.stop()
+    gemhost.Journal(site.journal).forget("outputs.mes")
+    collector = site.start(mes=postgres.url)
+    collector.until(lambda: collector.metric("output_sent_total", "mes") > 10)
+    assert numbers(postgres.records()) == [*range(1, 11)] and not site.set_aside("mes")
+
+
+def test_of_two_hosts_the_standby_is_passed_over(site, postgres):
+    with started(Postgres) as standby:
+        standby.become_a_standby()
+        collector = site.start(mes=postgres.url.replace("@", f"@127.0.0.1:{standby.port},"))
+        assert collector.said("output mes is (up|down.*)")[1] == "up"
+        site.fire(3)
+        assert numbers(rows(postgres, 3, collector)) == [1, 2, 3]
 
 
 def test_a_table_of_the_wrong_shape_is_an_outage_and_nothing_is_set_aside(site, postgres):
@@ -234,3 +296,12 @@ def test_a_batch_that_is_sent_again_is_known_though_the_table_rounds_times(postg
     sink.send(outgoing(1, 2))
     sink.send(again := outgoing(1, 2, 3))
     assert all(each.is_done for each in again) and len(postgres.records()) == 3
+
+
+def test_another_unique_index_refuses_a_record_and_does_not_swallow_it(postgres, site, sink):
+    postgres.sql("CREATE UNIQUE INDEX ON gemhost_records (machine)")
+    target = load(site.file).outputs["mes"]
+    with contextlib.closing(target.open(Origin("mes", str(uuid.uuid4()), None, None))) as fresh:
+        fresh.send(outgoing(1))
+        with pytest.raises(SomeRefusedError, match="unique"):
+            fresh.send(outgoing(2))

@@ -23,8 +23,10 @@ import gemhost
 import gemhost.frames
 from gemhost._collect.file.load import load
 from gemhost._collect.outputs import form
+from gemhost._collect.outputs.resend import resend
 from gemhost._journal.relay import Relay
 
+from ..collect.test_refusals import Server
 from ..kit import simulated, take
 
 HERE = Path(__file__).parent
@@ -103,3 +105,14 @@ def test_the_same_journal_gives_the_same_json_though_keys_may_be_added(factory):
         now = [json.loads(form.outgoing(found.journal.identity, each).json) for each in relay.read().records]
     for old, new in zip(sorted(sent, key=lambda each: each["seq"]), now, strict=True):
         assert json.dumps({key: new[key] for key in old}) == json.dumps(old)
+
+
+def test_a_record_that_was_set_aside_is_sent_again_as_it_was(factory):
+    class Copying(Server):
+        def send(self, records):
+            super().send(records)
+            self.bodies = [each.json for each in records]
+
+    line = (file := factory / "factory.db.bus.set-aside.jsonl").read_bytes()
+    assert resend(file, "bus", server := Copying(), frozenset()).sent == 1
+    assert line.endswith(b'"record":%b}\n' % server.bodies[0]) and not file.exists()

@@ -7,6 +7,8 @@ import threading
 from collections.abc import Iterator
 from datetime import UTC, datetime
 
+from ..common import stop_signal_numbers
+
 _GRACE = 5.0  # seconds
 _LATE = 2.0  # by which a message may be written after its time
 
@@ -31,7 +33,7 @@ class Stop:
                 self.is_asked = True
                 last_resort.start()
 
-        before = {number: signal.signal(number, ask) for number in (signal.SIGINT, signal.SIGTERM)}
+        before = {number: signal.signal(number, ask) for number in stop_signal_numbers()}
         try:
             yield
         finally:

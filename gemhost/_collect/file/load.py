@@ -5,6 +5,7 @@ import math
 import os
 import re
 import tomllib
+import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ from .plans import plan_in
 _KEYS = *AT_THE_TOP, "plans", "machines", "outputs"
 _LARGEST = 16 * 1024 * 1024
 _MOST_TOLD = 30
+_LOOKALIKES = "Zs", "Cf", "Pi", "Pf", "Pd"  # These are spaces, invisible marks, quotes and dashes.
 
 
 class FileError(DataError):
@@ -65,14 +67,26 @@ def _tables(path: Path) -> dict[str, Any]:
     # Windows PowerShell writes UTF-16 when output is redirected.
     encoding = "utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
     try:
-        return tomllib.loads(re.sub(r"\r+\n?", "\n", data.decode(encoding)))
+        text = re.sub(r"\r+\n?", "\n", data.decode(encoding))
+        return tomllib.loads(text)
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise FileError(f"{path}: line {line} is not UTF-8; save the file in that encoding") from None
     except (ValueError, RecursionError) as error:
-        is_escape = re.search(r"Unescaped|hex value", str(error))
-        hint = "; put text with backslashes, such as a Windows path, in single quotes" * bool(is_escape)
-        raise FileError(f"{path} is not TOML: {error}{hint}") from None
+        raise FileError(f"{path} is not TOML: {error}{_hint(str(error), text)}") from None
+
+
+def _hint(error: str, text: str) -> str:
+    """Add to an error of `tomllib`. It does not name characters that a web page or word processor brings."""
+    if re.search(r"Unescaped|hex value", error):
+        return "; put text with backslashes, such as a Windows path, in single quotes"
+    place = re.search(r"line (\d+), column (\d+)", error)
+    line = text.split("\n")[int(place[1]) - 1 if place else -1]
+    for char in line[int(place[2]) - 1 if place else 0 :][:1] + line:
+        if not char.isascii() and unicodedata.category(char) in _LOOKALIKES:
+            name = unicodedata.name(char).lower()
+            return f"; the line has the character U+{ord(char):04X}, {name}: delete it, or type it anew"
+    return ""
 
 
 def _journal(top: Section) -> gemhost.Journal | None:

@@ -1,5 +1,6 @@
 """Kafka. A producer that has failed is dropped, so that no record overtakes an earlier one."""
 
+import contextlib
 import difflib
 import functools
 import logging
@@ -14,7 +15,7 @@ from confluent_kafka import KafkaError, KafkaException, Producer
 
 from ...errors import DataError
 from ..section import Section, suggestion
-from .sink import PATIENCE, Origin, OutageError, Outgoing, SomeRefusedError, State
+from .sink import PATIENCE, Origin, OutageError, Outgoing, SomeRefusedError, State, TooLargeError
 from .url import Url
 
 KEYS = ("settings",)
@@ -54,10 +55,10 @@ _USUAL = (
 )
 _SECRET = re.compile(r"password|passphrase|secret|key\.pem|jaas|oauthbearer\.config")
 _NO_SETTING = "gemhost.end"
-_NEVER = {
-    KafkaError.MSG_SIZE_TOO_LARGE,
-    KafkaError.RECORD_LIST_TOO_LARGE,
-    KafkaError.INVALID_RECORD,
+_REFUSALS = {
+    KafkaError.MSG_SIZE_TOO_LARGE: TooLargeError,
+    KafkaError.RECORD_LIST_TOO_LARGE: TooLargeError,
+    KafkaError.INVALID_RECORD: SomeRefusedError,
 }
 _FIRST_ANSWER = 0.5, 1.0, 2.0, 8.0  # seconds for each try
 _ALL_DOWN = 1.0  # seconds without progress, once the client has said that no broker answers
@@ -193,7 +194,8 @@ class _Topic:
                 raise OutageError(error.args[0].str()) from None
             if fault := self._fault_of_topic(producer):
                 raise OutageError(f"the topic {settings.topic}: {fault.str()}")
-            self._producer = producer
+            producer.poll(0)
+            self._producer, self._reports.is_all_down, self._reports.cause = producer, False, ""
         return self._producer
 
     def _fault_of_topic(self, producer: Producer) -> KafkaError | None:
@@ -220,8 +222,8 @@ class _Topic:
                 pass
         except (KafkaException, OutageError) as error:
             self.close()
-            if refusal := next((each for each in reports.failures if each.code() in _NEVER), None):
-                raise SomeRefusedError(refusal.str()) from None
+            if refusal := next((each for each in reports.failures if each.code() in _REFUSALS), None):
+                raise _REFUSALS[refusal.code()](refusal.str()) from None
             raise OutageError(error.args[0].str() if isinstance(error, KafkaException) else error) from None
 
     def _is_taken(self, producer: Producer, record: Outgoing) -> bool:
@@ -231,11 +233,11 @@ class _Topic:
         except BufferError:
             if len(producer):
                 return False
-            record.refusal = "it is larger than queue.buffering.max.kbytes"
+            record.refuse_as_unfit("it is larger than queue.buffering.max.kbytes")
         except KafkaException as error:
             if error.args[0].code() != KafkaError.MSG_SIZE_TOO_LARGE:
                 raise
-            record.refusal = f"its {len(record.json):,} bytes are more than message.max.bytes"
+            record.refuse_as_unfit(f"its {len(record.json):,} bytes are more than message.max.bytes")
         return True
 
     def _wait(self, producer: Producer) -> int:
@@ -244,16 +246,20 @@ class _Topic:
         if reports.failures:
             raise OutageError(reports.failures[0].str())
         if left and time.monotonic() > reports.heard_at + (_ALL_DOWN if reports.is_all_down else PATIENCE):
-            raise OutageError(reports.cause or "no broker answers")
+            raise OutageError(f"no broker answers: {reports.cause}".removesuffix(": "))
         self._origin.note_progress()
         return left
 
     def tend(self, states: Mapping[str, State]) -> None:
         if self._producer is not None:
             self._producer.poll(0)
+            if self._reports.is_all_down:  # The client never says when that is over, so a new one finds out.
+                self.close()
 
     def close(self) -> None:
         producer, self._producer = self._producer, None
         if producer is not None:
-            producer.purge(blocking=False)
-            producer.flush(0.1)
+            # Giving up a request that is under way is fatal to a producer, which no longer matters.
+            with contextlib.suppress(KafkaException, SystemError):
+                producer.purge(blocking=False)
+                producer.flush(0.1)

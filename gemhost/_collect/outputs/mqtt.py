@@ -19,7 +19,8 @@ from paho.mqtt.reasoncodes import ReasonCode
 from ...errors import DataError
 from ..section import Section
 from .form import as_json
-from .sink import PATIENCE, Origin, OutageError, Outgoing, State
+from .refusals import answered
+from .sink import PATIENCE, Origin, OutageError, Outgoing, SomeRefusedError, State
 from .url import Url
 
 _FILES = "ca_file", "cert_file", "key_file"
@@ -31,8 +32,8 @@ _WINDOW, _USUAL_WINDOW = 200, 20  # unanswered messages: at most, and if the bro
 _LARGEST = 268_435_455
 _SLOWEST = 10_000  # bytes a second
 _OVERHEAD = 10  # bytes of a packet besides its topic and payload
-_PAUSES = 0.0, 0.25, 1.0  # seconds before each try of a message on which the broker may have hung up
-_NEVER = {0x87, 0x90, 0x95, 0x99}  # not authorised, topic invalid, too large, payload invalid
+_NOT_AUTHORISED, _TOPIC_INVALID, _TOO_LARGE, _PAYLOAD_INVALID = 0x87, 0x90, 0x95, 0x99
+_REFUSALS = {_NOT_AUTHORISED, _TOPIC_INVALID, _TOO_LARGE, _PAYLOAD_INVALID}
 _VAGUE = {0x80, 0x81, 0x82, 0x83}  # reasons for hanging up that may be a message's fault, too
 _TAKEN_OVER = 0x8E
 
@@ -46,6 +47,8 @@ class Tls:
 
     def context(self) -> ssl.SSLContext:
         context = ssl.create_default_context(cafile=self.ca_file)
+        if self.ca_file:  # Since 3.13, Python is strict about extensions that home-made authorities lack.
+            context.verify_flags &= ~ssl.VERIFY_X509_STRICT
         if self.cert_file:
             context.load_cert_chain(self.cert_file, self.key_file, lambda: self.key_password)
         return context
@@ -125,6 +128,10 @@ class _DroppedError(OutageError):
     """The connection has ended."""
 
 
+class _TooSlowError(OutageError):
+    """The connection has ended after a long wait, as when a large message holds up the keep-alive."""
+
+
 class _Packet(NamedTuple):
     topic: str
     record: Outgoing
@@ -136,11 +143,12 @@ def _retained(topic: str, fields: Mapping[str, Any]) -> _Packet:
 
 
 class _Connection:
-    def __init__(self, settings: Mqtt, origin: Origin, will: _Packet) -> None:
+    def __init__(self, settings: Mqtt, origin: Origin, will: _Packet, keepalive: int) -> None:
         self._origin = origin
+        client_id = settings.client_id or f"gemhost-{origin.journal[:8]}-{origin.output}"
         self._client = client = paho.Client(
             CallbackAPIVersion.VERSION2,
-            settings.client_id or f"gemhost-{origin.journal[:8]}-{origin.output}",
+            client_id if origin.is_collector else f"{client_id}-resend",
             protocol=paho.MQTTv5 if settings.is_version_5 else paho.MQTTv311,
             reconnect_on_failure=False,
         )
@@ -152,12 +160,13 @@ class _Connection:
         client.on_connect, client.on_publish = self._connected, self._answered
         client.on_disconnect = self._disconnected
         client.max_inflight_messages = 0  # the window is kept here, since the broker names it later
-        client.will_set(will.topic, will.record.json, qos=1, retain=True)
+        if origin.is_collector:
+            client.will_set(will.topic, will.record.json, qos=1, retain=True)
         client.username_pw_set(settings.user, settings.password)
         if settings.tls:
             client.tls_set_context(settings.tls.context())
         try:
-            client.connect(settings.host, settings.port, _KEEPALIVE)
+            client.connect(settings.host, settings.port, keepalive)
             self._until(lambda: self._verdict is not None)
         except (OSError, OutageError) as error:
             if self._verdict is None:
@@ -179,21 +188,18 @@ class _Connection:
             self._why_ended = f": {code}" + "; does another client have this client_id?" * (
                 code.value == _TAKEN_OVER
             )
-            if code.is_failure and code.value not in _NEVER | _VAGUE:
+            if code.is_failure and code.value not in _REFUSALS | _VAGUE:
                 self._trouble = f"the broker has ended the connection{self._why_ended}"
 
     def _answered(self, _: object, __: object, mid: int, code: ReasonCode, ___: object) -> None:
         record = self._open.pop(mid)
         if not code.is_failure:
             record.is_done = True
-        elif code.value in _NEVER:
-            record.refusal = f"the broker refuses it: {code}"
+        elif code.value in _REFUSALS:
+            record.refusal, record.is_unfit = f"the broker refuses it: {code}", code.value == _TOO_LARGE
+            record.is_topic_refused = code.value in (_NOT_AUTHORISED, _TOPIC_INVALID)
         else:
             self._trouble = f"the broker takes no messages: {code}"
-
-    @property
-    def unanswered(self) -> set[Outgoing]:
-        return {*self._open.values()}
 
     def turn(self, timeout: float = 0.0) -> None:
         try:
@@ -208,25 +214,32 @@ class _Connection:
     def _until(self, condition: Callable[[], bool]) -> None:
         began = time.monotonic()
         while not condition():
-            if (waited := time.monotonic() - began) > PATIENCE and self._should_have_answered(waited):
-                raise OutageError(f"the broker has not answered for {PATIENCE:g} s")
-            self.turn(0.1)
+            if (waited := time.monotonic() - began) > PATIENCE and waited > self.time_needed:
+                raise OutageError(f"the broker has not answered for {waited:.0f} s")
+            try:
+                self.turn(0.1)
+            except _DroppedError as error:
+                if waited < _KEEPALIVE / 2:  # A broker that refuses a message hangs up at once.
+                    raise
+                raise _TooSlowError(f"{error}, after {waited:.0f} s without an answer") from None
             self._origin.note_progress()
 
-    def _should_have_answered(self, waited: float) -> bool:
-        return waited > PATIENCE + sum(len(each.json) for each in self._open.values()) / _SLOWEST
+    @property
+    def time_needed(self) -> float:
+        """The seconds that the unanswered messages may take on the slowest link."""
+        return PATIENCE + sum(len(each.json) for each in self._open.values()) / _SLOWEST
 
     def publish(self, packets: list[_Packet]) -> None:
         """Returns when each is answered."""
         for topic, record, is_retained in packets:
             if (size := len(topic.encode()) + len(record.json) + _OVERHEAD) > self._largest:
-                record.refusal = f"it has {size:,} bytes, and the broker takes {self._largest:,}"
+                record.refuse_as_unfit(f"it has {size:,} bytes, and the broker takes {self._largest:,}")
                 continue
             self._wait_for_answers(self._window - 1)
             try:
                 self._open[self._client.publish(topic, record.json, qos=1, retain=is_retained).mid] = record
             except ValueError as error:
-                record.refusal = f"it cannot be published: {error}"
+                record.refuse_as_unfit(f"it cannot be published: {error}")
         self._wait_for_answers(0)
 
     def _wait_for_answers(self, most_open: int) -> None:
@@ -258,19 +271,24 @@ class _Publisher:
         self._refused: dict[str, State] = {}
         self._topics: dict[tuple[str, str], str] = {}
         self._shown: dict[str, State] = {}
+        self._keepalive = _KEEPALIVE
         self._connect()
 
     def _status(self, state: str) -> _Packet:
         return _retained(self._own_topic, {"journal": self._origin.journal, "state": state, **self._run})
 
-    def _connect(self) -> None:
-        """A broker that takes the status takes messages from us, so a later refusal is the record's own."""
-        self._connection = _Connection(self._settings, self._origin, self._status("lost"))
-        self._is_sound = False
-        try:
-            self._connection.publish([status := self._status("running")])
+    def _announce(self, state: str) -> None:
+        """Publish the collector's status. A broker that refuses even that is as good as down."""
+        if self._origin.is_collector:
+            self._connection.publish([status := self._status(state)])
             if status.record.refusal:
                 raise OutageError(f"cannot publish to {self._own_topic}: {status.record.refusal}")
+
+    def _connect(self) -> None:
+        self._connection = _Connection(self._settings, self._origin, self._status("lost"), self._keepalive)
+        self._is_sound = False
+        try:
+            self._announce("running")
         except BaseException:
             self._connection.abandon()
             raise
@@ -282,35 +300,28 @@ class _Publisher:
         return topic
 
     def _publish(self, packets: list[_Packet]) -> None:
-        """Some brokers refuse a message by hanging up. Those that were under way are then tried singly."""
-        while packets:
+        """Publish until each has its answer. Some brokers refuse a message by hanging up."""
+        while left := [each for each in packets if not (each.record.is_done or each.record.refusal)]:
             self._is_sound = False
             try:
-                self._connection.publish(packets)
-            except _DroppedError:
-                suspects = self._connection.unanswered
+                self._connection.publish(left)
+                if any(each.record.refusal for each in left):
+                    self._announce("running")
+            except _TooSlowError:
+                if (needed := min(int(self._connection.time_needed), 0xFFFF)) <= self._keepalive:
+                    raise
+                self._keepalive = needed  # The will then comes later too, so only a slow link gets this.
                 self._connect_again()
-                for packet in packets:
-                    if packet.record in suspects:
-                        self._publish_alone(packet)
-            self._is_sound = True
-            packets = [each for each in packets if not (each.record.is_done or each.record.refusal)]
-
-    def _publish_alone(self, packet: _Packet) -> None:
-        for pause in _PAUSES:
-            time.sleep(pause)
-            try:
-                return self._connection.publish([packet])
             except _DroppedError as error:
-                cause = str(error)
                 self._connect_again()
-        packet.record.refusal = f"{cause}, each of {len(_PAUSES)} times that this was sent alone"
+                if not all(each.record.is_done or each.record.refusal for each in left):
+                    raise SomeRefusedError(error) from None
+            self._is_sound = True
 
     def _connect_again(self) -> None:
         """Raises if the broker is down."""
         self._connection.abandon()
         self._connect()
-        self._is_sound = False
 
     def send(self, records: list[Outgoing]) -> None:
         self._publish([_Packet(self._topic(each.machine, each.type), each) for each in records])
@@ -325,7 +336,9 @@ class _Publisher:
         }
         own = {"collector": self._own_topic, **self._run}
         packets = [_retained(self._topic(name, "state"), {**state, **own}) for name, state in news.items()]
-        self._publish(packets)
+        by_record = {each.record: each for each in packets}
+        for _ in range(2):  # One hang-up may be chance.
+            [*answered(lambda records: self._publish([by_record[each] for each in records]), [*by_record])]
         for (name, state), (topic, record, _) in zip(news.items(), packets, strict=True):
             shown[name] = state
             refused.pop(name, None)
@@ -337,6 +350,6 @@ class _Publisher:
         """After a failure it leaves the word to the will."""
         with contextlib.suppress(OutageError):
             if self._is_sound:
-                self._connection.publish([self._status("stopped")])
+                self._announce("stopped")
                 self._connection.disconnect()
         self._connection.abandon()

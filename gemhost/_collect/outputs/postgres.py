@@ -6,7 +6,6 @@ import os
 import re
 import time
 from collections.abc import Iterator, Mapping
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -35,13 +34,20 @@ _CREATE = """CREATE TABLE IF NOT EXISTS {} (
 )"""
 # A batch is one JSON text, since the server takes that apart more quickly than Python would build rows.
 _ROWS = "(SELECT value -> 0 AS r, value ->> 1 AS exact FROM jsonb_array_elements(%(batch)b::jsonb)) AS given"
-_INSERT = f"""INSERT INTO {{}} (journal, seq, machine, type, received_at, record, exact)
+_INSERT = f"""INSERT INTO {{table}} (journal, seq, machine, type, received_at, record, exact)
 SELECT %(journal)s::uuid, (r -> 'seq')::bigint, r ->> 'machine', r ->> 'type',
-(r ->> 'received_at')::timestamptz, r, exact FROM {_ROWS} ON CONFLICT (journal, seq) DO NOTHING"""
+(r ->> 'received_at')::timestamptz, r, exact FROM {_ROWS} ON CONFLICT ({{key}}) DO NOTHING"""
 # Either of the two times may have been changed by the table: by rounding, or by a trigger.
 _OTHERS = f"""SELECT (r -> 'seq')::bigint FROM {_ROWS} WHERE (
-SELECT received_at <> (r ->> 'received_at')::timestamptz AND record ->> 'received_at' <> r ->> 'received_at'
-FROM {{}} WHERE journal = %(journal)s::uuid AND seq = (r -> 'seq')::bigint)"""
+SELECT bool_and(
+received_at <> (r ->> 'received_at')::timestamptz AND record ->> 'received_at' <> r ->> 'received_at'
+) FROM {{}} WHERE journal = %(journal)s::uuid AND seq = (r -> 'seq')::bigint)"""
+# The key of a partitioned table has more columns. It serves if a record always gives them the same values.
+_KEY = """SELECT array_agg(attname::text) FROM pg_index
+JOIN pg_attribute ON attrelid = indrelid AND attnum = ANY (indkey[0:indnkeyatts - 1])
+WHERE indrelid = %s::regclass AND indisunique AND indpred IS NULL AND indexprs IS NULL GROUP BY indexrelid
+HAVING array_agg(attname::text) @> '{journal, seq}'
+AND array_agg(attname::text) <@ '{journal, seq, machine, type, received_at}' ORDER BY count(*) LIMIT 1"""
 # For each transaction, since a pooler may share the session. An answer must mean that the rows are on disk.
 # A session whose connection was cut unseen must let go of its keys before the next one gives up on them.
 _SET_UP = f"""SELECT set_config('lock_timeout', '{PATIENCE:.0f}s', true),
@@ -68,6 +74,7 @@ _SSL_MODES = "disable", "allow", "prefer", "require", "verify-ca", "verify-full"
 _CONNECTION = {
     "application_name": "gemhost",
     "connect_timeout": "10",
+    "target_session_attrs": "read-write",  # Of several hosts, this passes over the standbys.
     "keepalives_idle": "10",
     "keepalives_interval": "5",
     "keepalives_count": "4",
@@ -165,7 +172,7 @@ def _as_outage(prefix: str = "") -> Iterator[None]:
 class _Connection:
     def __init__(self, settings: Postgres, origin: Origin) -> None:
         self._journal, table = origin.journal, sql.Identifier(*settings.table)
-        self._insert, self._others = sql.SQL(_INSERT).format(table), sql.SQL(_OTHERS).format(table)
+        self._others = sql.SQL(_OTHERS).format(table)
         parameters: dict[str, Any] = {**settings.parameters}
         with _as_outage():
             self._db = psycopg.connect(**parameters, autocommit=True, prepare_threshold=None)
@@ -173,6 +180,7 @@ class _Connection:
         self._stand_ins = _STAND_INS if has_unicode else dict.fromkeys(_STAND_INS, "?")
         try:
             self._create(table)
+            self._insert = sql.SQL(_INSERT).format(table=table, key=self._key_of(table))
             self.send([])  # shows at once whether the table is ours to write
         except BaseException:
             self._db.close()
@@ -185,6 +193,14 @@ class _Connection:
             if self._db.execute("SELECT to_regclass(%s)", [table.as_string(self._db)]).fetchone() == (None,):
                 self._db.execute(sql.SQL(_CREATE).format(table))
 
+    def _key_of(self, table: sql.Identifier) -> sql.Composed:
+        """Give the columns by which a repeat is known. If none serve, the server will say what it lacks."""
+        with _as_outage():
+            (columns,) = self._db.execute(_KEY, [table.as_string(self._db)]).fetchone() or (
+                ["journal", "seq"],
+            )
+        return sql.SQL(", ").join(map(sql.Identifier, columns))
+
     def _row(self, text: bytes) -> bytes:
         """jsonb has no NUL and no half of a surrogate pair. The column `exact` then keeps the JSON."""
         if _UNFIT_ESCAPE.search(text):
@@ -193,10 +209,10 @@ class _Connection:
                 return as_json([storable, text.decode()])
         return b"[%b]" % text
 
-    def _store(self, texts: list[bytes], *, for_good: bool = True) -> set[int]:
+    def _store(self, texts: list[bytes]) -> set[int]:
         """Gives the seqs under which the table has other records."""
         values = {"journal": self._journal, "batch": (b"[%b]" % b",".join(map(self._row, texts))).decode()}
-        with self._db.transaction(force_rollback=not for_good):
+        with self._db.transaction():
             self._db.execute(_SET_UP)
             is_all_new = self._db.execute(self._insert, values).rowcount == len(texts)
             return set() if is_all_new else {seq for (seq,) in self._db.execute(self._others, values)}
@@ -207,25 +223,14 @@ class _Connection:
             others = self._store([record.json for record in records])
         except psycopg.Error as error:
             is_too_slow = isinstance(error, errors.QueryCanceled) and len(records) > 1
-            if is_too_slow or (records and (_is_a_rule(error) or self._is_a_value(error, records[0]))):
+            if is_too_slow or (records and (_is_a_rule(error) or _may_be_a_value(error))):
                 raise SomeRefusedError(_words(error)) from None
             raise OutageError(_words(error)) from None
         for record in records:
             if record.seq in others:
-                record.refusal = _REUSED
+                record.refuse_as_unfit(_REUSED)
             else:
                 record.is_done = True
-
-    def _is_a_value(self, error: psycopg.Error, like: Outgoing) -> bool:
-        """The same codes tell of a server that has run out of numbers. That fails an empty record too."""
-        if not _may_be_a_value(error):
-            return False
-        empty = {"seq": like.seq, "machine": "", "type": like.type, "received_at": datetime.now(UTC)}
-        try:
-            self._store([as_json(empty)], for_good=False)
-        except psycopg.Error as other:
-            return other.sqlstate not in (None, error.sqlstate)
-        return True
 
     def tend(self, states: Mapping[str, State]) -> None:
         if time.monotonic() >= self._ping_at:

@@ -1,5 +1,6 @@
 """One output's work: from the journal to its server, and only then on with the position."""
 
+import collections
 import contextlib
 import gc
 import math
@@ -14,14 +15,17 @@ import attrs
 import gemhost
 
 from ..._journal.relay import Batch, Relay, Relayed, Reports
-from ..secrecy import masked
-from . import aside, form
-from .sink import Origin, OutageError, Outgoing, Sink, SomeRefusedError, State, Target
+from ..secrecy import fit_to_show
+from . import aside, form, refusals
+from .sink import Origin, Outgoing, Sink, State, Target, reason_of
 
 _POLL = 0.05  # seconds, in which a batch gathers
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 0.1, 5.0
 _REPORT_EVERY = 0.5
 _LAST_ROUNDS = 3.0  # seconds for a backlog, once the collector stops
+_DOUBT = 1.0  # A record may be in doubt for so many seconds before the output counts as down.
+# While this much is in doubt, no later records are read to test the server with.
+_MOST_IN_DOUBT, _MOST_BYTES_IN_DOUBT = 10_000, 256 * 1024 * 1024
 
 
 @attrs.frozen(repr=False)
@@ -63,6 +67,14 @@ class Collector(Protocol):
         """Or until it stops."""
 
 
+def _left_of(records: list[Outgoing]) -> list[Outgoing]:
+    return [each for each in records if not each.is_done]
+
+
+def _is_too_much(in_doubt: list[Outgoing]) -> bool:
+    return len(in_doubt) >= _MOST_IN_DOUBT or sum(len(each.json) for each in in_doubt) >= _MOST_BYTES_IN_DOUBT
+
+
 class Pump:
     def __init__(self, job: Job, collector: Collector) -> None:
         self._job, self._collector = job, collector
@@ -71,6 +83,8 @@ class Pump:
         self._report = Report()
         self._tell_at, self._ends_at = 0.0, math.inf
         self._pause = _SHORTEST_PAUSE
+        self._oldest: Outgoing | None = None  # This is the first record that is not done.
+        self._oldest_since = 0.0
 
     def run(self) -> None:
         """Until the collector stops. Raises `JournalError` if the journal cannot be read."""
@@ -87,6 +101,8 @@ class Pump:
 
     def _pump(self, relay: Relay, reader: futures.Executor) -> None:
         ahead = None
+        in_doubt: list[Outgoing] = []
+        unconfirmed = collections.deque[tuple[Batch, list[Outgoing]]]()
         while True:
             is_last = self._collector.is_stopping and ahead is None  # else it was read before the stop
             batch, records = self._read(relay) if ahead is None else ahead.result()
@@ -95,13 +111,18 @@ class Pump:
             if batch.lost:
                 self._report.lost += batch.lost
                 self._tell(at_once=True)
-            if not self._deliver(records):
+            unconfirmed.append((batch, records))
+            if not self._deliver(due := in_doubt + records):
                 return
+            in_doubt = _left_of(due)
             futures.wait([ahead] if ahead else [])  # the relay is for one thread at a time
-            self._confirm(relay, batch)
+            while unconfirmed and not _left_of(unconfirmed[0][1]):
+                self._confirm(relay, unconfirmed.popleft()[0])
             if is_last and batch.is_all:
                 return
-            if batch.is_all:
+            if batch.is_all and in_doubt:
+                self._back_off()
+            elif batch.is_all:
                 self._collector.wait(_POLL)
 
     def _read(self, relay: Relay) -> tuple[Batch, list[Outgoing]]:
@@ -109,21 +130,25 @@ class Pump:
         return batch, [*map(self._outgoing, batch.records)]
 
     def _deliver(self, records: list[Outgoing]) -> bool:
-        """It gives up only when the collector stops."""
-        while not self._attempt(records):
+        """Try until each record is done or in doubt. Give False if the collector stops first."""
+        while not self._attempt(_left_of(records)) or _is_too_much(_left_of(records)):
             if self._collector.is_stopping:
                 return False
-            self._collector.wait(self._pause)
-            self._pause = min(2 * self._pause, _LONGEST_PAUSE)
+            self._back_off()
         return True
+
+    def _back_off(self) -> None:
+        self._collector.wait(self._pause)
+        self._pause = min(2 * self._pause, _LONGEST_PAUSE)
 
     def _outgoing(self, relayed: Relayed) -> Outgoing:
         try:
             return form.outgoing(self._origin.journal, relayed)
         except Exception as error:  # the journal still has it, and it must not hold up the rest
             place = {"journal": self._origin.journal, "seq": relayed.seq, "machine": relayed.record.machine}
-            refusal = f"it cannot be written as JSON: {error!r:.200}"
-            return Outgoing(relayed.seq, relayed.record.machine, "", form.as_json(place), refusal=refusal)
+            record = Outgoing(relayed.seq, relayed.record.machine, "", form.as_json(place))
+            record.refuse_as_unfit(f"it cannot be written as JSON: {error!r:.200}")
+            return record
 
     def _confirm(self, relay: Relay, batch: Batch) -> None:
         relay.confirm(batch)
@@ -136,43 +161,44 @@ class Pump:
             self._sink.tend(self._collector.states)
             is_whole = self._send(self._sink, records)
         except Exception as error:
-            text = str(error) if isinstance(error, OutageError | OSError) else repr(error)
-            self._report.is_up, self._report.failure = False, self._fit_to_show(text)
+            self._tell_state(reason_of(error))
         else:
             return is_whole
-        self._tell(at_once=True)
+        refusals.forget_refusals(records)  # What a server says as it fails proves nothing.
         self._close()
         gc.collect()  # a dropped client holds sockets and C memory, which do not count towards a collection
         return False
 
     def _send(self, sink: Sink, records: list[Outgoing]) -> bool:
-        """Where the server does not say which record it refuses, halving the batch finds it."""
-        parts = [[each for each in records if not each.is_done]]
-        while parts and not self._is_out_of_time():
-            part = parts.pop()
-            waiting = [each for each in part if not each.is_done and each.refusal is None]
-            if (refusal := self._refusal_of(sink, waiting)) is not None:
-                if len(waiting) > 1:
-                    parts += part[len(part) // 2 :], part[: len(part) // 2]
-                    continue
-                waiting[0].refusal = f"the server refuses it: {refusal}"
-            self._set_aside([each for each in part if not each.is_done])
-            is_news, self._report.is_up, self._report.failure = not self._report.is_up, True, None
-            self._pause = _SHORTEST_PAUSE
-            self._tell(at_once=is_news)
-        return not parts
-
-    def _refusal_of(self, sink: Sink, records: list[Outgoing]) -> str | None:
+        """Send the records, and set the bad ones aside. Give False if the time for stopping has run out."""
+        set_aside = 0
         try:
-            if records:
-                sink.send(records)
-        except SomeRefusedError as error:
-            self._tell()
-            return str(error)
+            for bad in refusals.bad_records(sink.send, records):
+                self._set_aside(bad)
+                set_aside += len(bad)
+                self._tell_of_doubt(records)
+                if self._is_out_of_time():
+                    return False
         finally:
-            if sent := sum(each.is_done for each in records):  # a server with a rate limit takes only some
-                self._report.sent, self._pause = self._report.sent + sent, _SHORTEST_PAUSE
-        return None
+            done = sum(each.is_done for each in records)
+            self._report.sent += done - set_aside
+            if has_moved := bool(done or not records):  # A server with a rate limit takes some, and fails.
+                self._pause = _SHORTEST_PAUSE
+        if has_moved:
+            self._tell_state(None)
+        return True
+
+    def _tell_of_doubt(self, records: list[Outgoing]) -> None:
+        """Count as down once a refused record has held up the position for a while."""
+        oldest = next((each for each in records if not each.is_done), None)
+        if oldest is not self._oldest:
+            self._oldest, self._oldest_since = oldest, time.monotonic()
+        if oldest and oldest.refusal and time.monotonic() > self._oldest_since + _DOUBT:
+            place = f"seq {oldest.seq} of {oldest.machine}"
+            self._tell_state(
+                f"{place} waits until the server takes it or a later record, and {oldest.refusal}"
+            )
+        self._tell()
 
     def _is_out_of_time(self) -> bool:
         if self._collector.is_stopping:
@@ -183,17 +209,18 @@ class Pump:
         if not records:
             return
         for record in records:
-            if record.refusal is None:
-                raise OutageError(f"the server has neither taken nor refused seq {record.seq}")
-            record.refusal = self._fit_to_show(record.refusal)
+            record.refusal = fit_to_show(record.refusal or "", self._job.secrets)
         aside.set_aside(aside.file_for(self._job.journal, self._job.name), records)
         report, first = self._report, records[0]
         report.set_aside += len(records)
         report.refusal = report.refusal or f"seq {first.seq} of {first.machine}, because {first.refusal}"
         self._tell(at_once=True)
 
-    def _fit_to_show(self, text: str) -> str:
-        return " ".join(masked(text, self._job.secrets).split())[:1000]
+    def _tell_state(self, failure: str | None) -> None:
+        report, failure = self._report, failure and fit_to_show(failure, self._job.secrets)
+        is_news = (report.is_up, report.failure) != (failure is None, failure)
+        report.is_up, report.failure = failure is None, failure
+        self._tell(at_once=is_news)
 
     def _tell(self, *, at_once: bool = False) -> None:
         if at_once or time.monotonic() >= self._tell_at:

@@ -16,7 +16,15 @@ class OutageError(Exception):
 
 
 class SomeRefusedError(Exception):
-    """The server will never take these records together, and does not say which is to blame."""
+    """The server refuses these records together, and does not say which is to blame."""
+
+
+class TooLargeError(SomeRefusedError):
+    """The server refuses these records for their size."""
+
+
+def reason_of(error: Exception) -> str:
+    return str(error) if isinstance(error, OutageError | OSError) else repr(error)
 
 
 @attrs.define(eq=False)
@@ -26,7 +34,12 @@ class Outgoing:
     type: str
     json: bytes
     is_done: bool = False  # the server has confirmed it, or it is set aside
-    refusal: str | None = None  # why the server will never take it
+    refusal: str | None = None  # This is why it was refused the last time.
+    is_unfit: bool = False  # The refusal is surely the record's own fault, as with its size.
+    is_topic_refused: bool = False  # The refusal holds for all records of this machine and type.
+
+    def refuse_as_unfit(self, reason: str) -> None:
+        self.refusal, self.is_unfit = reason, True
 
 
 @attrs.frozen
@@ -35,6 +48,7 @@ class Origin:
     journal: str  # its identity
     started_at: datetime  # the collector
     note_progress: Callable[[], None]  # within a long call, which would otherwise be taken for a hang
+    is_collector: bool = True  # It is False for `gemhost resend`, which may run beside the collector.
 
 
 class Sink(Protocol):

@@ -10,9 +10,11 @@ import subprocess
 import sys
 from collections.abc import AsyncIterator, Callable
 from pathlib import Path
+from typing import Any
 
 import trio
 
+from ..._support import counted
 from ..secrecy import masked
 from . import aside
 from .pump import Job, Report
@@ -26,6 +28,12 @@ _SHORTEST_PAUSE, _LONGEST_PAUSE = 1.0, 30.0
 _STATES_EVERY = 0.2
 _SUM_UP_EVERY = 10.0
 _CHANGES_AT_ONCE, _CHANGE_EVERY = 6, 60.0
+
+# Ctrl-C is for the collector, which stops its outputs after the last record.
+if sys.platform == "win32":
+    _OWN_GROUP: dict[str, Any] = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+else:
+    _OWN_GROUP: dict[str, Any] = {"start_new_session": True}
 
 
 async def _lines(stream: trio.abc.ReceiveStream) -> AsyncIterator[bytes]:
@@ -43,11 +51,23 @@ class Output:
         self.failure: str | None = None
         self.sent = self.set_aside = self.lost = 0
         self._job, self._folder, self._states = job, folder, states
+        self._aside = aside.file_for(job.journal, job.name)
         self._stop = trio.Event()
         self._pause = _SHORTEST_PAUSE
         self._untold = Report()
         self._told: str | None = None
         self._sum_up_at = self._quiet_until = -math.inf
+
+    def trouble(self) -> str:
+        """Say why it is down, and how many records its file has set aside, from earlier runs too."""
+        parts = [] if self.is_up else [self.failure or "starting"]
+        try:
+            if count := aside.count_in(self._aside):
+                amount = counted(count, "record") + " or more" * (count == aside.MOST_COUNTED)
+                parts.append(f"{amount} set aside in {self._aside}, for `gemhost resend` to send again")
+        except OSError as error:
+            parts.append(f"cannot read {self._aside}: {error.strerror}")
+        return "; ".join(parts)
 
     def stop(self) -> None:
         """`run` returns when the journal's last records are sent, or after a few seconds."""
@@ -73,7 +93,7 @@ class Output:
             stderr=subprocess.PIPE,
             cwd=self._folder,
             env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
-            start_new_session=os.name == "posix",  # Ctrl-C is for the collector
+            **_OWN_GROUP,
         )
         assert process.stdin and process.stdout and process.stderr
         try:
@@ -82,7 +102,7 @@ class Output:
                 nursery.start_soon(self._kill_if_late, process)
                 async with trio.open_nursery() as readers:
                     readers.start_soon(self._pass_on, process.stderr)
-                    await self._listen(process, process.stdout)
+                    has_hung = await self._listen(process, process.stdout)
                 nursery.cancel_scope.cancel()
         finally:
             with trio.CancelScope(shield=True):
@@ -90,7 +110,8 @@ class Output:
                 await process.wait()
                 for pipe in (process.stdin, process.stdout, process.stderr):
                     await pipe.aclose()
-        if not self._stop.is_set() and (self.failure is None or process.returncode not in (0, -9)):
+        has_its_reason = has_hung or (process.returncode == 0 and self.failure is not None)
+        if not (has_its_reason or self._stop.is_set()):
             self._fail(f"its process has ended with code {process.returncode}")
 
     async def _order(self, orders: trio.abc.SendStream) -> None:
@@ -116,15 +137,18 @@ class Output:
             text = masked(line.decode(errors="replace").rstrip(), self._job.secrets)
             log.warning("output %s: %s", self.name, text)
 
-    async def _listen(self, process: trio.Process, reports: trio.abc.ReceiveStream) -> None:
+    async def _listen(self, process: trio.Process, reports: trio.abc.ReceiveStream) -> bool:
+        """Note the reports until the process ends. Give True if it hung, and was killed for that."""
         async with contextlib.aclosing(_lines(reports)) as lines:  # type: ignore[type-var]
             with trio.move_on_after(_SILENCE) as silence:
                 async for line in lines:
                     silence.deadline = trio.current_time() + _SILENCE
                     self._note(Report(**json.loads(line)))
+                await process.wait()
         if silence.cancelled_caught:
             self._fail(f"its server or its client has not answered for {_SILENCE:g} s")
             process.kill()
+        return silence.cancelled_caught
 
     def _note(self, report: Report) -> None:
         self.sent += report.sent
@@ -149,10 +173,10 @@ class Output:
     def _sum_up(self) -> None:
         if count := self._untold.set_aside:
             log.error(
-                "output %s has set %s aside in %s: %s%s",
+                "output %s has set %s aside in %s: %s%s. `gemhost resend` sends such records again",
                 self.name,
                 "a record" if count == 1 else f"{count:,} records",
-                aside.file_for(self._job.journal, self.name),
+                self._aside,
                 "the first is " * (count > 1),
                 self._untold.refusal,
             )

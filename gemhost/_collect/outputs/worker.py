@@ -51,7 +51,7 @@ class _Parent:
 
 def main() -> None:
     # A supervisor may signal the whole group. The collector says when to stop, after its last record.
-    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), signal.SIG_IGN)
     reports = os.fdopen(os.dup(1), "wb")

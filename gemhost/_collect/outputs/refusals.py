@@ -1,0 +1,85 @@
+"""Telling "this record is bad" from "the server is", by one rule for all outputs: when in doubt, wait.
+
+A refusal alone proves little. A mistake in an ACL, a constraint or a trigger refuses good records in the same
+words as bad ones. So a record is set aside only if the server takes a later one, and then refuses this one
+again. Until then it waits, and the records that follow are sent as the test of the server.
+
+A record that is unfit, as one over a size limit is, needs no such proof. And whatever a sink knows to be the
+server's trouble is an `OutageError`, which never counts against a record.
+"""
+
+import itertools
+from collections.abc import Callable, Iterator
+
+from .sink import OutageError, Outgoing, SomeRefusedError, TooLargeError
+
+Send = Callable[[list[Outgoing]], None]  # It behaves as `Sink.send` does.
+
+
+def forget_refusals(records: list[Outgoing]) -> None:
+    """Have the records that are in doubt count as untried."""
+    for record in records:
+        if not record.is_unfit:
+            record.refusal, record.is_topic_refused = None, False
+
+
+def answered(send: Send, records: list[Outgoing]) -> Iterator[list[Outgoing]]:
+    """Send the records in order, and yield them in parts, each record with `is_done` or a `refusal`.
+
+    Where the server does not say which record it refuses, halving finds it. An empty part is yielded for each
+    halving, so that the caller can stop between any two requests.
+    """
+    parts = [records] if records else []
+    while parts:
+        part = parts.pop()
+        waiting = [each for each in part if not (each.is_done or each.is_unfit)]
+        forget_refusals(waiting)
+        try:
+            if waiting:
+                send(waiting)
+        except SomeRefusedError as error:
+            if len(waiting) > 1:
+                parts += part[len(part) // 2 :], part[: len(part) // 2]
+                yield []
+                continue
+            waiting[0].refusal = f"the server refuses it: {error}"
+            waiting[0].is_unfit = isinstance(error, TooLargeError)
+        if unanswered := [each.seq for each in part if not each.is_done and each.refusal is None]:
+            raise OutageError(f"the server has neither taken nor refused seq {unanswered[0]}")
+        yield part
+
+
+def bad_records(send: Send, records: list[Outgoing]) -> Iterator[list[Outgoing]]:
+    """Send the records, and yield those that prove bad, at least once for each request.
+
+    Any other record that is not done afterwards belongs in the next call, before those that have come since.
+    The ones in doubt are not all tried again, since that would flood a server's log. The oldest stands for
+    them: it goes before each request, so that they can all follow in order once the server has recovered.
+    """
+    doubted = [each for each in records if each.refusal and not each.is_unfit]
+    later = [each for each in records if not each.refusal or each.is_unfit]
+    if not later and len(doubted) > 1:  # The oldest may be truly bad, and hide that the server has recovered.
+        later = [doubted.pop()]
+
+    def send_what_may_pass(part: list[Outgoing]) -> None:
+        """Leave out the records on a topic that the server has just forbidden, since they test nothing."""
+        if doubted and (oldest := doubted[0]).is_topic_refused:
+            for record in part:
+                if (record.machine, record.type) == (oldest.machine, oldest.type):
+                    record.refusal = oldest.refusal
+        send([each for each in part if not each.refusal])
+
+    overtaken: list[Outgoing] = []
+    for part in itertools.chain([[]], answered(send_what_may_pass, later)):
+        for record in part:
+            if record.is_done:
+                overtaken += doubted
+                doubted.clear()
+            elif not record.is_unfit:
+                doubted.append(record)
+        yield [each for each in part if each.is_unfit]
+        if any(each.is_done for again in answered(send, doubted[:1]) for each in again):
+            forget_refusals(records)
+            break
+    for part in answered(send, overtaken):
+        yield [each for each in part if not each.is_done]
