@@ -3,7 +3,7 @@
 import functools
 import operator
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, TypeAlias
 
@@ -67,7 +67,9 @@ class Profile:
         and the equipment refuses that, the host tries the format of the equipment's own IDs.
     id_formats: exceptions to it, by kind: "VID", "CEID", "RPTID", "ALID", "DATAID", "TRID", and
         "COUNT" for lengths and sample counts (U4 unless named here).
-    variables, events, alarms: names and their IDs. The names of `entries` are among them.
+    variables, events, alarms: names and their IDs. The names of `entries` are among them. A name
+        that two entries share raises `UnknownIdError`; `attrs.evolve(p, variables={"Temp": 5})` picks one.
+        Where the ID format is `A`, a text that is no name here is the ID itself.
     entries: what is known of each ID: formats, units, ranges and descriptions.
     model, revision: of the software that the IDs are from. Other equipment then draws a warning.
     codes: vendor meanings of acknowledge codes, as `{"HCACK": {7: "unknown recipe"}}`.
@@ -103,21 +105,46 @@ class Profile:
 
     @staticmethod
     def load(
-        *paths: str | os.PathLike[str], kind: str | None = None, encoding: str | None = None
+        *paths: str | os.PathLike[str],
+        kind: str | None = None,
+        encoding: str | None = None,
+        columns: Mapping[str, str] | None = None,
     ) -> "Profile":
         """Read a vendor's lists: CSV or other delimited text, workbooks, SEDD XML, or `probe --json`.
 
-        kind: what a table lists if neither its header, sheet nor file name says: "variables",
-            "constants", "events" or "alarms", or SVID, DVID, ECID, CEID or ALID.
-        encoding: of a text that is neither UTF-8 nor UTF-16.
+        kind: what a table lists: "variables", "constants", "events" or "alarms", or SVID, DVID, ECID, CEID
+            or ALID. A column of classes, the IDs' heading, a title, the sheet's name and the file's name
+            all count before it, in that order.
+        encoding: of a text that is neither UTF-8 nor UTF-16. Without it, such a text is read as
+            Windows-1252, with a warning.
+        columns: the roles of columns that would be misjudged, as `{"No": "ALID", "3": "text"}`. A key is a
+            heading, or a column's number from 1. It counts in every table, unless it begins with a file's
+            name, a sheet's name or a table's row, as in "Alarms:No" or "oven.xlsx:Alarms:row 7:No". The
+            roles are id (or SVID, DVID, ECID, VID, CEID or ALID, which also say what the table lists),
+            name, format, length, units, minimum, maximum, default, range, description, class (SV, DV or
+            EC), an alarm's text and category, an event's vids, and ignore.
 
-        Raises `DataError` with the file, sheet, row and cause. Whatever is left out is logged as a warning.
+        Columns may come in any order, and usual English, German, Chinese and Japanese headings are known.
+        Without a column of names, the description or an alarm's text is the name.
+
+        An ID may be written 101, 101.0, 0x65 or 1,001, and is hexadecimal under a heading that says "hex".
+        If no ID is a number, they are text. A format may be written U4, UINT4, uint32, A[40], U2[3], Float,
+        or in octal as 54. "U1 (0-255)" is one number, "int" is I8, and "uint8" has 8 bits unless its column
+        also has formats that count bytes. A range is written 0..100, and a fraction 0.5 or 0,5.
+
+        A sheet may hold several tables, below or beside each other. A line such as "ALID list" begins a new
+        one. So does a line "Alarms", except under a heading such as CEID, where it only names a group.
+        Hidden sheets, and those with names like "Revision history", are left out.
+
+        SEDD is read by a public account of its schema, not by the text of SEMI E172. A DOCTYPE is refused,
+        so no entity is expanded or fetched. The JSON of `probe` has no formats, and overrules the other
+        files because it comes from the machine. A file is refused before it is parsed if it has more than
+        256 MiB (unpacked), 2 million rows or 30 million cells.
+
+        Raises `DataError` with the file, sheet, row and cause of up to ten faults. Rows and tables that are
+        left out are logged as warnings, except for empty rows, titles and exact repeats.
         """
-        from .._lists.load import load  # only those who read lists pay for importing it
-
-        found = load(paths, kind, encoding)
-        name = found.model or Profile().name
-        return Profile(name=name, model=found.model, revision=found.revision, entries=found.entries)
+        return from_lists(paths, kind, encoding, columns, show=lambda line: None)
 
     def __attrs_post_init__(self) -> None:
         if isinstance(self.entries, Descriptions):
@@ -146,6 +173,21 @@ class Profile:
 
     def __repr__(self) -> str:
         return f"<Profile {self.name}: {len(self.variables)} variables, {len(self.events)} events>"
+
+
+def from_lists(
+    paths: Sequence[str | os.PathLike[str]],
+    kind: str | None,
+    encoding: str | None,
+    columns: Mapping[str, str] | None,
+    show: Callable[[str], object],
+) -> Profile:
+    """Do the work of `Profile.load`, and pass `show` the lines that describe each table."""
+    from .._lists.load import load  # Only those who read lists pay for importing it.
+
+    found = load(paths, kind, encoding, columns, show)
+    name = found.model or Profile().name
+    return Profile(name=name, model=found.model, revision=found.revision, entries=found.entries)
 
 
 def names_in(profile: Profile, field: str) -> NamedIds:

@@ -1,11 +1,13 @@
 """Cutting a sheet into the blocks of rows that stand under one header or title."""
 
 import itertools
+import re
 
 import attrs
 
 from . import words
 from .cells import looks_like_id
+from .given import Given
 from .layout import sample_of
 from .remarks import Remarks
 from .sheet import Row, Sheet
@@ -18,6 +20,20 @@ class Block:
     header: Row | None
     rows: list[Row] = attrs.Factory(list)
     is_section: bool = False  # it has the header of the block before, and so its title is the later word
+
+    @property
+    def start(self) -> Row:
+        """Return the row by which messages and `columns=` name the block."""
+        return self.rows[0] if self.is_section else self.header or self.title or self.rows[0]
+
+    @property
+    def is_group(self) -> bool:
+        """Tell whether its title is a line such as "Alarms" under the header, which may only be a topic."""
+        return self.is_section and self.title is not None and not words.has_id_word(self.title.filled[0])
+
+    @property
+    def has_known_header(self) -> bool:
+        return self.header is not None and words.is_header(self.header.cells)
 
     def title_says(self, span: range | None = None) -> str | None:
         if self.title is None:
@@ -43,7 +59,7 @@ def _is_about_lists(row: Row) -> bool:
     return len(row.filled) == 1 and words.listed_by_name(row.filled[0]) is not None
 
 
-def _is_header(row: Row, block: Block) -> bool:
+def _is_header(row: Row, block: Block, given: Given) -> bool:
     """A row under a header may hold such words too, as a variable's name or over a list of its values."""
     if any(map(looks_like_id, row.cells)):
         is_first = block.header is None and not any(map(has_id, block.rows[-20:]))
@@ -53,7 +69,7 @@ def _is_header(row: Row, block: Block) -> bool:
             and bool(header_says(row))
             and words.is_header(row.cells, 2)
         )
-    if not words.is_header(row.cells):
+    if not (words.is_header(row.cells) or (len(row.filled) > 1 and given.names_any(row.cells))):
         return False
     if block.header is None or not block.rows or (header_says(row) and words.is_header(row.cells, 2)):
         return True
@@ -101,7 +117,26 @@ def _as_title(block: Block) -> Block:
     return block
 
 
-def blocks_in(sheet: Sheet, remarks: Remarks) -> list[Block]:
+def _heads(row: Row, below: Row) -> bool:
+    """Tell a header in unknown words: it is as wide as the rows, and has a word where they have a number."""
+    over_numbers = (row.cell(at) for at, cell in enumerate(below.cells) if looks_like_id(cell))
+    is_wide = len(row.cells) >= len(below.cells) and (
+        len(row.filled) > 2 or any(map(words.role_of, row.filled))
+    )
+    return is_wide and len(row.filled) > 1 and any(re.match(r"[^\W\d]+\b", cell) for cell in over_numbers)
+
+
+def _find_unknown_headers(blocks: list[Block]) -> None:
+    above: list[Row] = []
+    for block in itertools.takewhile(lambda each: each.header is None, blocks):
+        above += itertools.takewhile(lambda row: not has_id(row), block.rows)
+        first = next(filter(has_id, block.rows), None)
+        if first and (header := next((row for row in reversed(above) if _heads(row, first)), None)):
+            block.header, block.rows = header, [row for row in block.rows if row.number > header.number]
+            block.is_section = block.title is not None and block.title.number > header.number
+
+
+def blocks_in(sheet: Sheet, given: Given, remarks: Remarks) -> list[Block]:
     blocks = [Block(None, None)]
     for row in sheet.rows:
         block = blocks[-1]
@@ -112,7 +147,7 @@ def blocks_in(sheet: Sheet, remarks: Remarks) -> list[Block]:
         elif block.header is not None and _is_lower_half(row, block):
             pairs = itertools.zip_longest(block.header.cells, row.cells, fillvalue="")
             block.header = Row(block.header.number, [lower or upper for upper, lower in pairs])
-        elif _is_header(row, block):
+        elif _is_header(row, block, given):
             title = block.rows.pop() if block.rows and _is_title(block.rows[-1]) else None
             is_repeated = block.header is not None and block.header.cells == row.cells
             keeps_title = is_repeated or (
@@ -127,6 +162,7 @@ def blocks_in(sheet: Sheet, remarks: Remarks) -> list[Block]:
         else:
             block.rows.append(row)
     first = next((at for at, block in enumerate(blocks) if block.header), 0)
+    _find_unknown_headers(blocks)
     for block in blocks[:first]:
         if block.title is None or not any(map(has_id, block.rows)):
             for row in filter(has_id, block.rows):

@@ -24,11 +24,11 @@ def _agree(said: str, listed: str) -> bool:
 class _Groups:
     def __init__(self, table: Table, remarks: Remarks) -> None:
         self._table, self._remarks = table, remarks
-        self._lines = [at for at, row in enumerate(table.rows) if _is_line(row)]
+        self._lines = [at for at, row in enumerate(table.block.rows) if _is_line(row)]
         self._narrowest, self._last = 0, 0  # of the list's rows so far: the fewest cells, and the last ID
 
     def _number(self, row: Row) -> int | None:
-        cell = row.cell(self._table.layout.columns["id"])
+        cell = row.cell(self._table.layout.taken["id"].at)
         return int(cell) if cell.isdecimal() and len(cell) < 20 else None
 
     def _other(self, line: Row) -> str | None:
@@ -50,12 +50,12 @@ class _Groups:
         return [*itertools.takewhile(fits, below)]
 
     def _question(self, at: int, said: str, has_groups: bool) -> None:
-        table, line = self._table, self._table.rows[at]
+        table, line = self._table, self._table.block.rows[at]
         assert table.listed is not None
-        is_above_header = table.header is not None and line.number < table.header.number
+        is_above_header = table.block.header is not None and line.number < table.block.header.number
         if is_above_header and table.layout.listed:
             return
-        is_set_off = at > 0 and line.number > table.rows[at - 1].number + 1
+        is_set_off = at > 0 and line.number > table.block.rows[at - 1].number + 1
         if is_above_header or (is_set_off and not has_groups):
             self._remarks.fault(
                 table.sheet.at(line),
@@ -63,13 +63,13 @@ class _Groups:
                 f"{NOUNS[table.listed]}; give the rows below it a header with SVID, DVID, ECID, CEID, "
                 "ALID or RPTID",
             )
-        elif at > 0 or table.header is not None:
+        elif at > 0 or table.block.header is not None:
             cause = f"the rows below these are taken for {NOUNS[table.listed]} too"
             self._remarks.warn(table.sheet.where, cause, str(line))
 
     def rows(self) -> list[Row]:
-        rows, lines = self._table.rows, self._lines
-        has_groups = any(at > 0 or self._table.header for at in lines if not self._other(rows[at]))
+        rows, lines = self._table.block.rows, self._lines
+        has_groups = any(at > 0 or self._table.block.header for at in lines if not self._other(rows[at]))
         kept: list[Row] = []
         for start, end in itertools.pairwise([-1, *lines, len(rows)]):
             below = rows[start + 1 : end]
@@ -91,6 +91,6 @@ class _Groups:
 
 def own_rows(table: Table, remarks: Remarks) -> list[Row]:
     """Without legends. A line that leaves in doubt what the rows below it are is a fault."""
-    if table.span is not None or "class" in table.layout.columns:
-        return table.rows
+    if table.span is not None or "class" in table.layout.taken:
+        return table.block.rows
     return _Groups(table, remarks).rows()

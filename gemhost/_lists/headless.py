@@ -1,127 +1,177 @@
-"""Which column of a table holds what, where there is no header and only the cells can tell."""
+"""What the columns hold that no heading explains, judged by their cells."""
 
 import collections
+import re
 
+from . import words
 from .cells import format_in, looks_like_id, number_in
-from .layout import Layout, cells_in, could_be_ids, is_class_column, is_counting, mostly, sample_of
+from .layout import Column, Layout, is_category
 from .remarks import CellError
 from .sheet import Row
 from .words import ALARMS, family
 
 _LONGEST_UNIT = 10
-_WIDEST = 200  # columns
-
-_Cells = dict[int, list[str]]  # by column
+_FLAGS = {"yes", "no", "y", "n", "true", "false", "on", "off", "x", "r", "w", "rw", "ro"}
+_SECS_SPELLING = re.compile(r"[uif][a-z_]*[1248]\b|a *[\[(]|ascii|boolean", re.IGNORECASE)
+_JOINED_WORDS = re.compile(r"\w*([a-z]\d*[A-Z]|[A-Za-z]_)\w+")  # This matches BeltSpeed and BELT_SPEED.
 
 
 def _is_format(cell: str) -> bool:
     return not cell.isdecimal() and format_in(cell) is not None
 
 
-def _is_category(cell: str) -> bool:
-    try:
-        return number_in(cell, ".") in range(256)
-    except CellError:
-        return False
-
-
-def _id_column(cells: _Cells, first_text: int, context: str | None) -> int | None:
-    count = max(map(len, cells.values()))
-    numbers = [at for at, each in cells.items() if 2 * len(each) > count and mostly(looks_like_id, each)]
-    candidates = [column for column in numbers if column < first_text] or numbers
-    if len(candidates) > 1:
-        candidates = [at for at in candidates if could_be_ids(cells[at], count)] or candidates
-    elif candidates and count > 1 and is_counting(cells[candidates[0]]) and context != "EC":
-        others = (at for at in numbers if at not in candidates and could_be_ids(cells[at], count))
-        candidates += [at for at in others if not (context == ALARMS and all(map(_is_category, cells[at])))]
-    if len(candidates) > 1:
-        raise CellError(
-            f"it has no header, and the IDs may be in column {candidates[0] + 1} or {candidates[1] + 1}; "
-            "add a header such as ID,Name"
-        )
-    return candidates[0] if candidates else None
-
-
-def _format_column(cells: _Cells, texts: list[int]) -> int | None:
-    """A and W are units too, and a name may be "Text"."""
-    likeness: dict[int, tuple[int, int, bool]] = {}
+def _format_column(texts: list[Column]) -> Column | None:
+    """Return the column that looks most like formats. A and W are units too, and a name may be "Text"."""
+    likeness: dict[Column, tuple[bool, int, int, bool]] = {}
     for column in texts:
-        formats = [*filter(_is_format, cells[column])]
+        formats = [*filter(_is_format, column.cells)]
         known, longer = len(formats), sum(len(cell) > 1 for cell in formats)
-        if 2 * known > len(cells[column]) and (longer > 0 or known == len(cells[column])):
-            likeness[column] = known, longer, column != texts[0]
+        if 2 * known > len(column.cells) and (
+            longer > 0 or (known == len(column.cells) and {*formats} != {"W"})
+        ):
+            likeness[column] = any(map(_SECS_SPELLING.match, formats)), known, longer, column is not texts[0]
     return max(likeness, key=likeness.__getitem__, default=None)
 
 
-def _name_column(cells: _Cells, texts: list[int], count: int) -> int:
+def _could_be_names(column: Column) -> bool:
+    is_other = column.mostly(looks_like_id) or column.mostly(lambda cell: words.folded(cell) in _FLAGS)
+    return 2 * len({*column.cells}) > len(column.cells) and not is_other
+
+
+def _find_names(layout: Layout, unknown: list[Column]) -> None:
+    """Take the names from a column with an unknown heading, or else from the description."""
+    texts = [*filter(_could_be_names, unknown)]
+    if not (remark := layout.taken.get("description")):
+        layout.guess("name", sorted(texts, key=lambda each: not each.mostly(_JOINED_WORDS.fullmatch)))
+        return
+    # Sentences behind the description are a cause or a remedy.
+    causes = [each for each in texts if each.at > remark.at and each.mostly(lambda cell: " " in cell)]
+    joined = [each for each in texts if each.at < remark.at and each.mostly(_JOINED_WORDS.fullmatch)]
+    if (
+        len(names := joined or [each for each in texts if each not in causes or remark.role == "comment"])
+        == 1
+    ):
+        name = layout.taken["name"] = names[0]
+    else:
+        name = layout.taken["text"] = layout.taken.pop("description")
+    if texts:
+        layout.warnings.append(
+            (f"no column is headed Name, so the names are taken from {name}", name, "name")
+        )
+
+
+def under_header(layout: Layout, rows: list[Row], context: str | None) -> None:
+    """Find what a known header does not name: the IDs, classes, formats and names."""
+    taken, listed = layout.taken, layout.listed or context
+    unknown = [each for each in layout.left() if not each.role]
+    if "id" not in taken:
+        layout.guess("id", [each for each in unknown if each.could_be_ids(len(rows))][:1])
+    headed = [each for each in unknown if each.heading]
+    if listed in (None, "V") and (classes := [each for each in headed if each.mostly(words.is_abbreviation)]):
+        taken.setdefault("class", classes[0])
+    has_formats = any(each.role == "format" for each in layout.columns)
+    if family(listed) in (None, "V") and not has_formats and (found := _format_column(headed)):
+        # SECS's own spellings are needed, since WORD may be the type in a PLC, and A a unit.
+        if any(map(_SECS_SPELLING.match, found.cells)) or (
+            "A" in found.cells and words.is_type(found.heading)
+        ):
+            taken["format"] = found
+        else:
+            layout.warnings.append(
+                (f"{found} is not taken for the formats, but may have them", found, "format")
+            )
+    if not taken.keys() & {"name", "text"}:
+        _find_names(layout, [each for each in layout.left() if not each.role])
+
+
+def _id_columns(columns: list[Column], first_text: int, count: int, context: str | None) -> list[Column]:
+    """Return the columns that may have the IDs, the likeliest first."""
+    numbers = [each for each in columns if 2 * len(each.cells) > count and each.mostly(looks_like_id)]
+    found = [each for each in numbers if each.at < first_text] or numbers
+    if len(found) > 1:
+        found = [each for each in found if each.could_be_ids(count)] or found
+    elif found and count > 1 and found[0].counts_rows() and context != "EC":
+        others = [each for each in numbers if each not in found and each.could_be_ids(count)]
+        found += [each for each in others if not (context == ALARMS and all(map(is_category, each.cells)))]
+    return sorted(found, key=lambda each: (each.counts_rows(), each.mostly(is_category)))
+
+
+def _name_column(texts: list[Column], count: int) -> Column:
     """The first, unless that repeats as the names of groups do and a later one is as names are."""
-    full = [column for column in texts if 2 * len(cells[column]) > count] or texts
-    different = [column for column in full if len({*cells[column]}) == len(cells[column])]
-    as_names = [column for column in different if column == full[0] or " " not in "".join(cells[column])]
-    varied = [column for column in full if 2 * len({*cells[column]}) > len(cells[column])]
+    full = [each for each in texts if 2 * len(each.cells) > count] or texts
+    as_names = [
+        each for each in full if not each.repeats() and (each is full[0] or " " not in "".join(each.cells))
+    ]
+    varied = [each for each in full if 2 * len({*each.cells}) > len(each.cells)]
     return (as_names or varied or full)[0]
 
 
-def _bounds(rows: list[Row], columns: list[int]) -> dict[str, int]:
+def _bounds(rows: list[Row], columns: list[Column]) -> dict[str, Column]:
     """Three columns, in the first order in which each default lies between its bounds."""
     try:
-        triples = [[number_in(row.cell(column), ".") for column in columns] for row in rows]
+        triples = [[number_in(row.cell(column.at), ".") for column in columns] for row in rows]
     except CellError:
         return {}
     for order in ((0, 2, 1), (0, 1, 2), (1, 0, 2)):
         ordered = ([number for at in order if (number := each[at]) is not None] for each in triples)
         if all(each == sorted(each) for each in ordered):
-            return {
-                role: columns[at] for role, at in zip(("minimum", "default", "maximum"), order, strict=True)
-            }
+            return dict(zip(("minimum", "default", "maximum"), (columns[at] for at in order), strict=True))
     return {}
 
 
-def _usual_width(rows: list[Row]) -> int | None:
-    """If most rows are an ID and a name, and the others go on with more words."""
+def usual_width(rows: list[Row]) -> int | None:
+    """Return 2 if most rows are an ID and a name, and the others go on with more words."""
     width, count = collections.Counter(len(row.cells) for row in rows).most_common(1)[0]
     more = [cell for row in rows for cell in row.cells[width:]]
     is_prose = bool(more) and not any(looks_like_id(cell) or _is_format(cell) or not cell for cell in more)
     return width if width == 2 and 2 * count > len(rows) and is_prose else None
 
 
-def by_cells(rows: list[Row], context: str | None, delimiter: str) -> Layout | None:
-    """None if it has no column of IDs and another of names."""
-    if not (sample := [row for row in sample_of(rows) if any(map(looks_like_id, row.cells))]):
-        return None
-    usual = _usual_width(sample) if delimiter == "," else None
-    width = usual or min(max(len(row.cells) for row in sample), _WIDEST)
-    cells = {column: each for column in range(width) if (each := cells_in(sample, column))}
-    texts = [column for column, each in cells.items() if not mostly(looks_like_id, each)]
-    columns: dict[str, int] = {}
-    if len(texts) > 1 and (classes := [column for column in texts if is_class_column(cells[column])]):
-        texts.remove(columns.setdefault("class", classes[-1]))
-    if (
-        len(texts) > 1
-        and family(context) in (None, "V")
-        and (found := _format_column(cells, texts)) is not None
-    ):
-        texts.remove(columns.setdefault("format", found))
-    if not texts or (id_column := _id_column(cells, texts[0], context)) is None:
-        return None
-    columns["id"] = id_column
-    numbers = [column for column in cells if column not in (*texts, *columns.values())]
-    if context == ALARMS:  # a letter before the text is its severity
-        texts = [column for column in texts if max(map(len, cells[column])) > 1] or texts
-    texts.remove(name := _name_column(cells, texts, len(sample)))
-    texts = [column for column in texts if column > name]
-    columns["text" if context == ALARMS and not texts else "name"] = name
-    if family(context) == "V" or "class" in columns:
-        short = (column for column in texts if max(map(len, cells[column])) <= _LONGEST_UNIT)
-        if (units := next(short, None)) is not None:
-            texts.remove(columns.setdefault("units", units))
-        columns |= _bounds(sample, numbers) if len(numbers) == 3 else {}
+def by_cells(layout: Layout, rows: list[Row], context: str | None) -> None:
+    """Fill the open roles of a table that has no header, or one in words that are not known."""
+    taken, context = layout.taken, layout.listed or context
+    needed = 0 if "name" in taken or any(each.given == "text" for each in layout.columns) else 1
+    for role in ("text", "description") if needed else ():
+        if role in taken and not taken[role].given:
+            del taken[role]  # It may have to serve as the name.
+    free = [each for each in layout.left() if not each.given]
+    texts = [each for each in free if not each.mostly(looks_like_id)]
+
+    def take(role: str, column: Column | None) -> None:
+        if column and taken.setdefault(role, column) is column and column in texts:
+            texts.remove(column)
+
+    if len(texts) > needed:
+        take("class", next((each for each in reversed(texts) if each.has_classes()), None))
+    if len(texts) > needed and family(context) in (None, "V"):
+        take("format", _format_column(texts))
+    if "id" not in taken:
+        first_text = min(
+            (each.at for each in (*texts, taken.get("name"), taken.get("text")) if each), default=0
+        )
+        count = max((len(each.cells) for each in layout.columns), default=0)
+        layout.guess("id", _id_columns(free, first_text, count, context))
+    numbers = [each for each in free if each not in (*texts, *taken.values())]
+    if context == ALARMS:  # A letter before the text is its severity.
+        texts = [each for each in texts if max(map(len, each.cells)) > 1] or texts * needed
+    if needed and texts:
+        name = _name_column(texts, len(rows))
+        take("text" if context == ALARMS and name is texts[-1] else "name", name)
+    if named_by := taken.get("name") or taken.get("text"):
+        texts = [each for each in texts if each.at > named_by.at]
+    if family(context) == "V" or "class" in taken:
+        take("units", next((each for each in texts if max(map(len, each.cells)) <= _LONGEST_UNIT), None))
+        for role, column in _bounds(rows, numbers).items() if len(numbers) == 3 else ():
+            take(role, column)
     elif context == ALARMS:
-        small = [column for column in numbers if mostly(_is_category, cells[column])]
-        columns |= {"category": small[0]} if len(small) == 1 else {}
-        columns |= {"text": texts.pop(0)} if texts else {}
-    if texts:
-        columns["description"] = max(texts, key=lambda column: sum(map(len, cells[column])))
-    unused = ", ".join(str(column + 1) for column in cells if column not in columns.values())
-    doubt = unused and f"with no header to explain them, these columns are left out: {unused}"
-    return Layout(columns, width=usual, doubt=doubt)
+        # A first column that counts 1, 2, 3 holds the numbers of the rows.
+        small = [each for each in numbers if each.mostly(is_category) and (each.at or not each.counts_rows())]
+        take("category", small[0] if len(small) == 1 else None)
+        take("text", next(iter(texts), None))
+    take("description", max(texts, key=lambda each: sum(map(len, each.cells)), default=None))
+    for role in ("id", "name", "text", "format"):
+        if (found := taken.get(role)) and found.heading and not found.role:
+            layout.warnings.append((f"{found} is no known heading, and is taken as {role}", found, role))
+    if left := [each for each in layout.left() if not each.given]:
+        cause = "these columns are left out: " + ", ".join(str(each.at + 1) for each in left)
+        layout.warnings.append((f"with no heading to explain them, {cause}", left[0], "ignore"))

@@ -19,9 +19,9 @@ class ListError(DataError):
     """One fault to a line."""
 
 
-def some(things: list[str]) -> str:
-    more = f" and {len(things) - _MOST_NAMED:,} more" if len(things) > _MOST_NAMED else ""
-    return ", ".join(things[:_MOST_NAMED]) + more
+def some(things: list[str], most: int = _MOST_NAMED) -> str:
+    more = f" and {len(things) - most:,} more" if len(things) > most else ""
+    return ", ".join(things[:most]) + more
 
 
 class Remarks:

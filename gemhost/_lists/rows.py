@@ -3,8 +3,6 @@
 import re
 from typing import Any
 
-import attrs
-
 from ..secs2 import BOOLEAN
 from ..secs2._items import Text
 from . import cells, words
@@ -42,10 +40,12 @@ def bound_in(cell: str, format: str | None, mark: str | None) -> Any:
 class _Reader:
     def __init__(self, table: Table, remarks: Remarks) -> None:
         self._table, self._remarks, self._where = table, remarks, table.sheet.where
-        self._columns = columns = table.layout.columns
+        self._columns = columns = {role: each.at for role, each in table.layout.taken.items()}
+        self._rows, self._header = own_rows(table, remarks), table.block.header
+        self._is_hex = words.is_hex(table.layout.taken["id"].heading)
 
         def column(*roles: str) -> list[str]:
-            return [row.cell(columns[role]) for role in roles if role in columns for row in table.rows]
+            return [row.cell(columns[role]) for role in roles if role in columns for row in self._rows]
 
         ids = column("id")
         self._id_mark = cells.id_mark(ids)
@@ -56,7 +56,7 @@ class _Reader:
             self._mark = "."
         self._has_text_ids = (
             table.layout.is_sure
-            and not table.layout.is_hex
+            and not self._is_hex
             and not any(cell[:1].isdecimal() or cells.looks_like_id(cell) for cell in ids)
             and not all(re.fullmatch(r"[\dA-Fa-f]*", cell) for cell in ids)
         )
@@ -65,10 +65,8 @@ class _Reader:
 
     def entries(self) -> list[tuple[Entry, str]]:
         table, remarks = self._table, self._remarks
-        if table.layout.doubt:
-            remarks.warn(self._where, table.layout.doubt)
         found: list[tuple[Entry, str]] = []
-        for row in table.rows:
+        for row in self._rows:
             try:
                 if found and isinstance(last := found[-1][0], EventEntry) and (more := self._more_vids(row)):
                     entry: Entry | None = EventEntry(last.ceid, last.name, vids=more)
@@ -84,7 +82,7 @@ class _Reader:
 
     def _more_vids(self, row: Row) -> list[int]:
         """Under merged cells, an event's further VIDs stand in rows of their own."""
-        if "vids" not in self._columns or any(
+        if not self._table.layout.vids or any(
             row.cell(self._columns.get(role)) for role in ("id", "name", "text")
         ):
             return []
@@ -93,7 +91,7 @@ class _Reader:
     def _id(self, row: Row) -> int | str | None:
         table = self._table
         cell = row.cell(self._columns["id"])
-        if cell.isdecimal() and not table.layout.is_hex and len(row.cells) > 1:
+        if cell.isdecimal() and not self._is_hex and len(row.cells) > 1:
             return cells.id_in(cell)
         filled = row.filled if table.span is None else [*filter(None, map(row.cell, table.span))]
         is_lone = len(set(filled)) == 1 and not (cells.looks_like_id(cell) and self._has_begun)
@@ -107,26 +105,26 @@ class _Reader:
             or cell.startswith(_REMARK)
             or (filled[0].startswith(_REMARK) and not cells.looks_like_id(cell))
         ):
-            is_title = is_lone and not self._has_begun and not table.header and not filled[0][0].isdecimal()
+            is_title = is_lone and not self._has_begun and not self._header and not filled[0][0].isdecimal()
             if not is_title:
                 self._remarks.warn(self._where, "rows without an ID are left out", str(row))
             return None
         if self._has_text_ids:
             self._remarks.warn(self._where, "its IDs are not numbers, so they will be sent as text")
             return cell
-        if not (table.header or self._has_begun or any(map(str.isdecimal, cell))):
+        if not (self._header or self._has_begun or any(map(str.isdecimal, cell))):
             self._remarks.warn(self._where, "rows above the first ID are left out", str(row))
             return None
         if cell in self._doubtful:
             raise CellError(
                 f"{cell!r} may be one ID or two; write each by itself, with nothing between its digits"
             )
-        return cells.id_in(cell, self._id_mark, is_hex=table.layout.is_hex)
+        return cells.id_in(cell, self._id_mark, is_hex=self._is_hex)
 
     def _mended(self, row: Row) -> Row:
         """In a text, more cells than headings mean that a name or description holds the delimiter."""
         table, delimiter = self._table, self._table.sheet.delimiter
-        width = len(table.header.cells) if table.header else table.layout.width
+        width = len(self._header.cells) if self._header else table.layout.width
         if not delimiter or width is None or len(row.cells) <= width or max(self._columns.values()) >= width:
             return row
         last = width - 1
@@ -233,7 +231,7 @@ class _Reader:
         if number is not None and number in range(256):
             return int(number) & 0x7F  # the high bit of ALCD says that the alarm is set
         if (category := words.category_of(cell)) is None:
-            if self._table.header is None:
+            if self._header is None:
                 raise CellError(
                     f"{cell!r:.60} is no category; {_quote_it(self._table.sheet.delimiter or ',')}"
                 )
@@ -241,13 +239,18 @@ class _Reader:
         return category
 
     def _vids(self, row: Row) -> list[int]:
-        if cells.is_nothing(cell := row.cell(self._columns.get("vids"))):
+        return [
+            *{vid: None for each in self._table.layout.vids for vid in self._vids_in(row.cell(each.at), row)}
+        ]
+
+    def _vids_in(self, cell: str, row: Row) -> list[int]:
+        if cells.is_nothing(cell):
             return []
         parts = [cell] if re.fullmatch(r"\d+\.0+", cell) else re.split(r"[\s,;|/]+", cell.strip("[]() "))
         try:
             if re.search(r"(?<!\d)[1-9]\d{0,2},0\d\d(?!\d)", cell):
                 raise CellError("a comma may part thousands")
-            return [*dict.fromkeys(cells.id_in(part) for part in parts if part)]
+            return [cells.id_in(part) for part in parts if part]
         except CellError:
             self._unread("lists of VIDs", cell, row)
             return []
@@ -255,4 +258,4 @@ class _Reader:
 
 def entries_in(table: Table, remarks: Remarks) -> list[tuple[Entry, str]]:
     """Each with its place."""
-    return _Reader(attrs.evolve(table, rows=own_rows(table, remarks)), remarks).entries()
+    return _Reader(table, remarks).entries()

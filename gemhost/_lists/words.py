@@ -30,7 +30,7 @@ _ROLES = {
     "description": "description|descr?|explanation|meaning|definition|beschreibung|描述|说明|說明|説明|설명",
     "comment": "comment|remark|note|detail|kommentar|bemerkung|备注|備註|備考",
     "type": "(?:data|item|value|secs|secsii)?(?:format|fmt|type|typ)|datentyp"
-    "|(?:数据|資料)?(?:类型|類型)|格式|型",
+    "|(?:数据|資料)?(?:类型|類型)|格式|型別?",
     "class": "class|kind|klasse|类别|類別",
     "category": "category|kategorie",
     "units": "unit|uom|unitsofmeasure|unitofmeasure|(?:eng|engineering)unit|einheit|单位|單位|単位|단위",
@@ -83,6 +83,7 @@ _HEADING = re.compile(
     "(?:secs|gem|secsgem|host|equipment(?!constant))?"
     f"(?:(?:{_any_of(_SUBJECTS, 's_')})(?:id(?=.{{2}}))?|{_NAMELESS})??(?:{_any_of(_ROLES, 'r_')})?s?"
 )
+_OTHER_LANGUAGE = re.compile(r"/|(?<=[ -~])(?=[^ -~])|(?<=[^ -~])(?=[ -~])")
 _ID_WORD = re.compile(r"\b(?:(sv|dv|ec|ce|al|v)id(?:s|list|table)?|(sv|dv|ec|ce)s?|(dv)vals?)\b")
 _WORDS = {
     listed: re.compile(rf"(?<![a-z])(?:{pattern})(?:s|e|n|se)?(?:list|table)?(?![a-z])")
@@ -131,10 +132,25 @@ def role_of(heading: str) -> Role | None:
         return Role("id", "V")
     if text == "alcd":
         return Role("category", ALARMS)
+    if role := _role_in(text):
+        return role
+    for cut in _OTHER_LANGUAGE.finditer(plain):  # A heading may say the same twice, as "名稱 Name" does.
+        one, other = _role_in(folded(plain[: cut.start()])), _role_in(folded(plain[cut.end() :]))
+        if one and other and one.name == other.name and len({one.listed, other.listed} - {None}) < 2:
+            return Role(one.name, one.listed or other.listed)
+    return None
+
+
+def _role_in(text: str) -> Role | None:
     if re.fullmatch("(secs|gem|secsgem|host|equipment)?s?", text) or not (match := _HEADING.fullmatch(text)):
         return None
     groups = {name[0]: name[2:] for name, value in match.groupdict().items() if value}
     return Role(groups.get("r", "subject"), groups.get("s"))
+
+
+def is_type(heading: str) -> bool:
+    """Tell whether a heading ends in a word for a format, as "SML Type" does."""
+    return bool(re.search(f"(?:{_ROLES['type']})$", folded(heading[:60])))
 
 
 def _without_underscores(heading: str) -> str:

@@ -2,6 +2,7 @@
 
 import ast
 import runpy
+import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -19,7 +20,7 @@ from gemhost._gem.profile import all_entries
 from gemhost.secs2 import U2, A
 
 from ..kit import HEAT, NOTHING, setup_of
-from ..lists.kit import CLEAN
+from ..lists.kit import CLEAN, DOUBTFUL, Folder
 from .test_commands import run, start
 
 ROOT = Path(__file__).parents[2]
@@ -256,6 +257,57 @@ def test_only_its_own_file_is_replaced_and_only_by_a_whole_one(tmp_path):
     assert (refused.exit_code, target.read_text()) == (2, written)
     assert "give --kind" in refused.stderr
     assert len([*tmp_path.iterdir()]) == 3
+
+
+def test_it_shows_what_it_took_and_left_beside_the_module(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("v.csv").write_text(
+        "SVID,Name,SML Type,PLC,Category\n11,Belt,U2,D1,Drive\nAlarms\nALID,Text\n7,Jam\n", "utf-8"
+    )
+    done = run("profile", "v.csv")
+    assert done.stderr.splitlines() == [
+        "v.csv, row 1: status variables",
+        "  took 'SVID' as id, 'Name' as name, 'SML Type' as format",
+        "  left 'PLC', 'Category'",
+        "v.csv, row 4: alarms",
+        "  took 'ALID' as id, 'Text' as text",
+    ]
+    assert loaded(done.stdout)["PROFILE"] == Profile.load("v.csv")
+
+
+@pytest.mark.parametrize("case", DOUBTFUL)
+def test_the_command_in_the_error_for_a_doubtful_table_works(case, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    name, content, entries = DOUBTFUL[case]
+    Folder(tmp_path, None).write(name, content)
+    refused = run("profile", name)
+    assert (refused.exit_code, refused.stdout) == (2, "")
+    (line,) = (each for each in refused.stderr.splitlines() if each.startswith("  gemhost profile"))
+    assert not {*line} & {*"'%$!`"}  # Windows and POSIX shells would not agree on these.
+    words = shlex.split(line)
+    assert run(*words[1:]).exit_code == 0
+    assert [*runpy.run_path(words[-1])["PROFILE"].entries] == entries
+
+
+def test_the_lines_in_the_error_keep_the_other_options(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("x.csv").write_text("1,501,温度,skip\n2,502,速度,this\n", "gbk")
+    refused = run("profile", "x.csv", "--kind", "CEID", "--encoding", "gbk", "--column", "4=ignore")
+    command, python = (each.strip() for each in refused.stderr.splitlines() if each.startswith("  "))
+    assert run(*shlex.split(command)[1:]).exit_code == 0
+    entries = (EventEntry(501, "温度"), EventEntry(502, "速度"))
+    assert runpy.run_path("profile_x.py")["PROFILE"].entries == eval(python).entries == entries
+
+
+@pytest.mark.parametrize(
+    ("column", "words"),
+    [("Name", "and its role"), ("Name=title", "'title' is no role"), ("Nme=name", "no table has the column")],
+)
+def test_a_wrong_column_is_refused(column, words, tmp_path):
+    (tmp_path / "v.csv").write_text(CLEAN, "utf-8")
+    done = run("profile", tmp_path / "v.csv", "--column", column)
+    assert (done.exit_code, done.stdout) == (2, "")
+    assert words in done.stderr
 
 
 @pytest.mark.parametrize("source", ["ceid.csv", "oven.py"])

@@ -1,7 +1,9 @@
+import os
+
 import openpyxl
 import pytest
 
-from gemhost import DataError, Profile, VariableEntry
+from gemhost import AlarmEntry, DataError, EventEntry, Profile, VariableEntry
 
 CLEAN = """\
 SVID,Name,Format,Units,Description
@@ -16,6 +18,49 @@ ENTRIES = (
     ),
     VariableEntry(2004, "LotID", "SV", "A", description="The lot in work"),
 )
+
+# Each has a file's name, its content, and what the line in its error should read from it.
+DOUBTFUL = {
+    "a code that may be a category": (
+        "my list.csv",
+        "No,Alarm Code,Text\n501,2,Hood open\n502,6,Fan stopped\n",
+        [AlarmEntry(501, "Hood open", category=2), AlarmEntry(502, "Fan stopped", category=6)],
+    ),
+    "no header": ("ceid.csv", "1,51,In\n2,52,Out\n", [EventEntry(51, "In"), EventEntry(52, "Out")]),
+    "headings that a shell would change": (
+        "ceid.csv",
+        'No.,"$Nr ""%A%""",Name\n1,51,In\n2,52,Out\n',
+        [EventEntry(51, "In"), EventEntry(52, "Out")],
+    ),
+    "IDs and names at once": (
+        "svid.csv",
+        "No.,Kennung,Gruppe,Kurzform,Format\n1,11,Oven,BeltSpeed,U2\n",
+        [VariableEntry(11, "BeltSpeed", "SV", "U2")],
+    ),
+    "no heading for the IDs": ("x.csv", "Lfd,ALCD,ALTX\n501,2,Jam\n", [AlarmEntry(501, "Jam", category=2)]),
+    "no word on what it lists": ("x.csv", "11,Heat\n", [VariableEntry(11, "Heat", "SV")]),
+    "a title against the file's name": ("svid.csv", "Alarms\n7,Jam\n", [AlarmEntry(7, "Jam")]),
+    "a group line": (
+        "x.csv",
+        "Tag,Access,Address\nAlarms\nJam,R,40\nHot,R,41\n",
+        [AlarmEntry(40, "Jam"), AlarmEntry(41, "Hot")],
+    ),
+    "two tables in a text": (
+        "x.csv",
+        "Events\n1,51,In\n2,52,Out\nAlarms\n701,1,Jam\n702,2,Hot\n",
+        [
+            EventEntry(51, "In"),
+            EventEntry(52, "Out"),
+            AlarmEntry(701, "Jam", category=1),
+            AlarmEntry(702, "Hot", category=2),
+        ],
+    ),
+    "two sheets": (
+        "v.xlsx",
+        {"Events 100%": [[1, 51, "In"]], "SVID": [[11, 1, "Heat"]], "Alarms": [[7, "Jam"]]},
+        [VariableEntry(11, "Heat", "SV"), EventEntry(51, "In"), AlarmEntry(7, "Jam")],
+    ),
+}
 
 
 def save_workbook(path, sheets, hidden=()):
@@ -48,8 +93,8 @@ class Folder:
     def error(self, content, name="list.csv", **options):
         with pytest.raises(DataError) as caught:
             self.load(content, name, **options)
-        return str(caught.value).replace(f"{self.path}/", "")
+        return str(caught.value).replace(f"{self.path}{os.sep}", "")
 
     @property
     def warnings(self):
-        return "\n".join(self._caplog.messages).replace(f"{self.path}/", "")
+        return "\n".join(self._caplog.messages).replace(f"{self.path}{os.sep}", "")

@@ -16,7 +16,7 @@ import trio
 import gemhost
 
 from ..._gem.name_table import NameTable
-from ..._gem.profile import all_entries, names_in
+from ..._gem.profile import all_entries, from_lists, names_in
 from ..._lists.collation import are_alike
 from ..._lists.entries import CLASSES, Entry, id_of
 from .. import common
@@ -31,16 +31,35 @@ _URL = re.compile(r"[a-zA-Z][\w+]+://")
 @click.option(
     "--kind", metavar="WORD", help="What a table lists where nothing says: SVID, DVID, ECID, CEID or ALID."
 )
+@click.option(
+    "--column",
+    "columns",
+    metavar="[SHEET:]HEADING=ROLE",
+    multiple=True,
+    help='What a column holds, as in "No=ALID" or "Alarms:3=text". Give it once for each column.',
+)
 @click.option("--online", is_flag=True, help="Take the equipment on-line first (S1F17).")
 @click.option("--force", is_flag=True, help="Replace a file that this command did not write.")
 @common.equipment_options
 def profile(
-    sources: tuple[str, ...], output: str | None, kind: str | None, online: bool, force: bool
+    sources: tuple[str, ...],
+    output: str | None,
+    kind: str | None,
+    columns: tuple[str, ...],
+    online: bool,
+    force: bool,
 ) -> None:
     """Write a module with a machine's names and types.
 
     A SOURCE is a vendor's list (CSV or other text, a workbook, SEDD XML, or the JSON of probe), or the
-    machine's URL. The machine is only read. Where it and a list differ, its word is taken.
+    machine's URL. The machine is only read. Where it and a list differ, its word is taken. Standard
+    error shows which column of each table is taken for what.
+
+    The machine is asked for its lists (S1F11, S1F21, S1F23, S2F29, S5F5), and each variable is read once
+    for its format. An empty value shows none, and an array of one number looks like a plain number, so give
+    the vendor's list too. Its units, ranges and descriptions are kept where the names agree. A number and
+    name that the machine lists as both a variable and a constant become one constant, unless the two read
+    differently. IDs in a format other than U4 go into id_formats.
 
     \b
     gemhost profile vendor.xlsx alarms.csv -o oven.py
@@ -50,12 +69,15 @@ def profile(
     files = [source for source in sources if source not in urls]
     if len(urls) > 1:
         raise click.UsageError("a profile is of one machine: give one URL")
+    roles = {key: role.strip() for key, _, role in (each.rpartition("=") for each in columns)}
+    if "" in roles or (roles and not files):
+        raise click.UsageError('--column takes a heading of a vendor\'s list and its role, as in "No=ALID"')
     target = None if output in (None, "-") else Path(output or "")
     if target is not None:
         _check_target(target, force)
     found = common.profile(urls[0] if urls else "")
     if files:
-        found = _with_lists(found, gemhost.Profile.load(*files, kind=kind, encoding=common.encoding()))
+        found = _with_lists(found, from_lists(files, kind, common.encoding(), roles, common.note))
     if urls:
         found = trio.run(_learn, urls[0], found, online)
     if not found.entries:
