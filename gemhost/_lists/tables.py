@@ -97,7 +97,8 @@ class _Finder:
                 block.title_says(span), words.listed_by_name(sheet.name), self._by_file, self._kind
             )
             layout = header.by_header(part, block.rows, context)
-            (headless.under_header if block.has_known_header else headless.by_cells)(layout, sample, context)
+            fill = headless.under_header if block.has_known_header else headless.by_cells
+            fill(layout, sample, context)
             if "id" in layout.taken and layout.taken.keys() & {"name", "text"}:
                 layout.width, listed = width, self._listed(sheet, block, layout, span)
                 tables.append(
@@ -114,6 +115,7 @@ class _Finder:
         remarks, said = self._remarks, self._remarks.count
         tables: list[Table] = []
         blocks = blocks_in(sheet, self._given, remarks)
+        # If all blocks have one header and title, a key of `columns=` needs no row to tell them apart.
         is_only = len({str([row and row.cells for row in (each.header, each.title)]) for each in blocks}) == 1
         for block in blocks:
             for table in self._side_by_side(sheet, block, is_only):
@@ -134,23 +136,22 @@ class _Finder:
     def _lack(self, table: Table, tables: list[Table]) -> str:
         """Say why a table may be no list of IDs at all, as a PLC's tags or a table of contents are not."""
         layout, block, ids = table.layout, table.block, table.layout.taken["id"]
+        if layout.is_sure and table.listed:
+            return ""
         evident = [each for each in tables if each.listed or each.layout.is_sure]
         beside = [each for each in evident if each.sheet is not table.sheet]
         by_name = words.listed_by_name(table.sheet.name) if table.sheet.name else self._fallback
-        if (
-            block.is_group
-            and not layout.is_sure
-            and family(table.listed) != family(by_name)
-            and (beside or not ids.role)
-        ):
+        is_by_group = block.is_group and not layout.is_sure and family(table.listed) != family(by_name)
+        if is_by_group and (beside or not ids.role):
             return f"no heading says that {ids} has IDs, and the line above these rows may only name a group"
+        if layout.doubts and beside and not (layout.is_sure or by_name or block.title):
+            return "the sheet's name does not say that it lists IDs"
         texts = [each for each in layout.columns[: ids.at] if each.cells and not each.mostly(looks_like_id)]
         is_out_of_place = len(texts) > 1 and any(each.layout.is_sure for each in beside)
         if not ids.role and "id" not in layout.doubts and (block.has_known_header or is_out_of_place):
             return f"no heading says that {ids} has IDs"
-        is_list = (
-            layout.is_sure or not table.sheet.name or not (evident or tables[0].sheet is not tables[-1].sheet)
-        )
+        is_alone = not evident and tables[0].sheet is tables[-1].sheet
+        is_list = layout.is_sure or is_alone or not table.sheet.name
         if table.listed or (is_list and (self._fallback or "class" in layout.taken)):
             return ""
         advice = "; head the IDs SVID, DVID, ECID, CEID or ALID, or give kind=" * is_list

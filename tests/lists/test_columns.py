@@ -108,6 +108,13 @@ def test_a_sheets_name_does_not_make_ids_of_addresses(folder):
     assert '--column "PLC alarms:Address=ALID"' in folder.warnings
 
 
+def test_a_doubtful_sheet_stops_the_workbook_only_if_its_name_says_that_it_lists_ids(folder):
+    rows = [["No.", "Address", "Alarm text"], [1, 40, "Jam"], [2, 41, "Hot"]]
+    assert folder.load({**GOOD, "PLC": rows}, "v.xlsx").entries == (BELT,)
+    assert "sheet 'PLC', row 1: this table is left out" in folder.warnings
+    assert "the IDs may be in 'No.' or 'Address'" in folder.error({**GOOD, "Alarms": rows}, "v.xlsx")
+
+
 def test_a_header_in_unknown_words_is_read_by_its_cells_with_a_warning(folder):
     assert folder.load("Kennung,Benennung,Art\n11,BeltSpeed,U2\n", "svid.csv").entries == (BELT,)
     assert "'Kennung' is no known heading, and is taken as id" in folder.warnings
