@@ -46,11 +46,12 @@ def _find_names(layout: Layout, unknown: list[Column]) -> None:
         return
     # Sentences behind the description are a cause or a remedy.
     causes = [each for each in texts if each.at > remark.at and each.mostly(lambda cell: " " in cell)]
-    joined = [each for each in texts if each.at < remark.at and each.mostly(_JOINED_WORDS.fullmatch)]
-    if (
-        len(names := joined or [each for each in texts if each not in causes or remark.role == "comment"])
-        == 1
-    ):
+    names = [each for each in texts if each.at < remark.at and each.mostly(_JOINED_WORDS.fullmatch)]
+    if not names and remark.role == "comment":
+        names = texts
+    elif not names and not remark.mostly(_JOINED_WORDS.fullmatch):
+        names = [each for each in texts if each not in causes and (remark.repeats() or not each.repeats())]
+    if len(names) == 1:
         name = layout.taken["name"] = names[0]
     else:
         name = layout.taken["text"] = layout.taken.pop("description")

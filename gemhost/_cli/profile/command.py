@@ -20,6 +20,7 @@ from ..._gem.profile import all_entries, from_lists, names_in
 from ..._lists.collation import are_alike
 from ..._lists.entries import CLASSES, Entry, id_of
 from .. import common
+from ..output import writing
 from .module import MARK, module_for
 
 _URL = re.compile(r"[a-zA-Z][\w+]+://")
@@ -84,8 +85,9 @@ def profile(
         raise common.Failure(f"{urls[0]} lists no IDs: give the vendor's list as well", common.REFUSED)
     text = module_for(found).encode()
     if target is None:
-        sys.stdout.buffer.write(text)
-        sys.stdout.buffer.flush()
+        with writing():
+            sys.stdout.buffer.write(text)
+            sys.stdout.buffer.flush()
     else:
         _write(target, text)
         common.note(f"Wrote {target}: {_summary(found)}.")
