@@ -1,9 +1,12 @@
 """Small things that many tests use."""
 
 import contextlib
+import ctypes
 import os
 import re
+import signal
 import socket
+import sys
 from typing import Annotated
 
 import attrs
@@ -72,6 +75,15 @@ def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
+
+
+def ask_to_stop(process):
+    """Send SIGTERM, or on Windows Ctrl-Break. Wine's console cannot, so this starts the thread as one would."""
+    if sys.platform != "win32":
+        return process.send_signal(signal.SIGTERM)
+    api, pointer = ctypes.WinDLL("kernelbase"), ctypes.c_void_p
+    routine, event = ctypes.cast(api.CtrlRoutine, pointer), pointer(signal.CTRL_BREAK_EVENT)
+    assert api.CreateRemoteThread(pointer(int(process._handle)), None, pointer(0), routine, event, 0, None)
 
 
 def open_files():

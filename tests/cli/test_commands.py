@@ -32,7 +32,7 @@ def wait_for(condition, running):
 
 def test_version_and_help():
     assert gemhost.__version__ in run("--version").stdout
-    for command in ("demo", "check", "probe", "profile", "watch", "send", "log", "simulate"):
+    for command in ("demo", "check", "probe", "profile", "watch", "resend", "send", "log", "simulate"):
         assert command in run("--help").stdout
         assert run(command, "--help").stdout.startswith("Usage:")
 
@@ -135,6 +135,15 @@ def test_a_full_disk_is_one_line(arguments):
         command = [sys.executable, "-m", "gemhost", *arguments]
         done = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True)
     assert (done.returncode, done.stderr.count("\n"), "No space" in done.stderr) == (4, 1, True)
+
+
+def test_another_error_of_the_system_is_not_blamed_on_the_output(monkeypatch):
+    def denied(*_, **__):
+        raise PermissionError(13, "Permission denied", "settings.ini")
+
+    monkeypatch.setattr(gemhost, "connect", denied)
+    result = run("probe", FAST)
+    assert (result.exit_code, result.stderr) == (2, "Error: settings.ini: Permission denied\n")
 
 
 SML = "* Größe\r\nS10F9 W <A “Grüße”> .\r\nS1F3 W <L <U4 1>> .\r\n"

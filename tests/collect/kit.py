@@ -5,7 +5,6 @@ import glob
 import json
 import os
 import re
-import signal
 import subprocess
 import sys
 import threading
@@ -18,11 +17,11 @@ from prometheus_client.parser import text_string_to_metric_families
 import gemhost
 
 from .. import kills_kit
+from ..kit import ask_to_stop
 from ..plant import CEID, Plant
 from ..wire import ls, u4
 from .servers import PATIENCE, wait_for
 
-IS_WINDOWS = sys.platform == "win32"
 PLAN = f'events = {{ {CEID} = ["Count", 2] }}'
 
 
@@ -61,10 +60,7 @@ class Collector:
         self._log = log
         with log.open("wb") as errors:
             command = [sys.executable, "-m", "gemhost", "collect", file]
-            group = subprocess.CREATE_NEW_PROCESS_GROUP if IS_WINDOWS else 0
-            self.process = subprocess.Popen(
-                command, stderr=errors, start_new_session=True, creationflags=group
-            )
+            self.process = subprocess.Popen(command, stderr=errors, start_new_session=True)
 
     @property
     def log(self):
@@ -100,8 +96,8 @@ class Collector:
         pairs = (map(int, line.split()) for line in found.stdout.splitlines())
         return [pid for parent, pid in pairs if parent == self.process.pid]
 
-    def stop(self, number=signal.CTRL_BREAK_EVENT if IS_WINDOWS else signal.SIGTERM):
-        self.process.send_signal(number)
+    def stop(self, number=None):
+        self.process.send_signal(number) if number else ask_to_stop(self.process)
         assert self.process.wait(PATIENCE) == 0, self.log
 
     def kill(self):

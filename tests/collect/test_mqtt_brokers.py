@@ -26,7 +26,7 @@ def packet_from(file):
 
 
 @contextlib.contextmanager
-def broker(answer):
+def broker(answer, payloads=None):
     """`answer` gives the bytes for a record's packet ID; none hang up. Gives the output's settings."""
 
     def serve(connection):
@@ -38,6 +38,8 @@ def broker(answer):
                 elif kind == 3:
                     end = 2 + int.from_bytes(body[:2])
                     mid, is_record = body[end : end + 2], body[2:end].endswith(b"/event")
+                    if is_record and payloads is not None:
+                        payloads.append(body[end + 3 :])
                     if not (reply := answer(mid) if is_record else b"\x40\x02" + mid):
                         return
                     connection.sendall(reply)
