@@ -11,7 +11,7 @@ from .wait import wait_in
 _FORMATS = "|".join(NAMES)
 _ITEM_LINE = re.compile(rf"\s*+<[ \t]*+(?:{_FORMATS})(?![\w:.-])", re.IGNORECASE)
 # Stricter, so that <a href=...> and <b> in some other line are not reported.
-LONE_ITEM = re.compile(rf"""\s*+<(?:{_FORMATS}|Boolean)(?:[ \t]*+(?:[\[<]|$)|[ \t]++["'0-9-])""")
+LONE_ITEM = re.compile(rf"""\s*+<(?:{_FORMATS}|Boolean)(?:[ \t]*+(?:[\[<]|$)|[ \t]++["'0-9-]|, ?[0-9])""")
 
 _NAME = r"""(?<!\w)(?P<quote>['"])?S(?P<stream>[0-9]{1,3})F(?P<function>[0-9]{1,3})(?![0-9])(?(quote)['"])"""
 _MENTION = re.compile(rf"{_NAME}(?P<wait>W)?(?!\w)", re.IGNORECASE)
@@ -65,9 +65,13 @@ def has_dump(line: str) -> bool:
 
 def head_in(line: str, following: Callable[[], str]) -> Head | None:
     """The first message that starts in `line`. `following` gives the next line that is not blank."""
-    if is_item(line) or not _MENTION.search(line):
+    if is_item(line) or not (first := _MENTION.search(line)):
         return None
-    return clean_head(line, 0, following()) or _loose_head(line, following())
+    head = clean_head(line, 0, following()) or _loose_head(line, following())
+    if head and not head.wait and first.start() < head.start and _numbers(first) == head[:2]:
+        # A line that names its message twice may give the W-bit only once: `S1F17 W, S1F17 - Go online`.
+        return _with_wait(head, first, line[first.end() : head.end][:_NOTE])
+    return head
 
 
 def later_head(line: str, at: int, following: str, *, after_damage: bool) -> Head | None:
@@ -140,8 +144,8 @@ def _numbers(found: re.Match[str]) -> tuple[int, int]:
     return int(found["stream"]), int(found["function"])
 
 
-def _with_wait(head: Head, name: re.Match[str]) -> Head:
-    wait = bool(name["wait"]) or wait_in(head.after)
+def _with_wait(head: Head, name: re.Match[str], words: str = "") -> Head:
+    wait = bool(name["wait"]) or wait_in(words or head.after)
     if wait is None:
         return head._replace(problem="the line does not say clearly whether the W-bit is set")
     return head._replace(wait=wait)
@@ -160,7 +164,7 @@ def _bodiless_head(line: str, head: Head, mentions: list[re.Match[str]], followi
             return None  # it is the caption of the message itself
     if _DUMP.search(head.after) or _DUMP_ROW.match(following):
         return None
-    if len(mentions) > 1 or _MISHAP.search(words):
+    if any(_numbers(each) != head[:2] for each in mentions) or _MISHAP.search(words):
         return head._replace(problem="the line may only mention the message, and shows no body")
     return head._replace(is_whole=_has_no_body(head))
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from .._sml.counted import LOOKS, SHORT_LOOK, SLACK, miscount, nearest_end, readings
 from .._sml.syntax import LINE_BREAK
 
-_OPENING = re.compile(r"""<[AJW][ \t]*+(?:\[ *+([0-9]{1,9}) *+\][ \t]*+)?(["'])""", re.IGNORECASE)
+_OPENING = re.compile(r"""<[AJW][ \t]*+(?:[\[,] *+([0-9]{1,9}) *+\]?[ \t]*+)?(["'])""", re.IGNORECASE)
 _REST = {quote: re.compile(rf"([^{quote}]*+){quote}[ \t]*+>") for quote in "\"'"}
 _TIMED_LINE = re.compile(r"[\r\n][^\r\n]{0,40}?\d:\d\d:\d\d")
 

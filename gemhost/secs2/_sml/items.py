@@ -18,6 +18,8 @@ _TRUTH = {"T": 1, "TRUE": 1, "F": 0, "FALSE": 0}
 
 _match_gap = GAP.match  # Python would bind a method of an imported name anew at each call
 _OPENING = re.compile(rf"<[ \t]*+(\w++)[ \t]*+(?:{COUNT.pattern})?")
+_ITEM_NAME = re.compile(r"\[(?![0-9.\s]++\])[^\[\]<>\r\n]*+\]")
+_NAME_AND_END = re.compile(rf" {_ITEM_NAME.pattern}>")
 _WORD = re.compile(rf"[^{BLANKS}<>\[\]*/#{QUOTES}]++")
 _INTEGER = re.compile(r"[+-]?(?:(0[xX])[0-9a-fA-F]{1,64}|[0-9]{1,64})")
 _BARE_BYTE = re.compile(r"[0-9a-fA-F]{1,2}")
@@ -151,44 +153,58 @@ class ItemParser:
         if self._room < 0:
             raise Refusal(f"the message has more than {MAX_ITEMS:,} items", start)
         self.at += 1
-        kind = self._format()
-        count = self.take(COUNT)
+        kind, size = self._format()
+        # Programs that put the count after a comma name their items, before or after the value: [CEID].
+        has_name, bare = size is not None, self._bare_text(kind, size)
+        count = None if has_name and (self.take(_ITEM_NAME) or bare) else self.take(COUNT)
         if self.peek() == "[":
             raise Refusal("a count is a number, [2], or a range, [0..40], and no placeholder", self.at)
-        if count and not count[1]:
-            count = None
-        size = int(count[1]) if count and not count[2] else None
+        least, most = (int(count[1]), int(count[2] or count[1])) if count and count[1] else (size, size)
+        size = None if count and count[2] else least
         try:
             if kind is L:
                 item: Item = self._list(depth, start, size is not None)
+            elif bare:
+                item = kind._from_bytes(self._write(kind, bare))
             elif size is not None and issubclass(kind, Text) and self.peek() in QUOTES:
                 data, is_right = self._counted(kind, size, depth)
-                item, count = kind._from_bytes(data), None if is_right else count
+                item, least = kind._from_bytes(data), None if is_right else least
             else:
                 item = kind._from_bytes(self._contents(kind))
         except DataError as error:
             raise Refusal(str(error), start) from None
-        if self.peek() != ">":
+        if self.peek() != ">" and not (has_name and self.take(_ITEM_NAME) and self.peek() == ">"):
             self.expected(f"'>' to close the {kind.__name__}")
         self.at += 1
-        if count and len(item) != size and not self._skimming:
+        if least is not None and len(item) != size and not self._skimming:
             sizes = (len(item), len(item.value)) if kind is W else (len(item),)
-            if not any(int(count[1]) <= each <= int(count[2] or count[1]) for each in sizes):
-                written = "".join(count[0].split())
+            if not any(least <= each <= (most or 0) for each in sizes):
+                written = "".join(count[0].split()) if count else f"the {size} after the comma"
                 problem = f"the count is {written}, but the {kind.__name__} holds {sizes[-1]}"
-                raise Refusal(problem, count.start())
+                raise Refusal(problem, count.start() if count else start)
         if isinstance(item, A):
             item._codec = self._codec
         return item
 
-    def _format(self) -> type[Item]:
+    def _format(self) -> tuple[type[Item], int | None]:
+        """Read the format, and the count if that follows it after a comma."""
         name = self.take(FORMAT) or self.expected("a format such as L, A or U4")
-        kind = NAMES.get(name[0].upper())
+        kind = NAMES.get(name[1].upper())
         if kind is None:
             known = ", ".join(kind.__name__ for kind in FORMATS.values())
-            problem = f"{name[0][:40]!r} is a placeholder or a typo, not a format ({known})"
+            problem = f"{name[1][:40]!r} is a placeholder or a typo, not a format ({known})"
             raise Refusal(problem, name.start())
-        return kind
+        return kind, int(name[2]) if name[2] else None
+
+    def _bare_text(self, kind: type[Item], size: int | None) -> str:
+        """Read a text that has no quotes, if it fills the space between count and name: `<A,2 GO [RCMD]>`."""
+        if not (size and kind is A and _NAME_AND_END.match(self.text, end := self.at + 1 + size)):
+            return ""
+        text = self.text[self.at + 1 : end]
+        if self.text[self.at] != " " or text[0] in QUOTES or not text.isprintable():
+            return ""
+        self.at = end
+        return text
 
     def _list(self, depth: int, start: int, is_counted: bool) -> L:
         if depth == MAX_DEPTH:

@@ -12,6 +12,7 @@ from .lookalikes import LOG_PREFIX
 from .syntax import GAP, HEADER, HEADER_ONLY, QUOTES, WAIT
 
 PLAIN_LABEL = re.compile(r"([\w-]++)[ \t]*+:")
+_TITLE = re.compile(rf"[{QUOTES}]([^{QUOTES}\r\n]{{1,200}}+)[{QUOTES}][ \t]*+[\r\n]\s*+(?=[Ss][0-9])")
 _FREE_LABEL = re.compile(r"((?:\([^()<\r\n]{0,100}+\)|[^:<\r\n]){1,200}+):")
 # A label that holds a comment or a message would hide what its writer meant.
 # Nor does one open with punctuation, such as ; or --, which starts a comment in other languages.
@@ -45,6 +46,11 @@ def label_at(text: str, at: int) -> tuple[str, int] | None:
     """The label that starts at `at`, and its end."""
     if plain := PLAIN_LABEL.match(text, at):
         return plain[1], plain.end()
+    # A quoted line above a header is its title, unless it is the header of some other message.
+    if (title := _TITLE.match(text, at)) and (below := HEADER.match(text, title.end())):
+        named = HEADER.match(title[1])
+        if not named or numbers(named) == numbers(below):
+            return title[1], title.end()
     free = _FREE_LABEL.match(text, at)
     if not free or LOG_PREFIX.search(free[0]):
         return None
@@ -54,6 +60,10 @@ def label_at(text: str, at: int) -> tuple[str, int] | None:
     elif _NOT_IN_LABEL.search(free[1]) or not HEADER.match(text, _after_gap(text, free.end())):
         return None
     return free[1].strip().strip(QUOTES), free.end()
+
+
+def numbers(header: re.Match[str]) -> tuple[int, int]:
+    return int(header[1]), int(header[2])
 
 
 def check_no_second_label(text: str, at: int) -> None:
@@ -74,8 +84,8 @@ def _names_its_message(text: str, free: re.Match[str], *, is_labelled: bool = Fa
     if _ENDS_A_MESSAGE.search(rest):
         return False
     waits, has_comment = WAIT.match(rest.lstrip()), _COMMENT_MARK.search(rest)
-    if (int(first[1]), int(first[2])) != (int(second[1]), int(second[2])):
-        is_whole = (int(first[1]), int(first[2])) in HEADER_ONLY and int(second[2]) % 2
+    if numbers(first) != numbers(second):
+        is_whole = numbers(first) in HEADER_ONLY and int(second[2]) % 2
         if waits or has_comment or is_labelled or is_whole:
             return False
     elif waits and (has_comment or is_labelled):

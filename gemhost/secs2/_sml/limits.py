@@ -70,7 +70,7 @@ def _measure(text: str, at: int, codec: TextCodec) -> tuple[int, int]:
     """How many bytes the item at `at` holds (none for a list), and where its content ends."""
     end = len(text)
     name = FORMAT.match(text, _end(GAP, text, at + 1, end))
-    kind = NAMES.get(name[0].upper()) if name else None
+    kind = NAMES.get(name[1].upper()) if name else None
     if name is None or kind is None:
         return 0, end
     at = _end(GAP, text, _end(COUNT, text, _end(GAP, text, name.end(), end), end), end)

@@ -12,7 +12,7 @@ from .._items import Item, W
 from .._message import Message
 from .._text import TextCodec
 from .items import Binary, HexFound, ItemParser, Refusal, check_binary, warn_of_doubt
-from .labels import PLAIN_LABEL, Labelled, check_no_second_label, label_at, pick, rule_end
+from .labels import PLAIN_LABEL, Labelled, check_no_second_label, label_at, numbers, pick, rule_end
 from .lookalikes import explain
 from .syntax import HEADER, LINE_BREAK, WAIT
 
@@ -22,6 +22,8 @@ MAX_SML_SIZE = 100_000_000  # characters: enough for the largest binary item
 
 _EMPTY_OF_ONE = re.compile(r"<A ?\[1\] ?''>")
 _TEXT_OF_MORE = re.compile(r"<A ?\[(?![01]\])")
+# Some programs describe a message after its header: `S1F17 W, S1F17 - Go online`.
+_DESCRIPTION = re.compile(r"[ ,]++S([0-9]{1,3})F([0-9]{1,3}) - (?:(?!S[0-9]+F[0-9])[^\r\n<])*+")
 _CR_OUTSIDE_TEXT = re.compile(r"""["'] ?>[ >.]{0,9}\r|\r[ \t]*+<[LA][ \[]""")
 
 
@@ -85,6 +87,7 @@ class _Parser(ItemParser):
         super().__init__(text, is_legacy, codec, binary)
         self.between_messages = False
         self._labels: set[str] = set()
+        self._bare: tuple[int, Message] | None = None  # The last lone header, and where what follows it is.
         self._allowance += MAX_SML_SIZE  # a small library may give its texts a lot of room
 
     def only_item(self) -> Item:
@@ -124,19 +127,27 @@ class _Parser(ItemParser):
         end = self.at
         if wait := self.take(WAIT) is not None:
             end = self.at
+        if (said := _DESCRIPTION.match(self.text, end)) and numbers(said) == numbers(header):
+            end = self.at = said.end()
         body = None
         if self.peek() == "<":
             self.between_messages = False
             body = self.body()
             self.between_messages, end = True, self.at
-        if self.peek() == "." and not self.text.startswith("...", self.at):
+        if has_stop := self.peek() == "." and not self.text.startswith("...", self.at):
             self.at += 1
         elif not self._starts_another(on_new_line=bool(LINE_BREAK.search(self.text, end, self.at))):
             self.expected("'.' to end the message (a body is one item)")
         try:
-            return Message(int(header[1]), int(header[2]), body, wait)
+            message = Message(*numbers(header), body, wait)
         except DataError as error:
             raise Refusal(str(error), header.start()) from None
+        at, above = self._bare or (None, message)
+        if at == header.start() and above.name == message.name and above != message:
+            problem = f"the {message.name} before this one can be a title or a message"
+            raise Refusal(f"{problem}: remove it, or end it with a full stop", header.start())
+        self._bare = None if has_stop or body is not None else (self.at, message)
+        return message
 
     def _starts_another(self, *, on_new_line: bool) -> bool:
         text, at = self.text, self.at

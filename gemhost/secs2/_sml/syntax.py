@@ -12,7 +12,8 @@ BLANKS = r"\s,\ufeff\u200b\x1a"
 COMMENT = r"\*[^\r\n]*+|#[^\r\n]*+|//[^\r\n]*+|/\*(?s:.*?)\*/"
 
 GAP = re.compile(rf"(?:[{BLANKS}]++|{COMMENT})*+")
-FORMAT = re.compile(r"\w++")
+# A count may follow the format after a comma: `<U4,1 5>`. In `<U4, 5>` and `<U4, 1, 5>` there is none.
+FORMAT = re.compile(r"(\w++)(?: ?,(?: (?![0-9]++\s*+[>,]))?([0-9]{1,12}+)(?![\w.]|,[0-9]))?")
 # `[2]`, `[0..40]`, or `[...]` and `[]`, which give no count.
 COUNT = re.compile(r"\[\s*+(?:([0-9]{1,12})\s*+(?:\.\.\s*+([0-9]{1,12})\s*+)?|(?:\.{2,3}|\u2026)?\s*+)\]")
 LINE_BREAK = re.compile(r"[\r\n]")
