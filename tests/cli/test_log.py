@@ -12,6 +12,7 @@ import pytest
 from gemhost._cli.log import sources, text
 from gemhost.secs2 import F8, A, B, L, Message, parse_log
 
+from ..secs2.test_log_forms import LAYOUTS, TALK, log_of
 from ..secs2.test_log_stream import STYLES
 from .test_commands import run, start
 
@@ -79,6 +80,28 @@ def test_the_sml_of_any_log_reads_back():
     data = "".join([*STYLES, "\nS1F1 W .\n2026-01-05 08:00:00Z S1F2 <L> .\nS1F15 W /* device=4 */ .\n"])
     again = parse_log(run("log", "-", "--sml", input=data).stdout)
     assert (without_lines(again), again.problems) == (without_lines(parse_log(data)), [])
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_a_message_in_several_forms_is_one_line(layout):
+    result = run("log", "-", input=log_of(layout, "2026-01-05 08:00:00Z SEND ", ""))
+    assert result.stderr == ""
+    assert [(line["sml"], line["time"], line["direction"]) for line in lines_of(result)] == [
+        (str(message), "2026-01-05T08:00:00+00:00", "sent") for message, _ in TALK
+    ]
+
+
+@pytest.mark.parametrize(
+    ("log", "sml"),
+    [
+        ("SEND S1F17 W, S1F17 - Go online\n.", "S1F17 W ."),
+        ("SEND S1F3 W, S1F3 - Status\n<L,1\n <U4,1 5>\n>.", "S1F3 W <L [1] <U4 5>> ."),
+        ('"S2F13"\nS2F13 W\n<L\n>.', "S2F13 W <L> ."),
+    ],
+)
+def test_counts_after_a_comma_and_headers_that_are_repeated(log, sml):
+    result = run("log", "-", input=log)
+    assert ([line["sml"] for line in lines_of(result)], result.stderr) == ([sml], "")
 
 
 @pytest.mark.parametrize(

@@ -5,8 +5,7 @@ from datetime import datetime
 
 import attrs
 
-from .._log_entries import Direction, LogEntry, LogProblem
-from .._message import Message
+from .._log_entries import Direction
 
 _REACH = 300  # characters of a line that are searched
 
@@ -58,6 +57,9 @@ _DEVICE = re.compile(
 _HEADER_BYTES = re.compile(r"\bHeader=\[((?:[0-9a-fA-F]{2} ?){4,10})\]")
 _RCVD = re.compile(r"\bRcvd=([12])\b")
 _LABEL = re.compile(r"[^\s:]+: ?$")
+BODY_CAPTION = re.compile(
+    r"\s*+(?:(?:message|secs) )?(?:body|data|sml|items?|bin|binary|hex|raw) ?[:=]\s*+", re.IGNORECASE
+)
 
 
 @attrs.frozen
@@ -70,14 +72,6 @@ class Context:
     machine: str | None = None
     device_id: int | None = None
     system: int | None = None
-
-    def entry(self, message: Message) -> LogEntry:
-        return LogEntry(
-            message, self.time, self.direction, self.line, self.machine, self.device_id, self.system
-        )
-
-    def problem(self, reason: str) -> LogProblem:
-        return LogProblem(self.line, reason, self.time, self.direction, self.machine)
 
 
 def time_in(text: str) -> datetime | None:
@@ -149,7 +143,7 @@ def read_context(line: int, before: str, after: str = "", caption: str = "") -> 
         before = before[:-60] + _LABEL.sub("", before[-60:])
     if not is_timed:
         time = time_in(caption)
-    if not before.strip():
+    if not before.strip() or BODY_CAPTION.fullmatch(before):
         before = caption
     words = f"{before} {after}"
     device_id, system = _number(_DEVICE, words), _number(_SYSTEM, words)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from .._sml.syntax import HEADER_ONLY, NAMES
-from .context import ARROW_AND_SYSTEM, ends_in_direction, has_direction, has_system
+from .context import ARROW_AND_SYSTEM, BODY_CAPTION, ends_in_direction, has_direction, has_system
 from .wait import wait_in
 
 _FORMATS = "|".join(NAMES)
@@ -22,9 +22,7 @@ _HEADER = re.compile(
     r"(?:(?P<item><[ \t]*+\w)|(?P<stop>\.(?:\s|$))|(?:(?://|[*#](?!/)).{0,200}+)?$))",
     re.IGNORECASE,
 )
-BODY_CAPTION = re.compile(r"\s*+(?:(?:message|secs) )?(?:body|data|sml|items?) ?[:=]\s*+", re.IGNORECASE)
 _DUMP = re.compile(r"\b00[ :-]?00(?:[ :|-]{0,3}+[0-9a-fA-F]{2}){12}")
-_DUMP_ROW = re.compile(rf"\s*+(?:0{{4,8}}:?\s++)?{_DUMP.pattern}")
 _MISHAP = re.compile(
     r"\b(?:fail|error|time[d ]{0,2}out|t3\b|waiting|not\b|cannot|unable"
     r"|retry|drop|discard|ignor|queu|will\b)",
@@ -72,6 +70,13 @@ def head_in(line: str, following: Callable[[], str]) -> Head | None:
         # A line that names its message twice may give the W-bit only once: `S1F17 W, S1F17 - Go online`.
         return _with_wait(head, first, line[first.end() : head.end][:_NOTE])
     return head
+
+
+def head_above(header: str, line: str) -> Head | None:
+    """Give the message of the earlier line `header` if `line` starts a body. Its `end` is in `line`."""
+    at = caption.end() if (caption := BODY_CAPTION.match(line)) else 0
+    head = head_in(header, lambda: "<L") if LONE_ITEM.match(line, at) else None
+    return head and head._replace(end=at)
 
 
 def later_head(line: str, at: int, following: str, *, after_damage: bool) -> Head | None:
@@ -128,7 +133,7 @@ def _loose_head(line: str, following: str) -> Head | None:
             _with_wait(Head(*_numbers(each), False, each.start(), len(line), _after(line, each)), each)
             for each in mentions[:_MOST_MENTIONS]
         )
-        return next(filter(None, (_bodiless_head(line, each, mentions, following) for each in heads)), None)
+        return next(filter(None, (_bodiless_head(line, each, mentions) for each in heads)), None)
     if len({_numbers(each) for each in mentions}) > 1:
         return head._replace(problem="the line names several messages, and one body follows")
     if LONE_ITEM.search(after):
@@ -151,18 +156,13 @@ def _with_wait(head: Head, name: re.Match[str], words: str = "") -> Head:
     return head._replace(wait=wait)
 
 
-def _bodiless_head(line: str, head: Head, mentions: list[re.Match[str]], following: str) -> Head | None:
+def _bodiless_head(line: str, head: Head, mentions: list[re.Match[str]]) -> Head | None:
     """A line with a direction, and a W or system bytes, tells of a message that crossed the link."""
     before = line[max(0, head.start - _NOTE) : head.start]
     words = f"{before} {head.after}"
     if not (has_direction(words) and (head.wait or head.problem or has_system(words))):
         return None
-    below = _MENTION.search(following, 0, _NOTE)
-    if below and _numbers(below) == head[:2]:
-        is_plain = _BEFORE_PLAIN_SML.fullmatch(following, 0, below.start())
-        if is_plain and _HEADER.match(following, below.start()):
-            return None  # it is the caption of the message itself
-    if _DUMP.search(head.after) or _DUMP_ROW.match(following):
+    if _DUMP.search(head.after):
         return None
     if any(_numbers(each) != head[:2] for each in mentions) or _MISHAP.search(words):
         return head._replace(problem="the line may only mention the message, and shows no body")

@@ -10,11 +10,12 @@ import attrs
 
 from ...errors import DataError
 from .._codec import decode_with
-from .._log_entries import Direction, LogEntry, LogProblem
+from .._log_entries import Direction
 from .._message import Message
 from .._scan import FORMAT_OF
 from .._text import TextCodec
 from .context import Context, ends_in_direction, read_context
+from .parts import Part
 
 _HEADER = struct.Struct(">IHBBBBI")  # length, device ID, W and stream, function, PType, SType, system bytes
 _SHOWN = 10  # bytes that tell a header from other data
@@ -116,11 +117,11 @@ class HexDumps:
             self._last = None
         return True
 
-    def results(self) -> Iterator[LogEntry | LogProblem]:
+    def results(self) -> Iterator[Part]:
         for stream in self._streams:
             yield from (found for found, _ in self._frames(stream) if found)
 
-    def take_settled(self, *, is_idle: bool) -> Iterator[LogEntry | LogProblem]:
+    def take_settled(self, *, is_idle: bool) -> Iterator[Part]:
         """The results that no later line can change. They are forgotten here.
 
         Unless the writer `is_idle`, a long frame is tried again only when it has doubled: time stays linear.
@@ -142,7 +143,7 @@ class HexDumps:
     def first_unsettled_line(self) -> int | None:
         return min((stream.contexts[0].line for stream in self._streams if stream.data), default=None)
 
-    def _frames(self, stream: _Stream) -> Iterator[tuple[LogEntry | LogProblem | None, int | None]]:
+    def _frames(self, stream: _Stream) -> Iterator[tuple[Part | None, int | None]]:
         """What each gives, and where it ends if it is whole."""
         data, starts, contexts = bytes(stream.data), stream.starts, stream.contexts
         edges = {*starts, len(data)}
@@ -161,14 +162,14 @@ class HexDumps:
             context = contexts[bisect.bisect_right(starts, at) - 1]
             if end is None:
                 if at in stubs:
-                    yield context.problem("the dump ends inside the header of a frame"), None
+                    yield Part(context, {"dump"}, "", "the dump ends inside the header of a frame"), None
                 at = _next(openings, at, len(data))
                 continue
             name = f"S{data[at + 6] & 0x7F}F{data[at + 7]}"
             if end > _next(sure, at, len(data)) or not is_whole(end):
                 if not data[at + 9]:
                     reason = f"{name}: the dump does not hold the {end - at:,} bytes of its frame"
-                    yield context.problem(reason), None
+                    yield Part(context, {"dump"}, name, reason), None
                 at = _next(openings, at, len(data))
                 continue
             _, device_id, number, function, _, control, system = _HEADER.unpack_from(data, at)
@@ -179,10 +180,11 @@ class HexDumps:
             try:
                 item = decode_with(body, self._codec) if body else None
             except DataError as error:
-                yield context.problem(f"{name}: {error}"), end
+                yield Part(context, {"dump"}, name, f"{name}: {error}"), end
             else:
                 message = Message(number & 0x7F, function, item, number > 0x7F)
-                yield attrs.evolve(context, device_id=device_id, system=system).entry(message), end
+                context = attrs.evolve(context, device_id=device_id, system=system)
+                yield Part(context, {"dump"}, name, message), end
 
 
 def _is_firm_end(stream: _Stream, end: int | None) -> bool:

@@ -8,6 +8,7 @@ import bisect
 import contextlib
 import itertools
 import logging
+import math
 import re
 
 import attrs
@@ -20,9 +21,11 @@ from .._message import Message
 from .._sml.items import Binary, HexFound, Refusal, check_binary, warn_of_doubt
 from .._text import TextCodec
 from . import heads
-from .context import Context, has_clock, has_direction, read_context, time_in
+from .context import BODY_CAPTION, Context, direction_in, has_clock, has_direction, read_context, time_in
 from .heads import Head
 from .hex import HexDumps
+from .order import Order
+from .parts import Form, Part
 from .sml import LogParser, SecsgemParser
 from .texts import long_texts
 
@@ -31,6 +34,7 @@ _LINE = re.compile(r"[^\r\n]*+(?:\r\n?|\n)|[^\r\n]++")
 _OPEN_LIST = re.compile(r"<L(?:ist|IST)? ?\[[0-9]++\]$")  # as where each line of a record gets a prefix
 _COUNTED_LIST = re.compile(r"<L(?:ist|IST)? ?\[[0-9]++\]")
 
+_BARE_ROW = re.compile(rf"(?:{BODY_CAPTION.pattern})?\s*+(?:0x)?[0-9a-f]{{2,}}+\b", re.IGNORECASE)
 _STOP = re.compile(r"(?:^|[>\s])\.$")
 _PIECE_OF_A_BODY = re.compile(r"<[A-Z]|>$")
 
@@ -92,9 +96,11 @@ class Reader:
         self.saw_decimal = self.is_base_unsure = False  # as for the parser
         self.is_legacy, self._codec, self._binary = is_legacy, codec, binary
         self._first = 1  # the number of the text's first line
-        self._found: list[LogEntry | LogProblem] = []
+        self._found: list[Part] = []
         self._dumps = HexDumps(codec)
         self._caption = ""  # the line above, unless that was part of a message
+        self._header = ""  # Items below a dump belong to this line, if it names a message.
+        self._is_below_dump = False
         self._is_in_wreck = False  # among the lines of a message that has been reported
         self._load(text)
 
@@ -113,13 +119,15 @@ class Reader:
         index = 0
         while index < self._count:
             index = self._read_line(index)
-        found = _without_doubles(self._found, list(self._dumps.results()))
+        order = Order()
+        order.add([*self._found, *self._dumps.results()])
+        found = list(order.take(math.inf, math.inf, is_done=True))
         entries = [each for each in found if isinstance(each, LogEntry)]
         return Log(entries, (each for each in found if isinstance(each, LogProblem)))
 
     def _read_line(self, index: int) -> int:
-        line, caption = self._lines[index], ""
-        if not line:
+        line, caption, header, is_dump = self._lines[index], "", "", False
+        if not line or BODY_CAPTION.fullmatch(line):
             return index + 1
         if _is_wire_note(line):
             index, self._is_in_wreck = index + 1, False
@@ -130,17 +138,25 @@ class Reader:
         elif head := self._head(index):
             context = read_context(self._first + index, line[: head.start], head.after, self._caption)
             index = self._read_sml(index, head, context)
+            header = line if "header" in self._found[-1].forms else ""
+        elif self._is_below_dump and (head := heads.head_above(self._header, line)):
+            context = read_context(self._first + index, self._header[: head.start], head.after)
+            index = self._read_sml(index, head, context)
         else:
-            is_taken = self._read_other(index, line)
-            index, caption = index + 1, "" if is_taken else line
-        self._caption = caption
+            taken = self._read_other(index, line)
+            is_dump, caption = taken == "dump", "" if taken else line
+            is_bare_row = is_dump and self._header and _BARE_ROW.match(line) and not has_clock(line)
+            index, header = index + 1, self._header if is_bare_row else caption
+        self._caption, self._header, self._is_below_dump = caption, header, is_dump
         if self._is_in_wreck and _STOP.search(self._line(index - 1)[-2:]):
             self._is_in_wreck = False
         return index
 
-    def _read_other(self, index: int, line: str) -> bool:
-        """Whether a line that starts no message is part of one all the same."""
-        return self._is_stray(index, line) or self._dumps.add(self._first + index, line, self._caption)
+    def _read_other(self, index: int, line: str) -> Form | None:
+        """Read a line that starts no message, and give the form of the message that it is part of, if any."""
+        if self._is_stray(index, line):
+            return "text"
+        return "dump" if self._dumps.add(self._first + index, line, self._caption) else None
 
     @property
     def _charsets(self) -> tuple[str | None, ...]:
@@ -180,7 +196,7 @@ class Reader:
     def _following(self, index: int) -> str:
         """The next line that is not blank, without a word such as "Body:" before an item."""
         line = self._line(below := self._next_index(index))
-        if caption := heads.BODY_CAPTION.match(line):
+        if caption := BODY_CAPTION.match(line):
             rest = line[caption.end() :] or self._line(self._next_index(below))
             return rest if heads.LONE_ITEM.match(rest) else line
         return line
@@ -189,7 +205,7 @@ class Reader:
         return min(bisect.bisect_right(self._starts, at), self._count) - 1
 
     def _report(self, context: Context, reason: str) -> None:
-        self._found.append(context.problem(reason))
+        self._found.append(Part(context, {"text"}, "", reason))
         self._is_in_wreck = True
 
     def _is_stray(self, index: int, line: str) -> bool:
@@ -197,6 +213,7 @@ class Reader:
         if heads.LONE_ITEM.match(line) or ("<L" in line and _holds_a_list(line)):
             if not self._is_in_wreck:
                 self._report(Context(self._first + index), "these items have no message header before them")
+                self._found[-1].is_below_dump = self._is_below_dump
             return True
         if " device=" in line and _WIRE_CUT.search(line):
             self._report(Context(self._first + index, time_in(line)), "the record is cut short")
@@ -240,7 +257,8 @@ class Reader:
             if len(body) != size:
                 raise DataError(f"the log has {len(body):,} of its {size:,} bytes ({found[5][:200]!r})")
             item = decode_with(bytes(body), self._codec) if body else None
-            self._found.append(context.entry(Message(int(found[1]), int(found[2]), item, bool(found[3]))))
+            message = Message(int(found[1]), int(found[2]), item, bool(found[3]))
+            self._found.append(Part(context, {"text"}, name, message))
         except DataError as error:
             self._report(context, f"{name}: {error}")
         return index
@@ -320,25 +338,29 @@ class Reader:
     ) -> bool:
         name = f"S{head.stream}F{head.function}"
         parser.doubt = None
+        form: Form = "text" if needs_stop or parser.has_body_or_stop() else "header"
+        if form == "header" and not context.direction:  # It may follow the name: "S1F1 W sent".
+            context = attrs.evolve(context, direction=direction_in(self._line(context.line - self._first)))
+        content: Message | str
         try:
             if head.problem:
                 raise DataError(head.problem)
             body = parser.rest_of_message(needs_stop=needs_stop, is_whole=head.is_whole)
             if body is None and not needs_stop and name in _OFTEN_LEFT_OUT:
                 raise DataError("the log has left the recipe out")
-            self._found.append(context.entry(Message(head.stream, head.function, body, head.wait)))
+            content = Message(head.stream, head.function, body, head.wait)
         except DataError as error:
-            self._report(context, f"{name}: {error}")
-            return False
+            content = f"{name}: {error}"
         except Refusal as refusal:
             line = self._first + self._index_at(origin + refusal.at)
-            self._report(
-                context, f"{name}: {refusal.problem}" + (f" (line {line})" if line != context.line else "")
-            )
+            content = f"{name}: {refusal.problem}" + (f" (line {line})" if line != context.line else "")
+        is_below_dump = self._is_below_dump and not self._head(context.line - self._first)
+        self._found.append(Part(context, {form}, name, content, is_below_dump))
+        self._is_in_wreck = isinstance(content, str)
+        if self._is_in_wreck:
             return False
         if parser.doubt and not self.doubt:
             self.doubt = self._first + self._index_at(origin + parser.doubt[0]), parser.doubt[1]
-        self._is_in_wreck = False
         return True
 
 
@@ -375,24 +397,3 @@ def _is_wire_note(line: str) -> bool:
 
 def _secsgem_fields(line: str) -> re.Match[str] | None:
     return _unless_quoted(line, _SECSGEM.search(line) if "'header'" in line else None)
-
-
-def _without_doubles(
-    written: list[LogEntry | LogProblem], dumped: list[LogEntry | LogProblem]
-) -> list[LogEntry | LogProblem]:
-    """Some programs log each message both as SML and as bytes. That is one entry, and the bytes are exact."""
-    places: dict[object, list[int]] = {}
-    for index, each in reversed(list(enumerate(written))) if dumped else ():
-        if isinstance(each, LogEntry) and each.system is not None:
-            places.setdefault((each.direction, each.system, each.message.name), []).append(index)
-    for each in dumped:
-        twins = (
-            places.get((each.direction, each.system, each.message.name))
-            if isinstance(each, LogEntry)
-            else None
-        )
-        if twins and isinstance(each, LogEntry) and isinstance(twin := written[twins[-1]], LogEntry):
-            written[twins.pop()] = attrs.evolve(twin, message=each.message, device_id=each.device_id)
-        else:
-            written.append(each)
-    return sorted(written, key=lambda each: each.line)

@@ -7,7 +7,8 @@ from .._items import A, Item, Text, W
 from .._sml.items import Binary, ItemParser, Refusal
 from .._sml.syntax import LINE_BREAK, QUOTES, STRING
 from .._text import TextCodec
-from .heads import BODY_CAPTION, LONE_ITEM
+from .context import BODY_CAPTION
+from .heads import LONE_ITEM
 
 _SAYS_CUT = re.compile(
     r"(?:/\*|//|[*#])[ \t(]*+(?:\.\.\.|\u2026|(?:[\w,]{1,20}+ ){0,3}(?:more|truncated|omitted)\b)", re.I
@@ -23,13 +24,18 @@ class LogParser(ItemParser):
         super().__init__(text, is_legacy, codec, binary)
         self._has_scanned = False
 
+    def has_body_or_stop(self) -> bool:
+        """Tell whether more of the message follows its header. An unclosed comment may hide more."""
+        start = self.at
+        self._skip_caption()
+        ahead, self.at = self.peek(), start
+        return ahead in ("<", ".", "/")
+
     def rest_of_message(self, *, needs_stop: bool, is_whole: bool) -> Item | None:
         """The body, if there is one. Ends after the full stop, or else with the body's line."""
         start = end = self.at
         body = None
-        caption = BODY_CAPTION.match(self.text, self.at) if self.peek().isalpha() else None
-        if caption and LONE_ITEM.match(self.text, caption.end()):
-            self.at = caption.end()
+        self._skip_caption()
         if self.peek() == "<" and (not is_whole or LONE_ITEM.match(self.text, self.at)):
             body = self.body()
             end = self.at
@@ -51,6 +57,11 @@ class LogParser(ItemParser):
         line_break = LINE_BREAK.search(self.text, end)
         self.at = line_break.start() if line_break else len(self.text)
         return body
+
+    def _skip_caption(self) -> None:
+        caption = BODY_CAPTION.match(self.text, self.at) if self.peek().isalpha() else None
+        if caption and LONE_ITEM.match(self.text, caption.end()):
+            self.at = caption.end()
 
     def _check_limits(self) -> None:
         """Once: on a line of many unclosed bodies, each scan would run to its end."""

@@ -9,12 +9,14 @@ from .._files import LogDecoder, without_colours
 from .._log_entries import LogEntry, LogProblem
 from .._sml.items import Binary, warn_of_doubt
 from .._text import TextCodec
+from . import heads
 from .order import Order
 from .window import Window, Writer
 
 Results = list[LogEntry | LogProblem]
 
 _PATIENCE = 5000  # lines for which a result waits for its twin, or for an earlier frame to be completed
+_REMEMBERED = 10_000  # entries whose twin may still come
 
 # These only spare most logs a further reading, so they may find too much.
 _IN_BINARY = r"<\s*+B\b(?:\s*+\[[^\]<>]*+\])?+[^<>]*?(?<!\w)"
@@ -30,7 +32,7 @@ class LogStream:
         self._encoding, self._binary = encoding, binary
         self._decoder = LogDecoder()
         self._window = Window(TextCodec(encoding), binary)
-        self._order = Order()
+        self._order = Order(_REMEMBERED)
         self._lines = ""  # whole ones that have not been read
         self._unfinished = ""  # the line after them
         self._tried = 0  # how much of `_lines` had to wait the last time
@@ -45,7 +47,7 @@ class LogStream:
         return self._order.first_line or (line if is_waiting else None)
 
     def survey(self, pieces: Callable[[], Iterable[bytes]]) -> None:
-        """Learn beforehand what only the whole log tells: its character set and the base of binary values.
+        """Learn beforehand what only the whole log tells: its character set, binary base and dumps.
 
         Without this, each holds from the line that shows it.
         """
@@ -55,6 +57,7 @@ class LogStream:
             text = text[-_OVERLAP:] + without_colours(decoder.decode(piece))
             maybe_hex = maybe_hex or bool(_MAYBE_HEX.search(text))
             maybe_decimal = maybe_decimal or bool(_MAYBE_DECIMAL.search(text))
+            self._order.has_dumps = self._order.has_dumps or heads.has_dump(text)
         self._decoder.is_legacy = decoder.is_legacy
         if self._binary is None and maybe_hex and self._shows(pieces(), lambda window: window.is_hex):
             self._window.assume_hex()
@@ -117,10 +120,9 @@ class LogStream:
         self._is_after_return |= not (rest or self._unfinished) and text.endswith("\r")
         if window.doubt and not self._is_trial:
             self._warn(*window.doubt, was_hex)
-        self._order.add(window.take_written(), is_dumped=False)
-        self._order.add(window.take_dumped(), is_dumped=True)
+        self._order.add(window.take_parts())
         overdue = window.line - _PATIENCE if writer is Writer.BUSY else math.inf
-        return list(self._order.take(window.first_unsettled_line, overdue))
+        return list(self._order.take(window.first_unsettled_line, overdue, is_done=writer is Writer.DONE))
 
     def _warn(self, line: int, digits: str, was_hex: bool) -> None:
         if self._window.is_hex and not was_hex:

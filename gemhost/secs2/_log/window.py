@@ -3,10 +3,12 @@
 import enum
 import re
 
-from .._log_entries import LogEntry, LogProblem
+from .._message import Message
 from .._sml.items import Binary, HexFound
 from .._text import TextCodec
 from . import heads
+from .context import BODY_CAPTION
+from .parts import Form, Part
 from .reader import Reader, is_record
 from .texts import has_open_text
 
@@ -61,21 +63,18 @@ class Window(Reader):
         column = self._hidden.get(index, 0)
         return " " * column + text[self._starts[index] + column :]
 
-    def take_written(self) -> list[LogEntry | LogProblem]:
+    def take_parts(self) -> list[Part]:
         found, self._found = self._found, []
-        return found
-
-    def take_dumped(self) -> list[LogEntry | LogProblem]:
         if self._writer is Writer.DONE:
-            return list(self._dumps.results())
-        return list(self._dumps.take_settled(is_idle=self._writer is Writer.IDLE))
+            return [*found, *self._dumps.results()]
+        return [*found, *self._dumps.take_settled(is_idle=self._writer is Writer.IDLE)]
 
     def _try_line(self, index: int) -> int:
         """As `_read_line`, but it stays at a line that has to wait."""
         if not self._lines[index]:
             return index + 1
         count, before = len(self._found), (self._caption, self._is_in_wreck, self.doubt, self.saw_decimal)
-        after, is_hex = index, False
+        after, is_hex, above = index, False, (self._header, self._is_below_dump)
         try:
             after = self._read_line(index)
             if self._writer is Writer.DONE or self._is_settled(index, after, self._found[count:]):
@@ -87,12 +86,13 @@ class Window(Reader):
             pass
         del self._found[count:]
         self._caption, self._is_in_wreck, self.doubt, self.saw_decimal = before
+        self._header, self._is_below_dump = above
         if not is_hex:
             return index
         self.assume_hex()
         return self._try_line(index)
 
-    def _read_other(self, index: int, line: str) -> bool:
+    def _read_other(self, index: int, line: str) -> Form | None:
         """What a dump has taken cannot be taken back, so this looks ahead first."""
         if self._writer is not Writer.DONE:
             if index == self._unfinished or (heads.LONE_ITEM.match(line) and self._is_open(index)):
@@ -102,12 +102,14 @@ class Window(Reader):
                 raise _Unsettled
         return super()._read_other(index, line)
 
-    def _is_settled(self, index: int, after: int, found: list[LogEntry | LogProblem]) -> bool:
+    def _is_settled(self, index: int, after: int, found: list[Part]) -> bool:
         if not found:
             return index != self._unfinished
-        if all(isinstance(each, LogEntry) for each in found):
+        if all(isinstance(each.content, Message) for each in found):
             return self._writer is Writer.IDLE or self._is_whole(index, after)
-        if not (is_record(self._lines[index]) or self._head(index)):  # stray items
+        if not (is_record(self._lines[index]) or found[0].name):  # stray items
+            return True
+        if "header" in found[-1].forms and self._has_following(index) and self._is_whole(index, after):
             return True
         end = self._end_of_message(after - 1)
         certain = end if self._writer is Writer.IDLE else min(end, self._last)  # the last may yet be a header
@@ -129,7 +131,7 @@ class Window(Reader):
         if index >= self._last:
             return False
         last = self._lines[self._last]
-        return self._next_index(index) < self._last or not heads.BODY_CAPTION.fullmatch(last)
+        return self._next_index(index) < self._last or not BODY_CAPTION.fullmatch(last)
 
     def _is_open(self, index: int, end: int | None = None) -> bool:
         start, stop = self._starts[index], self._starts[end or index + 1]
