@@ -82,6 +82,13 @@ def test_the_sml_of_any_log_reads_back():
     assert (without_lines(again), again.problems) == (without_lines(parse_log(data)), [])
 
 
+def test_an_early_alarm_is_set_in_a_log_that_shows_only_later_that_it_is_hex(path):
+    noise = "idle\n" * 50_000
+    path.write_bytes(f"RX S5F1 W <L <B [1] 80 >> .\n{noise}TX S5F2 <B [1] 00 > .\n".encode())
+    result = run("log", path)
+    assert ([line["values"] for line in lines_of(result)], result.stderr) == ([["80"], "00"], "")
+
+
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_a_message_in_several_forms_is_one_line(layout):
     result = run("log", "-", input=log_of(layout, "2026-01-05 08:00:00Z SEND ", ""))

@@ -28,6 +28,7 @@ from .order import Order
 from .parts import Form, Part
 from .sml import LogParser, SecsgemParser
 from .texts import long_texts
+from .widths import Widths
 
 _LINE = re.compile(r"[^\r\n]*+(?:\r\n?|\n)|[^\r\n]++")
 
@@ -61,7 +62,12 @@ def parse_log(data: str | bytes, *, encoding: str | None = None, binary: Binary 
 
     What looks like a message but is cut short or does not parse is in the list's `problems`, and a
     warning is logged. In a legacy code page, texts keep the file's bytes. `encoding` is that of the
-    equipment's text, and `binary` is as for `parse_sml`.
+    equipment's text. `binary` is as for `parse_sml`, but without it values are also hex if all of them have
+    two digits and one has a leading zero.
+
+    A log that cuts a message short is noticed by its counts, so each must be exact, even that of a text.
+    A cut is missed only if the log gives no count, leaves no mark, and closes all quotes and brackets.
+    The whole log is held in memory.
     """
     if not isinstance(data, str | bytes):
         raise SmlError(f"a log is str or bytes, not {type(data).__name__}")
@@ -95,6 +101,7 @@ class Reader:
         self.doubt: tuple[int, str] | None = None
         self.saw_decimal = self.is_base_unsure = False  # as for the parser
         self.is_legacy, self._codec, self._binary = is_legacy, codec, binary
+        self.widths = Widths()
         self._first = 1  # the number of the text's first line
         self._found: list[Part] = []
         self._dumps = HexDumps(codec)
@@ -106,6 +113,7 @@ class Reader:
 
     def _load(self, text: str) -> None:
         self._text = text
+        self.widths.add(text)
         lines = _LINE.findall(text)
         self._starts = [0, *itertools.accumulate(map(len, lines))]
         # For telling what a line is; values come from the text. Mail and chat make spaces non-breaking.
@@ -157,6 +165,10 @@ class Reader:
         if self._is_stray(index, line):
             return "text"
         return "dump" if self._dumps.add(self._first + index, line, self._caption) else None
+
+    @property
+    def base(self) -> Binary | None:
+        return self._binary or ("hex" if self.widths.show_hex else None)
 
     @property
     def _charsets(self) -> tuple[str | None, ...]:
@@ -307,7 +319,7 @@ class Reader:
         """The message that `first` starts, and any that start on the line where the one before ends."""
         origin = self._starts[index]
         text = self._text[origin : self._starts[self._end_of_message(index)]]
-        parser = kind(text, self.is_legacy, self._codec, self._binary)
+        parser = kind(text, self.is_legacy, self._codec, self.base)
         parser.is_base_unsure = self.is_base_unsure
         line, following = self._line(index), self._following(index)
         head: Head | None = first
@@ -315,6 +327,8 @@ class Reader:
             parser.at = self._starts[index] - origin + head.end
             is_read = self._read_message(parser, origin, head, context, needs_stop)
             self.saw_decimal |= parser.saw_decimal
+            if parser.saw_hex:  # Unlike the widths, a letter settles the base for good.
+                self._binary = "hex"
             last = self._index_at(origin + parser.at - 1)
             if not is_read and (needs_stop or last != index or text.startswith("/*", parser.at)):
                 break

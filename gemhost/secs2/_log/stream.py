@@ -55,6 +55,7 @@ class LogStream:
         maybe_hex = maybe_decimal = False
         for piece in pieces():
             text = text[-_OVERLAP:] + without_colours(decoder.decode(piece))
+            self._window.widths.add(text)
             maybe_hex = maybe_hex or bool(_MAYBE_HEX.search(text))
             maybe_decimal = maybe_decimal or bool(_MAYBE_DECIMAL.search(text))
             self._order.has_dumps = self._order.has_dumps or heads.has_dump(text)
@@ -111,26 +112,33 @@ class LogStream:
         last = "" if writer is Writer.BUSY else without_colours(self._unfinished)
         if writer is Writer.IDLE and not last.rstrip().endswith((".", ">")):
             last = ""
-        text, was_hex = self._lines + last, window.is_hex
+        text, base = self._lines + last, window.base
         rest = window.advance(text, writer)
         if last and not rest:
             self._unfinished = ""
         self._lines = rest[: max(len(rest) - len(last), 0)]
         self._tried = len(self._lines)
         self._is_after_return |= not (rest or self._unfinished) and text.endswith("\r")
-        if window.doubt and not self._is_trial:
-            self._warn(*window.doubt, was_hex)
+        if not self._is_trial:
+            self._warn(base)
         self._order.add(window.take_parts())
         overdue = window.line - _PATIENCE if writer is Writer.BUSY else math.inf
         return list(self._order.take(window.first_unsettled_line, overdue, is_done=writer is Writer.DONE))
 
-    def _warn(self, line: int, digits: str, was_hex: bool) -> None:
-        if self._window.is_hex and not was_hex:
-            logging.getLogger("gemhost").warning(
+    def _warn(self, old_base: Binary | None) -> None:
+        base, doubt, warn = self._window.base, self._window.doubt, logging.getLogger("gemhost").warning
+        if doubt and base and not old_base:
+            warn(
                 "the log's binary values turn out to be hex, but the first, from line %d on, were read as "
                 'decimal. Read it again with binary="hex".',
-                line,
+                doubt[0],
             )
-        elif not self._has_warned:
-            warn_of_doubt(line, digits)
-        self._has_warned = True
+        elif old_base and not base:
+            warn(
+                "the log's binary values turn out not to have two digits each, but up to about line %d they "
+                'were read as hex. Read it again with binary="hex" or binary="decimal".',
+                self._window.line - 1,
+            )
+        elif doubt and not self._has_warned:
+            warn_of_doubt(*doubt)
+        self._has_warned |= bool(doubt)
