@@ -49,7 +49,7 @@ two' >
 """
 
 
-@pytest.mark.parametrize("ending", ["\n", "\r\n"])
+@pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
 @pytest.mark.parametrize("charset", [None, "utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
 def test_a_fabs_log_among_application_and_xml_lines(charset, ending):
     text = FAB.replace("\n", ending)

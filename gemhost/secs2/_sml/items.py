@@ -1,5 +1,6 @@
 """Reading the items of SML. What stands around them, in a library or a log, is for the subclasses."""
 
+import functools
 import logging
 import math
 import re
@@ -27,6 +28,7 @@ _FLOAT = re.compile(r"[+-]?(?:(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:e[+-]?[0-9]++)?|
 _NAN_BITS = re.compile(r"nan\(0x([0-9a-f]++)\)", re.IGNORECASE)
 _COMMA_IN_NUMBER = re.compile(r"(?<![xX][0-9a-fA-F])[0-9],[0-9]")
 _PLACEHOLDER = re.compile(r"[A-Za-z_]\w*+|\.\.\.|\u2026")
+_CR_OUTSIDE_TEXT = re.compile(r"""["'] ?>[ >.]{0,9}\r|\r[ \t]*+<[LA][ \[]""")
 _SAY_WHICH = 'say which with binary="hex" or binary="decimal", or write 0x before hex digits'
 _TWO_READINGS = (
     "this text can be read in two ways, since its count also fits a later quote: "
@@ -249,7 +251,13 @@ class ItemParser:
             self._rivals.append((start, end))
             return data, True
         self.at = end
+        if "\r" in content and self._ends_lines_with_cr:
+            content = content.replace("\r", "\n")
         return self._write(kind, content), True
+
+    @functools.cached_property
+    def _ends_lines_with_cr(self) -> bool:
+        return "\n" not in self.text and bool(_CR_OUTSIDE_TEXT.search(self.text))
 
     def _pass_miscounted(self, start: int, size: int, failure: Refusal) -> None:
         """Skim a text that neither its quotes nor its count delimit, or else say what is wrong with it."""

@@ -24,7 +24,6 @@ _EMPTY_OF_ONE = re.compile(r"<A ?\[1\] ?''>")
 _TEXT_OF_MORE = re.compile(r"<A ?\[(?![01]\])")
 # Some programs describe a message after its header: `S1F17 W, S1F17 - Go online`.
 _DESCRIPTION = re.compile(r"[ ,]++S([0-9]{1,3})F([0-9]{1,3}) - (?:(?!S[0-9]+F[0-9])[^\r\n<])*+")
-_CR_OUTSIDE_TEXT = re.compile(r"""["'] ?>[ >.]{0,9}\r|\r[ \t]*+<[LA][ \[]""")
 
 
 def parse_sml(
@@ -167,10 +166,6 @@ class _Parser(ItemParser):
         """Older secs4net libraries give every text the count [1], whatever its length."""
         return bool(_EMPTY_OF_ONE.search(self.text)) and not _TEXT_OF_MORE.search(self.text)
 
-    @functools.cached_property
-    def _ends_lines_with_cr(self) -> bool:
-        return "\n" not in self.text and bool(_CR_OUTSIDE_TEXT.search(self.text))
-
     def _charsets(self, kind: type[Item]) -> tuple[str | None, ...]:
         return (None,) if self._is_legacy else super()._charsets(kind)
 
@@ -186,6 +181,4 @@ class _Parser(ItemParser):
         )
 
     def _write(self, kind: type[Item], text: str) -> bytes:
-        if "\r" in text and self._ends_lines_with_cr:
-            text = text.replace("\r", "\n")
         return b"" if self._skimming and not text.isascii() else super()._write(kind, self._decoded(text))
