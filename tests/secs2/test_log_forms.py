@@ -92,6 +92,15 @@ def test_each_form_may_be_a_record_with_a_time_of_its_own():
     assert [(entry.message, entry.direction) for entry in log] == [(message, "sent") for message, _ in TALK]
 
 
+@pytest.mark.parametrize("header", [f"{T} RECV S1F3 W", f"{T} S1F3 W-Bit=1"])
+def test_the_w_bit_may_be_in_the_header_line_alone(header):
+    assert messages_of(read(f"{header}\nSML:\nS1F3\n<L <U4 21>> .")) == [ASK]
+
+
+def test_items_belong_to_the_dump_above_them_whatever_its_caption_mentions():
+    assert messages_of(read(f"{T} RX after S1F2:\n{ASKED.hex(' ')}\n<L <U4 21>>")) == [ASK]
+
+
 def test_a_title_is_no_second_message():
     assert messages_of(read('"S1F3"\nS1F3 W\n<L <U4 21>>.')) == [ASK]
 

@@ -79,6 +79,13 @@ def head_above(header: str, line: str) -> Head | None:
     return head and head._replace(end=at)
 
 
+def with_wait_from(header: str, head: Head, line: str) -> Head:
+    """Set the W-bit of plain SML if the line `header` above it gives one for the same message."""
+    is_plain = header and not head.wait and _BEFORE_PLAIN_SML.fullmatch(line, 0, head.start)
+    above = head_in(header, lambda: "<L") if is_plain else None
+    return head._replace(wait=above.wait) if above and above[:2] == head[:2] else head
+
+
 def later_head(line: str, at: int, following: str, *, after_damage: bool) -> Head | None:
     """The next message on a line where one has ended at `at`."""
     head = clean_head(line, at, following) if at < len(line) else None

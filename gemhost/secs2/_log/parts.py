@@ -43,7 +43,7 @@ class Part:
         if self.forms & later.forms or self.forms >= {"text", "dump"}:
             return False
         forms, ours, theirs = self.forms | later.forms, self.context, later.context
-        if not (self.name == later.name if later.name else later.is_below_dump and "dump" in forms):
+        if self.name != later.name and not (is_next and later.is_below_dump and "dump" in forms):
             return False
         systems = {ours.system, theirs.system}
         if len(systems - {None}) > 1 or len({ours.direction, theirs.direction} - {None}) > 1:

@@ -145,6 +145,7 @@ class Reader:
             index = self._read_secsgem(index, line, secsgem)
         elif head := self._head(index):
             context = read_context(self._first + index, line[: head.start], head.after, self._caption)
+            head = heads.with_wait_from(self._header, head, line)
             index = self._read_sml(index, head, context)
             header = line if "header" in self._found[-1].forms else ""
         elif self._is_below_dump and (head := heads.head_above(self._header, line)):
