@@ -15,8 +15,9 @@ Direction = Literal["sent", "received"]
 class LogEntry:
     """A message in a log. What the log does not say is None.
 
-    time: has a zone only if the log gives one.
-    direction: "sent" or "received", as the log's writer saw it.
+    time: has a zone only if the log gives one. It is None without a date, or with one like 01/02/2026.
+    direction: "sent" or "received", as the log's writer saw it. It is None where words and arrows disagree,
+        and for `H->E`, which does not say who wrote the log.
     line: where the entry starts, from 1.
     system: the system bytes, which a reply shares with its primary.
     """

@@ -39,6 +39,11 @@ def parse_sml(
     `<B 80>` is "hex" or "decimal". Without it, that is hex if any such value has a hex letter; otherwise
     it is decimal, and a warning is logged. `labels` picks messages from a library, in the order given.
     Raises `SmlError`, with line and column.
+
+    A label's case matters only where two differ in nothing else. A wrong count or value in a message that
+    is not picked does no harm. A text's count is a maximum, and adds no padding. If it is exact, it finds
+    the end of a text that holds quotes or line breaks: `<A [8] "say "hi"">`. Older secs4net libraries,
+    which give every text the count [1], are known by an `<A[1] ''>`.
     """
     wanted = None if labels is None else [labels] if isinstance(labels, str) else list(labels)
     found = _parse(text, encoding, binary, lambda parser: parser.messages(wanted))
