@@ -16,7 +16,7 @@ _NO_LIMIT = contextlib.nullcontext()
 EXTRAS = {  # as in pyproject.toml
     "serial": ["pyserial>=3.5"],
     "excel": ["python-calamine>=0.11"],
-    "notebook": ["pandas>=2.1", "matplotlib>=3.8", "tqdm>=4.66", "pyarrow>=14.0.1", "openpyxl>=3.1.3"],
+    "notebook": ["pandas>=2.2.2", "matplotlib>=3.9", "tqdm>=4.66", "pyarrow>=16", "openpyxl>=3.1.3"],
     "postgres": ["psycopg[binary]>=3.1.12"],
     "mqtt": ["paho-mqtt>=2.1"],
     "kafka": ["confluent-kafka>=2.3"],

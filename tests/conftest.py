@@ -15,6 +15,22 @@ hypothesis.settings.register_profile(
 )
 hypothesis.settings.load_profile("seeded")
 
+# `pytest -m quick` runs the tests under these paths, except the slow ones.
+QUICK = ["check", "field", "frames", "gem", "host", "link", "lists", "secs2", "sim", "stored", "trust"]
+QUICK += ["cli/test_send", "collect/test_file", "collect/test_records", "collect/test_refusals"]
+QUICK += ["journal/test_reading", "journal/test_recording", "journal/test_one_writer", "faces/test_aio"]
+SLOW = ["trust/test_stopping", "secs2/test_sliced", "secs2/test_sml_limits", "host/test_robustness"]
+SLOW += ["gem/setup", "gem/test_fast_decoder", "link/test_secs1", "sim/test_twin", "field/test_command_line"]
+SLOW += ["trust/test_odd_equipment", "check/test_command"]
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        name = item.nodeid.removeprefix("tests/")
+        if name.startswith(tuple(QUICK)) and not name.startswith(tuple(SLOW)):
+            item.add_marker(pytest.mark.quick)
+
 
 def pytest_configure(config):
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job inherits "ignore"

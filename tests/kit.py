@@ -78,7 +78,7 @@ def free_port():
 
 
 def ask_to_stop(process):
-    """Send SIGTERM, or on Windows Ctrl-Break. Wine's console cannot, so this starts the thread as one would."""
+    """Send SIGTERM, or on Windows Ctrl-Break. Wine's console lacks that, so this runs the handlers."""
     if sys.platform != "win32":
         return process.send_signal(signal.SIGTERM)
     api, pointer = ctypes.WinDLL("kernelbase"), ctypes.c_void_p

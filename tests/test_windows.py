@@ -40,7 +40,7 @@ def only_readable(path):
         )
         assert api.SetFileSecurityW(str(path), 4, descriptor)
 
-    me = os.environ.get("GEMHOST_TEST_SID", "OW")  # Wine does not know this name for the owner.
+    me = os.environ.get("GEMHOST_TEST_SID", "OW")  # OW stands for the owner, but not under Wine.
     set_acl(f"D:(D;;0x6;;;{me})(A;;FA;;;WD)")
     try:
         assert os.access(path, os.W_OK)

@@ -65,7 +65,7 @@ async def test_the_form_of_each_kind_is_the_documented_one(path):
         await post(plant, "S6F1 W", ls(trid, u4(1), a("2026010508000050"), ls(f4(float("-inf")))))
         await post(plant, "S6F1 W", ls(trid, u4(2), a("2026010508000150"), ls()))
     records = read_all(path, line1=[["count", 2], ["Speed"]])
-    page = (Path(__file__).parents[2] / "docs/guides/factory.md").read_text()
+    page = (Path(__file__).parents[2] / "docs/guides/factory.md").read_text("utf-8")
     assert [key for each in records for key in each if f"`{key}`" not in page] == []
     assert [each.pop("seq") for each in records] == sorted(each["seq"] for each in read_all(path))
     for each in records:

@@ -158,7 +158,13 @@ def leave_aio(url, how):
             await host.request(TWO_EVENTS)
             assert values([await anext(events)]) == [1]
 
+    def complain(loop, context):
+        """Since Python 3.14, asyncio says this of any task that ends in a forked child."""
+        if "is not the running loop" not in str(context.get("exception")):
+            loop.default_exception_handler(context)
+
     loop = asyncio.SelectorEventLoop(selectors.SelectSelector())  # the child would share an epoll
+    loop.set_exception_handler(complain)
     loop.run_until_complete(main())
     loop.close()
 

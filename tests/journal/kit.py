@@ -3,8 +3,10 @@
 import contextlib
 import random
 import sqlite3
+import sys
 import threading
 
+import pytest
 import trio
 
 import gemhost
@@ -14,6 +16,7 @@ from gemhost._link.frame import Frame
 from ..plant import CEID, Plant
 
 REPORT = [1, 2]
+MOVES_AN_OPEN_FILE = pytest.mark.skipif(sys.platform == "win32", reason="Windows keeps an open file in place")
 QUICK = gemhost.Timers(t5=0.02, probe=0.5)
 
 

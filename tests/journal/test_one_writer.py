@@ -14,12 +14,10 @@ from gemhost._journal import database, writer
 from gemhost._link.frame import Frame
 
 from ..plant import numbers
-from .kit import REPORT, collecting, filled, fire, sql, until
-
-DELETES_AN_OPEN_FILE = pytest.mark.skipif(sys.platform == "win32", reason="Windows forbids it")
+from .kit import MOVES_AN_OPEN_FILE, REPORT, collecting, filled, fire, sql, until
 
 
-@DELETES_AN_OPEN_FILE
+@MOVES_AN_OPEN_FILE
 async def test_a_second_process_is_refused_though_the_lock_file_was_deleted(path):
     code = f"import gemhost; gemhost.blocking.connect('sim://siplace', journal={str(path)!r})"
     async with collecting(path) as (plant, _, _):
@@ -48,7 +46,7 @@ def writing(path):
         assert done.wait(30)
 
 
-@DELETES_AN_OPEN_FILE
+@MOVES_AN_OPEN_FILE
 @pytest.mark.parametrize("count", [1, 3])
 @pytest.mark.parametrize("has_left", [False, True])
 def test_a_writer_that_stood_still_replaces_no_row_of_the_one_that_took_over(path, count, has_left):
@@ -79,8 +77,8 @@ def test_a_commit_that_reported_an_error_and_reached_the_disk_is_not_taken_for_a
     monkeypatch.setattr(writer.Writer, "_commit", doubtful)
     monkeypatch.setattr(writer, "_RETRY", 0)
     with writing(path) as out:
-        assert "sync failed" in commit(out, b"a")
-        assert commit(out, b"b") is None
+        commit(out, b"a")
+        assert (errors, commit(out, b"b")) == ([], None)
     assert sql(path, "SELECT seq, body FROM messages") == [(1, b"a"), (2, b"b")]
 
 

@@ -20,7 +20,7 @@ from ..plant import CEID, numbers
 from ..script import Script
 from ..wire import a, b, ls, u4
 from . import traced
-from .kit import REPORT, collecting, filled, fire, sql, take, until, write
+from .kit import MOVES_AN_OPEN_FILE, REPORT, collecting, filled, fire, sql, take, until, write
 
 
 @attrs.frozen
@@ -92,6 +92,7 @@ def test_filters_give_what_a_plain_search_gives_even_if_the_clock_jumps(path, mo
         ] == expected
 
 
+@pytest.mark.skipif(not hasattr(time, "tzset"), reason="needs to set the time zone")
 def test_times_may_be_given_in_several_ways(path, monkeypatch):
     monkeypatch.setenv("TZ", "EST5")
     time.tzset()
@@ -217,6 +218,7 @@ def test_an_empty_batch_of_a_subscription_gives_the_same_columns(running):
         )
 
 
+@MOVES_AN_OPEN_FILE
 async def test_a_follower_hears_that_its_file_was_replaced(path):
     journal = await filled(path, 1)
     with contextlib.closing(journal.events(follow=True)) as reader:

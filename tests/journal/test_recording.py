@@ -17,7 +17,7 @@ from gemhost._journal import writer
 from ..plant import CEID, OTHER, Blocked, Plant, numbers
 from ..script import Script
 from ..wire import OK, a, b, boolean, hsms, ls, s6f11, u1, u4
-from .kit import REPORT, Disk, collecting, connect, fire, take, until
+from .kit import MOVES_AN_OPEN_FILE, REPORT, Disk, collecting, connect, fire, take, until
 
 
 async def test_each_event_is_in_the_file_when_its_acknowledgement_arrives(path):
@@ -128,6 +128,7 @@ async def test_a_slow_disk_slows_the_equipment_down(path, monkeypatch):
         assert [event.ceid for event in await take(events, 200)] == [*range(200)]
 
 
+@MOVES_AN_OPEN_FILE
 async def test_nothing_is_acknowledged_into_a_file_that_was_moved_away(path):
     async with collecting(path) as (plant, host, events), host.link_changes() as changes:
         os.rename(path, elsewhere := path.with_name("moved"))

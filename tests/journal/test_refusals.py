@@ -115,10 +115,11 @@ async def test_a_wrong_path_is_named(path):
 
 
 async def test_any_file_name_serves_and_so_does_an_empty_file(tmp_path):
-    (path := tmp_path / "línea 1?#%20.db").touch()
+    (path := tmp_path / ("línea 1#%20.db" if sys.platform == "win32" else "línea 1?#%20.db")).touch()
     assert numbers((await filled(path, 2)).events(report=REPORT)) == [1, 2]
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="tests/test_windows.py does it with an ACL")
 async def test_a_reader_without_the_right_to_write_leaves_no_files(path, monkeypatch):
     journal = await filled(path, 2)
     monkeypatch.setattr(os, "access", lambda *_: False)

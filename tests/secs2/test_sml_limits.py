@@ -1,5 +1,6 @@
 """The scan for limits must count what the parser would build."""
 
+import re
 from unittest import mock
 
 import pytest
@@ -30,6 +31,7 @@ VALUES = {
 def written(draw, name, parts):
     count = draw(st.sampled_from(["", "[0..9999]", " [ 0 .. 9999 ]"]))
     content = "".join(draw(gaps) + part for part in draw(st.lists(parts, max_size=5)))
+    content = content if count else re.sub("^,", " ", content)  # A number after that comma would be a count.
     return f"<{draw(gaps | st.just(''))}{name}{count}{content}{draw(gaps | st.just(''))}>"
 
 
