@@ -43,7 +43,17 @@ def check(
 ) -> None:
     """Find what a machine supports, and how to connect to it.
 
-    It only asks, and changes nothing, unless given --exercise, --online or --acknowledge.
+    It only asks, and changes nothing, unless given --exercise, --online or --acknowledge. It neither tells
+    the time nor fetches the spool. It does answer the machine's S1F1, which takes a machine on-line if its
+    operator has just asked for that.
+
+    A message is answered, aborted (SxF0), rejected (stream 9, or an HSMS Reject), malformed or ignored.
+    Ignored means that the machine answered a later message, and then nothing came for 2 to 4 seconds.
+
+    --exercise shows whether linking (S2F35) refuses, adds or replaces. It picks an event only if
+    EventsEnabled shows it disabled, and S6F15 shows no reports even when it is enabled for a moment. It skips
+    the trace while records wait on the machine. It cleans up, on Ctrl-C too, and then compares the enabled
+    events and the links of up to 40 events with how they were. It says how to remove whatever is left.
     """
     if event is not None and not exercise:
         raise click.UsageError("--event needs --exercise")

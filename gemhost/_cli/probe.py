@@ -21,7 +21,8 @@ from . import common, output
 def probe(url: str, online: bool, as_json: bool) -> None:
     """Show the equipment's identity, state and catalog.
 
-    It changes nothing on the equipment unless given --online, and does not tell it the time.
+    It changes nothing on the equipment unless given --online, and does not fetch its spool. It does not tell
+    the time either, since some machines would set their clock by it.
     """
     found = trio.run(_probe, url, online)
     if as_json:

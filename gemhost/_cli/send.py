@@ -36,8 +36,11 @@ def send(
     """Send SML messages and print the replies.
 
     SML is the messages themselves, or a file's name; without it, or with "-", they come from standard
-    input. Nothing is sent unless all of them parse. What an acknowledge code in a reply means is
-    said on standard error.
+    input. Nothing is sent unless all of them parse, and none is a reply. With --label, the chosen ones are
+    sent in the order given, and the others may be replies.
+
+    What an acknowledge code in a reply means is said on standard error, and the next message is still sent.
+    Like probe, it neither fetches the spool nor tells the time.
 
     \b
     gemhost send sim://siplace "S1F3 W <L <U4 1002051>>"

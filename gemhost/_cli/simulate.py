@@ -32,6 +32,9 @@ def simulate(url: str | None, host: str, port: int, seed: int, speed: float, pro
     """Serve a simulated SIPLACE, or the twin of a --profile, until Ctrl-C.
 
     It listens for HSMS. For another kind of link, give the URL that the host will use.
+
+    A profile that is derived from siplace.PROFILE gives the SIPLACE. So does one without entries that stands
+    before the command, since it may be meant for the host.
     """
     name, profile = common.profile_name(""), common.profile("")
     if _is_for_a_siplace(name, profile):

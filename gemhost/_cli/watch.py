@@ -81,6 +81,11 @@ def watch(url: str, count: int | None, duration: float | None, as_json: bool | N
     An ID is a number or a name; repeat an option, or separate IDs with commas. With no choice, it
     prints all alarms and the events that are enabled already.
 
+    With --durable, a record that is not printed stays on the machine, and the next run begins with it. A
+    --journal then has it twice, the second time as maybe_repeat. Only where waiting would do harm is a record
+    acknowledged before it is printed: after a third of T3 without --spool, or if the machine answers nothing
+    else meanwhile. If such a record is never printed, the exit code is 4.
+
     \b
     gemhost watch sim://siplace -e Bcread -v BCININPUTCONVEYOR --alarms
     """

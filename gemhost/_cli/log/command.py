@@ -47,6 +47,14 @@ def log(
     A TIME is such as 2026-01-05, 2026-01-05T08:30 or 08:30, local unless it has a zone, or a span back
     from now, such as 15m, 2h or 1d. Repeat --message, or separate names with commas.
 
+    In a journal's SML, times are local, "..." ends a message whose body was left out, and a change of the
+    link's state is a note. If records are deleted before they are reached, the exit code is 4.
+
+    --follow starts at the top, and ends when the clock has passed --until. It finishes a rotated file first,
+    and starts again in a truncated one. On Windows, the writer cannot rename a file that is followed. A
+    message may wait a second for its full stop or its hex dump. If its SML and its dump are further apart
+    than that, or than 5,000 lines, the first is printed as it stands. Beyond 10,000 messages, both are.
+
     \b
     gemhost log wire.log --since 2h -m S5,S6F11
     gemhost log factory.db --machine line1 --follow
