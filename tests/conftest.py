@@ -16,12 +16,33 @@ hypothesis.settings.register_profile(
 hypothesis.settings.load_profile("seeded")
 
 # `pytest -m quick` runs the tests under these paths, except the slow ones.
-QUICK = ["check", "field", "frames", "gem", "host", "link", "lists", "secs2", "sim", "stored", "trust"]
-QUICK += ["cli/test_send", "collect/test_file", "collect/test_records", "collect/test_refusals"]
-QUICK += ["journal/test_reading", "journal/test_recording", "journal/test_one_writer", "faces/test_aio"]
-SLOW = ["trust/test_stopping", "secs2/test_sliced", "secs2/test_sml_limits", "host/test_robustness"]
-SLOW += ["gem/setup", "gem/test_fast_decoder", "link/test_secs1", "sim/test_twin", "field/test_command_line"]
-SLOW += ["trust/test_odd_equipment", "check/test_command"]
+QUICK = [
+    "check",
+    "field",
+    "gem",
+    "host",
+    "link",
+    "lists",
+    "sim",
+    "stored",
+    "secs2/test_sml.",
+    "secs2/test_log.",
+]
+QUICK += ["cli/test_send", "collect/test_file", "journal/test_reading", "faces/test_aio", "trust/test_wrong"]
+SLOW = [
+    "check/test_command",
+    "field/test_command_line",
+    "gem/setup",
+    "gem/test_fast_decoder",
+    "sim/test_twin",
+]
+SLOW += [
+    "host/test_robustness",
+    "host/test_transports",
+    "host/test_recipes",
+    "link/test_secs1",
+    "link/test_serial",
+]
 
 
 @pytest.hookimpl(tryfirst=True)

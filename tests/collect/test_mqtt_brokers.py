@@ -2,6 +2,7 @@
 
 import contextlib
 import gc
+import json
 import os
 import socket
 import threading
@@ -13,7 +14,7 @@ from gemhost._collect.outputs import mqtt
 from gemhost._collect.outputs.refusals import bad_records
 from gemhost._collect.outputs.sink import Origin, OutageError, Outgoing
 
-from .kit import open_files
+from .kit import numbers, open_files
 
 
 def packet_from(file):
@@ -86,6 +87,18 @@ def test_hanging_up_on_every_record_for_a_while_costs_none(drops):
         for _ in range(3):
             assert not any(bad_records(sink.send, [each for each in records if not each.is_done]))
     assert all(each.is_done for each in records)
+
+
+def test_a_broker_that_forbids_everything_for_a_while_and_stays_connected_gets_it_all(site):
+    payloads, codes = [], [b"\x87"]
+    with broker(lambda mid: b"\x40\x03" + mid + codes[-1], payloads) as target:
+        collector = site.start(bus=f"mqtt://127.0.0.1:{target.port}")
+        site.fire(100)
+        collector.said("output bus is down: .*Not authorized")
+        codes.append(b"\x00")
+        collector.until(lambda: collector.metric("output_sent_total", "bus") == 101)
+    assert numbers([*map(json.loads, payloads[-100:])]) == [*range(1, 101)]
+    assert not site.set_aside("bus")
 
 
 def test_connections_leave_no_descriptors_for_the_garbage_collector():
