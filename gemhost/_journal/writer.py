@@ -22,7 +22,7 @@ from .._link.frame import Frame
 from .._support import machine_log
 from ..errors import JournalError
 from . import database
-from .format import INDEXED_TO, LAST_SEQ, PRIME, WIDTH, storable
+from .format import COLUMNS, INDEXED_TO, LAST_SEQ, PRIME, WIDTH, storable
 from .progress import Progress, Statement, carry_out, moving
 from .retention import Limits, Retention
 
@@ -41,8 +41,8 @@ _MOST_ROWS, _MOST_BYTES = 200_000, 64 * 1024 * 1024  # waiting while nothing can
 _UNINDEXED = f"FROM messages WHERE seq > ({INDEXED_TO})"
 _ADD_TO_INDEX = f"INSERT OR IGNORE INTO by_machine SELECT machine, kind, seq {_UNINDEXED} ORDER BY 1, 2, 3"
 _ADD_SPAN = f"INSERT OR REPLACE INTO spans SELECT max(seq), min(at), max(at) {_UNINDEXED} GROUP BY NULL"
-_LAST_ROW = "SELECT seq, crc FROM messages ORDER BY seq DESC LIMIT 1"
-_CRC = 11  # This is the place of the checksum in a row.
+_END = f"SELECT ({LAST_SEQ}), (SELECT crc FROM messages WHERE seq = ({LAST_SEQ}))"
+_CRC = COLUMNS.split(", ").index("crc")
 
 _writers: dict[tuple[int, Path], "Writer"] = {}
 _opening = threading.Lock()
@@ -341,7 +341,7 @@ class Writer:
     def _require_no_other_writer(self, values: list[Any]) -> None:
         """Any row past those that are known to be stored must be one of `values`, from an earlier try."""
         self._file_lock.keep()
-        seq, crc = self._db.execute(_LAST_ROW).fetchone() or (0, 0)
+        seq, crc = self._db.execute(_END).fetchone()
         if seq > self.stored and (seq, crc) not in zip(values[::WIDTH], values[_CRC::WIDTH], strict=True):
             raise JournalError("another process has written it meanwhile: stop that, and restart this one")
 

@@ -114,5 +114,8 @@ def by_header(columns: list[Column], rows: list[Row], context: str | None) -> La
         if role == "vids" or (group == EVENTS and role == "id" and family(column.listed) == "V"):
             layout.vids.append(column)
         elif role in ROLES and role != "ignore" and (family(column.listed) in (None, group) or group is None):
-            layout.taken.setdefault(role, column)
+            first = layout.taken.setdefault(role, column)
+            if first is not column and column.given:
+                cause = f"{column} is left out, since {first} is given as {role} too"
+                layout.warnings.append((cause, column, "ignore"))
     return layout

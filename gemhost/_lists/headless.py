@@ -85,7 +85,9 @@ def under_header(layout: Layout, rows: list[Row], context: str | None) -> None:
         _find_names(layout, [each for each in layout.left() if not each.role])
 
 
-def _id_columns(columns: list[Column], first_text: int, count: int, context: str | None) -> list[Column]:
+def _numbered_columns(
+    columns: list[Column], first_text: int, count: int, context: str | None
+) -> list[Column]:
     """Return the columns that may have the IDs, the likeliest first."""
     numbers = [each for each in columns if 2 * len(each.cells) > count and each.mostly(looks_like_id)]
     found = [each for each in numbers if each.at < first_text] or numbers
@@ -151,7 +153,7 @@ def by_cells(layout: Layout, rows: list[Row], context: str | None) -> None:
             (each.at for each in (*texts, taken.get("name"), taken.get("text")) if each), default=0
         )
         count = max((len(each.cells) for each in layout.columns), default=0)
-        layout.guess("id", _id_columns(free, first_text, count, context))
+        layout.guess("id", _numbered_columns(free, first_text, count, context))
     numbers = [each for each in free if each not in (*texts, *taken.values())]
     if context == ALARMS:  # A letter before the text is its severity.
         texts = [each for each in texts if max(map(len, each.cells)) > 1] or texts * needed

@@ -71,13 +71,13 @@ def test_a_server_that_refuses_all_gets_three_requests_a_round_and_then_all_in_o
     server.requests = 0
     assert (one_round(server, records), server.requests) == ([], 3)
     server.bad = ()
-    assert (one_round(server, records), one_round(server, records), server.taken) == ([], [], [*range(100)])
+    assert (one_round(server, records), server.taken) == ([], [*range(100)])
 
 
-def test_a_bad_record_does_not_hide_that_the_server_has_recovered():
-    server, records = Server(bad={1}, spell={1, 2}), outgoing(1, 2, 3)
-    assert (one_round(server, records), one_round(server, records)) == ([], [1])
-    assert (sorted(server.taken), records) == ([2, 3], [])
+def test_bad_records_at_both_ends_do_not_hide_that_the_server_has_recovered():
+    server, records = Server(bad={1, 2, 5}, spell={1, 2}), outgoing(1, 2, 3, 4, 5)
+    assert [one_round(server, records) for _ in range(4)] == [[], [], [1, 2], []]
+    assert (server.taken, [each.seq for each in records]) == ([3, 4], [5])
 
 
 def test_records_on_a_forbidden_topic_wait_unsent_and_so_stay_in_order():
@@ -93,7 +93,7 @@ def test_records_on_a_forbidden_topic_wait_unsent_and_so_stay_in_order():
     records += outgoing(2, 3)
     assert (one_round(server, records), server.taken) == ([], [])
     server.bad = ()
-    assert (one_round(server, records), one_round(server, records), server.taken) == ([], [], [1, 2, 3])
+    assert (one_round(server, records), server.taken) == ([], [1, 2, 3])
 
 
 def test_a_record_that_is_too_large_needs_no_proof():
@@ -153,7 +153,7 @@ async def test_later_batches_test_the_server_until_too_much_is_in_doubt(
     monkeypatch.setattr(pump, "_MOST_IN_DOUBT", most)
     journal = await filled(path := tmp_path / "factory.db", 2500)
     run(path, Server(bad={each.seq for each in journal.events()}), Collector(lambda: None))
-    assert aside.count_in(aside.file_for(path, "out")) == set_aside
+    assert aside.count_in(aside.file_for(path, "out")) == (set_aside, False)
     assert (lags(path)["outputs.out"] == 0) == bool(set_aside)
 
 

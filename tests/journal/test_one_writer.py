@@ -101,3 +101,9 @@ async def test_trimming_without_a_writer_empties_the_wal_as_it_goes(path, monkey
     monkeypatch.setattr(writer.Retention, "step", watched)
     assert gemhost.Journal(path, keep=1e-6).trim() > 4500
     assert len(sizes) > 3 and not any(sizes)
+
+
+def test_rows_that_another_writer_has_added_and_deleted_again_stop_this_one(path):
+    with writing(path) as out:
+        sql(path, "UPDATE journal SET trimmed_to = 50")
+        assert "another process" in commit(out, b"a") and out.stored == 0

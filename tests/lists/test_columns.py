@@ -194,3 +194,9 @@ def test_the_python_line_in_the_error_for_a_doubtful_table_works(case, folder):
         folder.load(content, name)
     (line,) = (each for each in str(caught.value).splitlines() if "Profile.load(" in each)
     assert [*eval(line.strip(), {"gemhost": gemhost}).entries] == entries
+
+
+def test_two_columns_that_are_given_one_role_draw_a_warning(tmp_path, caplog):
+    (path := tmp_path / "list.csv").write_text("SVID,First,Second\n11,Speed,Tempo\n", "utf-8")
+    assert gemhost.Profile.load(path, columns={"First": "name", "Second": "name"}).variables == {"Speed": 11}
+    assert "'Second' is left out, since 'First' is given as name too" in caplog.text

@@ -5,7 +5,6 @@ it keeps the two apart.
 """
 
 import contextlib
-import itertools
 import os
 import shutil
 import sqlite3
@@ -19,7 +18,7 @@ from ..._journal.database import exclusive_lock
 from .form import as_json
 from .sink import PATIENCE, OutageError, Outgoing
 
-MOST_COUNTED = 10_000
+_MOST_COUNTED = 4 * 1024 * 1024  # Each request for /health reads up to so many bytes.
 
 
 def file_for(journal: Path, output: str) -> Path:
@@ -70,9 +69,11 @@ def lines_in(path: Path) -> Iterator[bytes]:
         yield from filter(bytes.strip, file)
 
 
-def count_in(path: Path) -> int:
-    """Count the records, up to `MOST_COUNTED`."""
-    return sum(1 for _ in itertools.islice(lines_in(path), MOST_COUNTED))
+def count_in(path: Path) -> tuple[int, bool]:
+    """Count the records at the start of the file, and say whether it goes on beyond those."""
+    with contextlib.suppress(FileNotFoundError), path.open("rb") as file:
+        return sum(bool(line.strip()) for line in file.read(_MOST_COUNTED).splitlines()), bool(file.read(1))
+    return 0, False
 
 
 def take_out(path: Path, is_sent: Callable[[bytes], bool]) -> None:

@@ -19,7 +19,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 from ...errors import DataError
 from ..section import Section
 from .form import as_json
-from .refusals import answered
+from .refusals import settle
 from .sink import PATIENCE, Origin, OutageError, Outgoing, SomeRefusedError, State
 from .url import Url
 
@@ -301,7 +301,7 @@ class _Publisher:
 
     def _publish(self, packets: list[_Packet]) -> None:
         """Publish until each has its answer. Some brokers refuse a message by hanging up."""
-        while left := [each for each in packets if not (each.record.is_done or each.record.refusal)]:
+        while left := [each for each in packets if not each.record.is_answered]:
             self._is_sound = False
             try:
                 self._connection.publish(left)
@@ -314,7 +314,7 @@ class _Publisher:
                 self._connect_again()
             except _DroppedError as error:
                 self._connect_again()
-                if not all(each.record.is_done or each.record.refusal for each in left):
+                if not all(each.record.is_answered for each in left):
                     raise SomeRefusedError(error) from None
             self._is_sound = True
 
@@ -338,7 +338,7 @@ class _Publisher:
         packets = [_retained(self._topic(name, "state"), {**state, **own}) for name, state in news.items()]
         by_record = {each.record: each for each in packets}
         for _ in range(2):  # One hang-up may be chance.
-            [*answered(lambda records: self._publish([by_record[each] for each in records]), [*by_record])]
+            settle(lambda records: self._publish([by_record[each] for each in records]), [*by_record])
         for (name, state), (topic, record, _) in zip(news.items(), packets, strict=True):
             shown[name] = state
             refused.pop(name, None)

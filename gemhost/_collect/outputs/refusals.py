@@ -8,7 +8,7 @@ A record that is unfit, as one over a size limit is, needs no such proof. And wh
 server's trouble is an `OutageError`, which never counts against a record.
 """
 
-import itertools
+import functools
 from collections.abc import Callable, Iterator
 
 from .sink import OutageError, Outgoing, SomeRefusedError, TooLargeError
@@ -44,33 +44,52 @@ def answered(send: Send, records: list[Outgoing]) -> Iterator[list[Outgoing]]:
                 continue
             waiting[0].refusal = f"the server refuses it: {error}"
             waiting[0].is_unfit = isinstance(error, TooLargeError)
-        if unanswered := [each.seq for each in part if not each.is_done and each.refusal is None]:
+        if unanswered := [each.seq for each in part if not each.is_answered]:
             raise OutageError(f"the server has neither taken nor refused seq {unanswered[0]}")
         yield part
 
 
+def settle(send: Send, records: list[Outgoing]) -> None:
+    """Send the records in order, until each has `is_done` or a `refusal`."""
+    for _ in answered(send, records):
+        pass
+
+
+def _has_recovered(send: Send, doubted: list[Outgoing]) -> bool:
+    """Send the oldest record in doubt again. It stands for them all, so that they can follow in order."""
+    settle(send, doubted[:1])
+    return bool(doubted) and doubted[0].is_done
+
+
+def _send_past(send: Send, doubted: list[Outgoing], part: list[Outgoing]) -> None:
+    """Send later records, but none on a topic that the server has just forbidden: those test nothing."""
+    if doubted and (oldest := doubted[0]).is_topic_refused:
+        for record in part:
+            if (record.machine, record.type) == (oldest.machine, oldest.type):
+                record.refusal = oldest.refusal
+    send([each for each in part if not each.refusal])
+
+
 def bad_records(send: Send, records: list[Outgoing]) -> Iterator[list[Outgoing]]:
-    """Send the records, and yield those that prove bad, at least once for each request.
+    """Send the records, and yield those that prove bad. It yields after each request, if only an empty list.
 
     Any other record that is not done afterwards belongs in the next call, before those that have come since.
-    The ones in doubt are not all tried again, since that would flood a server's log. The oldest stands for
-    them: it goes before each request, so that they can all follow in order once the server has recovered.
     """
     doubted = [each for each in records if each.refusal and not each.is_unfit]
     later = [each for each in records if not each.refusal or each.is_unfit]
-    if not later and len(doubted) > 1:  # The oldest may be truly bad, and hide that the server has recovered.
-        later = [doubted.pop()]
+    if _has_recovered(send, doubted):
+        forget_refusals(doubted)
+        doubted, later = [], [each for each in records if not each.is_done]
+    elif not later and len(doubted) > 1:
+        # The oldest may be truly bad, and hide a recovery. So with nothing new, the others take turns.
+        turn = min(range(1, len(doubted)), key=lambda at: doubted[at].turns)
+        doubted, later = doubted[:turn], [doubted[turn]]
+        later[0].turns += 1
+    yield []
 
-    def send_what_may_pass(part: list[Outgoing]) -> None:
-        """Leave out the records on a topic that the server has just forbidden, since they test nothing."""
-        if doubted and (oldest := doubted[0]).is_topic_refused:
-            for record in part:
-                if (record.machine, record.type) == (oldest.machine, oldest.type):
-                    record.refusal = oldest.refusal
-        send([each for each in part if not each.refusal])
-
+    # Whatever the server refuses is in doubt, until the server takes a record that is behind it.
     overtaken: list[Outgoing] = []
-    for part in itertools.chain([[]], answered(send_what_may_pass, later)):
+    for part in answered(functools.partial(_send_past, send, doubted), later):
         for record in part:
             if record.is_done:
                 overtaken += doubted
@@ -78,8 +97,10 @@ def bad_records(send: Send, records: list[Outgoing]) -> Iterator[list[Outgoing]]
             elif not record.is_unfit:
                 doubted.append(record)
         yield [each for each in part if each.is_unfit]
-        if any(each.is_done for again in answered(send, doubted[:1]) for each in again):
+        if part and _has_recovered(send, doubted):
             forget_refusals(records)
             break
+
+    # The server has shown that it works, so what it refuses once more is bad.
     for part in answered(send, overtaken):
         yield [each for each in part if not each.is_done]

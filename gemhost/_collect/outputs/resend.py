@@ -65,9 +65,9 @@ def resend(path: Path, output: str, target: Target, secrets: frozenset[str]) -> 
         for journal, batch in _batches(path):
             origin = Origin(output, journal, datetime.now(UTC), lambda: None, is_collector=False)
             try:
-                if journal:
+                if not all(each.is_unfit for each in batch):
                     with contextlib.closing(target.open(origin)) as sink:
-                        [*refusals.answered(sink.send, [*batch])]
+                        refusals.settle(sink.send, [*batch])
             except Exception as error:
                 outcome.outage = fit_to_show(reason_of(error), secrets)
                 break

@@ -37,6 +37,11 @@ class Outgoing:
     refusal: str | None = None  # This is why it was refused the last time.
     is_unfit: bool = False  # The refusal is surely the record's own fault, as with its size.
     is_topic_refused: bool = False  # The refusal holds for all records of this machine and type.
+    turns: int = 0  # While it was in doubt, it was sent so often as the test of the server.
+
+    @property
+    def is_answered(self) -> bool:
+        return self.is_done or self.refusal is not None
 
     def refuse_as_unfit(self, reason: str) -> None:
         self.refusal, self.is_unfit = reason, True

@@ -62,8 +62,9 @@ class Output:
         """Say why it is down, and how many records its file has set aside, from earlier runs too."""
         parts = [] if self.is_up else [self.failure or "starting"]
         try:
-            if count := aside.count_in(self._aside):
-                amount = counted(count, "record") + " or more" * (count == aside.MOST_COUNTED)
+            count, has_more = aside.count_in(self._aside)
+            if count:
+                amount = counted(count, "record") + " or more" * has_more
                 parts.append(f"{amount} set aside in {self._aside}, for `gemhost resend` to send again")
         except OSError as error:
             parts.append(f"cannot read {self._aside}: {error.strerror}")

@@ -72,17 +72,22 @@ def head_in(line: str, following: Callable[[], str]) -> Head | None:
     return head
 
 
+def _head_with_body(header: str) -> Head | None:
+    """Read a header line as if a body followed it directly."""
+    return head_in(header, lambda: "<L")
+
+
 def head_above(header: str, line: str) -> Head | None:
     """Give the message of the earlier line `header` if `line` starts a body. Its `end` is in `line`."""
     at = caption.end() if (caption := BODY_CAPTION.match(line)) else 0
-    head = head_in(header, lambda: "<L") if LONE_ITEM.match(line, at) else None
+    head = _head_with_body(header) if LONE_ITEM.match(line, at) else None
     return head and head._replace(end=at)
 
 
 def with_wait_from(header: str, head: Head, line: str) -> Head:
     """Set the W-bit of plain SML if the line `header` above it gives one for the same message."""
     is_plain = header and not head.wait and _BEFORE_PLAIN_SML.fullmatch(line, 0, head.start)
-    above = head_in(header, lambda: "<L") if is_plain else None
+    above = _head_with_body(header) if is_plain else None
     return head._replace(wait=above.wait) if above and above[:2] == head[:2] else head
 
 
