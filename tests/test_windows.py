@@ -20,7 +20,7 @@ pytestmark = pytest.mark.skipif(sys.platform != "win32", reason="needs Windows")
 COMMAND = [sys.executable, "-m", "gemhost"]
 
 
-@pytest.mark.parametrize("form", [r"\\?\{drive}:{rest}", r"\\localhost\{drive}${rest}"])
+@pytest.mark.parametrize("form", [r"\\?\{drive}:{rest}", r"\\127.0.0.1\{drive}${rest}"])
 async def test_a_journal_is_read_by_an_extended_or_a_network_path(tmp_path, form):
     await filled(path := tmp_path / "backup 1.db", 2)
     drive, rest = os.path.splitdrive(path)

@@ -39,7 +39,8 @@ _FORMAT_WORDS = {
     "U8": "uint|unsigned|unsignedint|unsignedinteger|ulong",
 }
 _BY_WORD = {word: format for format, known in _FORMAT_WORDS.items() for word in known.split("|")}
-_UNSIZED = {"float": "F", "real": "F", "int": "I", "integer": "I", "uint": "U", "unsigned": "U"}
+_UNSIZED = {word: format[0] for word, format in _BY_WORD.items() if format in ("I8", "U8")}
+_UNSIZED |= {"float": "F", "real": "F"}
 _SEVERAL = re.compile(r"(?:\d+\s*(?:\.\.+|-)\s*)?(?:(\d{1,9})|[n*]|var|variable)|array|")
 _SPAN = re.compile(r"\d\s*(?:\.\.+|-)\s*\d")
 _SIZED = re.compile(r"(?:(u|ui|uint|unsigned)|(i|si|int)|(f|fp|ft|float|real))(1|2|4|8|16|32|64)")

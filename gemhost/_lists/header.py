@@ -3,7 +3,7 @@
 import itertools
 
 from . import words
-from .cells import looks_like_id
+from .cells import format_in, looks_like_id
 from .given import ROLES
 from .layout import Column, Layout, is_category
 from .sheet import Row
@@ -104,6 +104,8 @@ def by_header(columns: list[Column], rows: list[Row], context: str | None) -> La
         listed = own.listed if own.listed not in (None, "V") else next(iter(subjects), own.listed)
         layout.listed = listed if family(listed) == family(own.listed or listed) else own.listed
         layout.is_sure = own.role == "id" or bool(own.listed)
+        if own.role == "number" and not own.listed and own.counts_rows() and len(columns) > 2:
+            layout.warnings.append((f"{own} may only count the rows, but is taken for the IDs", own, "id"))
     group = family(layout.listed or context)
     for column in sorted(
         columns, key=lambda each: (not each.given, each.role in _STAND_INS, not each.listed)
@@ -115,6 +117,9 @@ def by_header(columns: list[Column], rows: list[Row], context: str | None) -> La
             layout.vids.append(column)
         elif role in ROLES and role != "ignore" and (family(column.listed) in (None, group) or group is None):
             first = layout.taken.setdefault(role, column)
+            if role == "format" and group == EVENTS and column.mostly(format_in):
+                cause = f"events have no format, so the rows with one in {column} may be variables"
+                layout.warnings.append((cause, column, "ignore"))
             if first is not column and column.given:
                 cause = f"{column} is left out, since {first} is given as {role} too"
                 layout.warnings.append((cause, column, "ignore"))

@@ -141,15 +141,18 @@ class _Finder:
         evident = [each for each in tables if each.listed or each.layout.is_sure]
         beside = [each for each in evident if each.sheet is not table.sheet]
         by_name = words.listed_by_name(table.sheet.name) if table.sheet.name else self._fallback
+        # A sheet of tags may have a line "Alarms" that only sorts them.
         is_by_group = block.is_group and not layout.is_sure and family(table.listed) != family(by_name)
         if is_by_group and (beside or not ids.role):
             return f"no heading says that {ids} has IDs, and the line above these rows may only name a group"
         if layout.doubts and beside and not (layout.is_sure or by_name or block.title):
             return "the sheet's name does not say that it lists IDs"
+        # In "Tag, Purpose, Access, Address", the numbers stand too far right to be the IDs.
         texts = [each for each in layout.columns[: ids.at] if each.cells and not each.mostly(looks_like_id)]
         is_out_of_place = len(texts) > 1 and any(each.layout.is_sure for each in beside)
         if not ids.role and "id" not in layout.doubts and (block.has_known_header or is_out_of_place):
             return f"no heading says that {ids} has IDs"
+        # The file's name and `kind` speak for a text or a workbook's only table, but not for every sheet.
         is_alone = not evident and tables[0].sheet is tables[-1].sheet
         is_list = layout.is_sure or is_alone or not table.sheet.name
         if table.listed or (is_list and (self._fallback or "class" in layout.taken)):

@@ -138,6 +138,12 @@ def role_of(heading: str) -> Role | None:
         one, other = _role_in(folded(plain[: cut.start()])), _role_in(folded(plain[cut.end() :]))
         if one and other and one.name == other.name and len({one.listed, other.listed} - {None}) < 2:
             return Role(one.name, one.listed or other.listed)
+    # So does "Variablen-ID / SVID", where one part is the standard's word and the rest only means an ID.
+    if (word := re.search(r"\b(sv|dv|ec|ce|al)id\b", plain, re.IGNORECASE)) and re.search(
+        r"(?i)id\W*$", plain.replace(word[0], "")
+    ):
+        own, rest = _role_in(folded(word[0])), _role_in(folded(plain.replace(word[0], "")))
+        return own if own and family((rest or own).listed) in (None, family(own.listed)) else None
     return None
 
 

@@ -12,6 +12,7 @@ import pytest
 import gemhost
 from gemhost._collect.outputs import mqtt
 from gemhost._collect.outputs.mqtt import level
+from gemhost._collect.outputs.refusals import bad_records
 from gemhost._collect.outputs.sink import Origin, Outgoing
 
 from ..wire import a, b, ls, u4
@@ -110,8 +111,10 @@ def test_a_forbidden_topic_blocks_no_other(site, mosquitto):
 
 
 @pytest.mark.parametrize("mistake", ["topic elsewhere", "topic gemhost/+/collector\ntopic gemhost/+/evnet"])
-def test_records_wait_for_a_mistake_in_the_acl_to_be_corrected(site, mosquitto, mistake):
-    broker = mosquitto()
+@pytest.mark.parametrize("queue", [0, 10_000])
+def test_records_wait_for_a_mistake_in_the_acl_to_be_corrected(site, mosquitto, mistake, queue):
+    """With no limit to its queues, Mosquitto also hangs up after each message that it forbids."""
+    broker = mosquitto(f"max_queued_messages {queue}")
     reader, collector = broker.subscribe(), site.start(bus=broker.url)
     collector.until(lambda: collector.metric("output_sent_total", "bus"))
     broker.allow(mistake)
@@ -149,6 +152,23 @@ def test_what_is_set_aside_shows_in_the_health_until_it_is_sent_again(site, mosq
     assert [each for each in reader.records() if each["type"] == "alarm"] == [line["record"]]
     assert collector.health()[1]["status"] == "ok" and not site.set_aside("bus")
     assert sum(each.topic.endswith("/collector") for each in reader.messages) == statuses
+
+
+def test_a_forbidden_topic_costs_few_hang_ups_and_its_state_is_published_once_it_is_allowed(
+    mosquitto, monkeypatch
+):
+    monkeypatch.setattr(mqtt, "_RETRY_STATES", 0)
+    broker = mosquitto(acl="topic gemhost/#\ntopic deny gemhost/m/alarm\ntopic deny gemhost/m/state")
+    records = [Outgoing(seq, "m", "event" if seq % 2 else "alarm", b"{}") for seq in range(500)]
+    target = mqtt.Mqtt("127.0.0.1", broker.port, "collector", PASSWORD, "gemhost", None, True, None)
+    reader, states = broker.subscribe(), {"m": {"state": "ready"}}
+    with contextlib.closing(target.open(Origin("bus", "J", datetime.now(UTC), lambda: None))) as sink:
+        assert [each for part in bad_records(sink.send, records) for each in part] == records[::2]
+        assert (broker.folder / "log").read_text().count("New client connected") < 20
+        sink.tend(states)
+        broker.allow("topic #")
+        sink.tend(states)
+    assert wait_for(lambda: reader.last("/m/state"))["state"] == "ready"
 
 
 def test_a_large_record_gets_over_a_link_that_is_slower_than_the_keep_alive(mosquitto, monkeypatch):

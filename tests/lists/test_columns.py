@@ -200,3 +200,30 @@ def test_two_columns_that_are_given_one_role_draw_a_warning(tmp_path, caplog):
     (path := tmp_path / "list.csv").write_text("SVID,First,Second\n11,Speed,Tempo\n", "utf-8")
     assert gemhost.Profile.load(path, columns={"First": "name", "Second": "name"}).variables == {"Speed": 11}
     assert "'Second' is left out, since 'First' is given as name too" in caplog.text
+
+
+def loaded(folder, name, text):
+    (path := folder / name).write_text(text, "utf-8")
+    return gemhost.Profile.load(path).entries
+
+
+@pytest.mark.parametrize("heading", ["变量ID SVID", "变量ID/SVID", "SVID 变量ID", "Variablen-ID / SVID"])
+def test_the_standards_word_beside_another_for_an_id_heads_the_ids(tmp_path, heading):
+    found = loaded(tmp_path, "list.csv", f"No.,{heading},Name\n1,11,Speed\n2,12,Heat\n")
+    assert [(each.vid, each.kind) for each in found] == [(11, "SV"), (12, "SV")]
+
+
+def test_a_size_gives_the_width_of_any_word_for_a_whole_number(tmp_path):
+    found = loaded(tmp_path, "list.csv", "SVID,Name,Type,Size\n11,Count,Unsigned Integer,4\n12,Sum,Long,4\n")
+    assert [each.format for each in found] == ["U4", "I4"]
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "warning"),
+    [
+        ("alarms.csv", "No,ALCD,Alarm Text\n1,101,EMO\n2,102,Door\n", "'No' may only count the rows"),
+        ("events.csv", "ID,Name,Format\n100,LotStart,\n  2001,  LotID,A\n", "may be variables"),
+    ],
+)
+def test_ids_that_may_be_something_else_draw_a_warning(tmp_path, caplog, name, text, warning):
+    assert len(loaded(tmp_path, name, text)) == 2 and warning in caplog.text

@@ -79,6 +79,8 @@ def count_in(path: Path) -> tuple[int, bool]:
 def take_out(path: Path, is_sent: Callable[[bytes], bool]) -> None:
     """Remove the lines that were sent, and the file if that is all of them. A crash leaves it as it was."""
     with _locked(path, "take the sent records out of"):
+        if not path.exists():  # Another run has taken them out already.
+            return
         with (rest := Path(f"{path}.new")).open("wb") as file:
             file.writelines(line for line in lines_in(path) if not is_sent(line))
             _sync(file)

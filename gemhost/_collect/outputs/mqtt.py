@@ -28,6 +28,7 @@ KEYS = ("client_id", "version", *_FILES, "key_password")
 HINTS = {"topic": "the path of the url is the start of each topic", "tls": "begin the url with mqtts://"}
 
 _KEEPALIVE = 20  # seconds; a broker publishes the will after one and a half times this
+_RETRY_STATES = 60.0  # The states that a broker has refused are published again after so many seconds.
 _WINDOW, _USUAL_WINDOW = 200, 20  # unanswered messages: at most, and if the broker cannot say
 _LARGEST = 268_435_455
 _SLOWEST = 10_000  # bytes a second
@@ -139,7 +140,7 @@ class _Packet(NamedTuple):
 
 
 def _retained(topic: str, fields: Mapping[str, Any]) -> _Packet:
-    return _Packet(topic, Outgoing(0, "", "", as_json(fields)), is_retained=True)
+    return _Packet(topic, Outgoing(0, topic, "", as_json(fields)), is_retained=True)
 
 
 class _Connection:
@@ -269,6 +270,7 @@ class _Publisher:
         self._own_topic = f"{settings.prefix}/{origin.journal}/collector"
         self._run = {"started_at": origin.started_at.isoformat()}
         self._refused: dict[str, State] = {}
+        self._retry_at = time.monotonic() + _RETRY_STATES
         self._topics: dict[tuple[str, str], str] = {}
         self._shown: dict[str, State] = {}
         self._keepalive = _KEEPALIVE
@@ -330,6 +332,8 @@ class _Publisher:
         self._is_sound = False
         self._connection.turn()
         self._is_sound = True
+        if time.monotonic() >= self._retry_at:
+            self._refused, self._retry_at = {}, time.monotonic() + _RETRY_STATES
         shown, refused = self._shown, self._refused  # a new connection has a new `_shown`
         news = {
             name: state for name, state in states.items() if state not in (shown.get(name), refused.get(name))
@@ -340,9 +344,10 @@ class _Publisher:
         for _ in range(2):  # One hang-up may be chance.
             settle(lambda records: self._publish([by_record[each] for each in records]), [*by_record])
         for (name, state), (topic, record, _) in zip(news.items(), packets, strict=True):
-            shown[name] = state
             refused.pop(name, None)
-            if record.refusal:
+            if not record.refusal:
+                shown[name] = state
+            else:
                 refused[name] = state
                 logging.getLogger("gemhost").warning("%s is out of date, because %s", topic, record.refusal)
 

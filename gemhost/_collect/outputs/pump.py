@@ -192,6 +192,8 @@ class Pump:
         """Count as down once a refused record has held up the position for a while."""
         oldest = next((each for each in records if not each.is_done), None)
         if oldest is not self._oldest:
+            if self._oldest and self._oldest.is_done:
+                self._tell_state(None)
             self._oldest, self._oldest_since = oldest, time.monotonic()
         if oldest and oldest.refusal and time.monotonic() > self._oldest_since + _DOUBT:
             place = f"seq {oldest.seq} of {oldest.machine}"

@@ -8,8 +8,7 @@ A record that is unfit, as one over a size limit is, needs no such proof. And wh
 server's trouble is an `OutageError`, which never counts against a record.
 """
 
-import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from .sink import OutageError, Outgoing, SomeRefusedError, TooLargeError
 
@@ -23,27 +22,38 @@ def forget_refusals(records: list[Outgoing]) -> None:
             record.refusal, record.is_topic_refused = None, False
 
 
-def answered(send: Send, records: list[Outgoing]) -> Iterator[list[Outgoing]]:
+def _forbidden_topics(records: Iterable[Outgoing]) -> dict[tuple[str, str], str | None]:
+    return {(each.machine, each.type): each.refusal for each in records if each.is_topic_refused}
+
+
+def answered(
+    send: Send, records: list[Outgoing], refused: Iterable[Outgoing] = ()
+) -> Iterator[list[Outgoing]]:
     """Send the records in order, and yield them in parts, each record with `is_done` or a `refusal`.
 
     Where the server does not say which record it refuses, halving finds it. An empty part is yielded for each
-    halving, so that the caller can stop between any two requests.
+    halving, so that the caller can stop between any two requests. Once the server has forbidden a topic, in
+    this call or to one of the records `refused`, that is the answer for the rest of the topic's records.
     """
-    parts = [records] if records else []
+    parts, forbidden = [records] if records else [], _forbidden_topics(refused)
     while parts:
         part = parts.pop()
-        waiting = [each for each in part if not (each.is_done or each.is_unfit)]
-        forget_refusals(waiting)
+        forget_refusals(part)
+        for record in part if forbidden else ():
+            if not record.is_answered:
+                record.refusal = forbidden.get((record.machine, record.type))
+        waiting = [each for each in part if not each.is_answered]
         try:
             if waiting:
                 send(waiting)
         except SomeRefusedError as error:
             if len(waiting) > 1:
                 parts += part[len(part) // 2 :], part[: len(part) // 2]
-                yield []
-                continue
-            waiting[0].refusal = f"the server refuses it: {error}"
-            waiting[0].is_unfit = isinstance(error, TooLargeError)
+                part = []
+            else:
+                waiting[0].refusal = f"the server refuses it: {error}"
+                waiting[0].is_unfit = isinstance(error, TooLargeError)
+        forbidden |= _forbidden_topics(waiting)
         if unanswered := [each.seq for each in part if not each.is_answered]:
             raise OutageError(f"the server has neither taken nor refused seq {unanswered[0]}")
         yield part
@@ -59,15 +69,6 @@ def _has_recovered(send: Send, doubted: list[Outgoing]) -> bool:
     """Send the oldest record in doubt again. It stands for them all, so that they can follow in order."""
     settle(send, doubted[:1])
     return bool(doubted) and doubted[0].is_done
-
-
-def _send_past(send: Send, doubted: list[Outgoing], part: list[Outgoing]) -> None:
-    """Send later records, but none on a topic that the server has just forbidden: those test nothing."""
-    if doubted and (oldest := doubted[0]).is_topic_refused:
-        for record in part:
-            if (record.machine, record.type) == (oldest.machine, oldest.type):
-                record.refusal = oldest.refusal
-    send([each for each in part if not each.refusal])
 
 
 def bad_records(send: Send, records: list[Outgoing]) -> Iterator[list[Outgoing]]:
@@ -89,7 +90,7 @@ def bad_records(send: Send, records: list[Outgoing]) -> Iterator[list[Outgoing]]
 
     # Whatever the server refuses is in doubt, until the server takes a record that is behind it.
     overtaken: list[Outgoing] = []
-    for part in answered(functools.partial(_send_past, send, doubted), later):
+    for part in answered(send, later, doubted[:1]):
         for record in part:
             if record.is_done:
                 overtaken += doubted
