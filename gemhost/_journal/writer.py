@@ -59,12 +59,14 @@ if hasattr(os, "register_at_fork"):
 
 @functools.cache
 def _insertion(rows: int) -> str:
-    """Give a statement that inserts so many rows, unless the journal goes beyond its last parameter.
+    """Give a statement that inserts so many rows, or fails if the journal goes beyond its last parameter.
 
-    It replaces rows, because a commit that reported an error may have reached the disk all the same.
+    It fails by a NULL for the last body, which costs less than a WHERE around all rows. It replaces rows,
+    because a commit that reported an error may have reached the disk all the same.
     """
     values = ",".join([f"({','.join('?' * WIDTH)})"] * rows)
-    return f"INSERT OR REPLACE INTO messages SELECT * FROM (VALUES {values}) WHERE ({LAST_SEQ}) <= ?"
+    guarded = values.removesuffix("?)") + f"(SELECT ? WHERE ({LAST_SEQ}) <= ?))"
+    return f"INSERT OR REPLACE INTO messages VALUES {guarded}"
 
 
 def acquire(path: Path, limits: Limits) -> "Writer":
@@ -325,8 +327,9 @@ class Writer:
     def _commit(self, values: list[Any], statements: list[Statement], last: int) -> None:
         db, step, rows = self._db, self._sizes[-1] * WIDTH, last - self._spanned
         is_span_due = rows >= _SPAN and rows >= _SPAN_A_MACHINE * len(self._recording)
-        if len(values) <= step and not statements and not is_span_due and self._insert(values, self.stored):
-            return
+        if len(values) <= step and not statements and not is_span_due:
+            with contextlib.suppress(sqlite3.IntegrityError):  # The transaction below finds out why.
+                return self._insert(values, self.stored)
         with database.transaction(db):
             self._require_no_other_writer(values)
             carry_out(db, statements)
@@ -345,15 +348,14 @@ class Writer:
         if seq > self.stored and (seq, crc) not in zip(values[::WIDTH], values[_CRC::WIDTH], strict=True):
             raise JournalError("another process has written it meanwhile: stop that, and restart this one")
 
-    def _insert(self, values: list[Any], end: int) -> bool:
-        """Insert the rows and give True, unless the journal goes beyond the seq `end`.
+    def _insert(self, values: list[Any], end: int) -> None:
+        """Insert the rows, or raise `IntegrityError` if the journal goes beyond the seq `end`.
 
         It takes one statement, of the next size that is kept ready. The last row fills that up.
         """
         count = len(values) // WIDTH
         size = self._sizes[bisect.bisect_left(self._sizes, count)]
-        filled = [*values, *values[-WIDTH:] * (size - count), end]
-        return self._db.execute(_insertion(size), filled).rowcount > 0
+        self._db.execute(_insertion(size), [*values, *values[-WIDTH:] * (size - count), end])
 
     def _make_room(self) -> None:
         """Once all that the WAL holds is in the main file, its space serves again."""

@@ -1,6 +1,7 @@
 """Against librdkafka's mock cluster. It checks no sizes, so a broker's refusals are scripted."""
 
 import contextlib
+import gc
 import json
 
 import pytest
@@ -112,6 +113,7 @@ def sink(kafka):
     with contextlib.closing(target.open(Origin("lake", "J", None, lambda: None))) as sink:
         sink.send([Outgoing(1, "m", "event", b"1")])
         yield sink
+    gc.collect()  # A producer that a traceback holds would go on dialling ports that later tests get.
 
 
 def test_a_restart_in_a_quiet_time_and_a_slow_answer_are_no_outage(kafka, sink):

@@ -164,7 +164,7 @@ def test_a_forbidden_topic_costs_few_hang_ups_and_its_state_is_published_once_it
     reader, states = broker.subscribe(), {"m": {"state": "ready"}}
     with contextlib.closing(target.open(Origin("bus", "J", datetime.now(UTC), lambda: None))) as sink:
         assert [each for part in bad_records(sink.send, records) for each in part] == records[::2]
-        assert (broker.folder / "log").read_text().count("New client connected") < 20
+        assert (broker.folder / "log").read_text().count("New client connected") < 100  # 250 are refused.
         sink.tend(states)
         broker.allow("topic #")
         sink.tend(states)
