@@ -58,7 +58,7 @@ def resend(file: Path, names: tuple[str, ...]) -> None:
     Records that a server still refuses stay set aside.
     """
     from .._collect.outputs import aside
-    from .._collect.outputs.resend import resend
+    from .._collect.outputs.resend import resend as send_again
     from .._collect.section import suggestion
 
     factory, exit_code = _load(file), 0
@@ -70,7 +70,7 @@ def resend(file: Path, names: tuple[str, ...]) -> None:
         raise click.UsageError(f"{file} has no outputs")
     for name in names or factory.outputs:
         path = aside.file_for(factory.journal.path, name)
-        outcome = resend(path, name, factory.outputs[name], factory.secrets)
+        outcome = send_again(path, name, factory.outputs[name], factory.secrets)
         line = f"{name}: sent {counted(outcome.sent, 'record')}"
         if outcome.refused:
             line += f"; {outcome.refused:,} still set aside in {path}, the first because {outcome.refusal}"

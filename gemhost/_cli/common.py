@@ -84,12 +84,13 @@ POSITIVE = _Positive(0, min_open=True)
 def _as_a_shell_would(argument: str) -> list[str]:
     """Expand `~` and wildcards that match files, since the shells of Windows leave that to programs."""
     path = os.path.expanduser(argument)
-    return (sorted(glob.glob(path, recursive=True)) if {"*", "?"} & {*path} else None) or [path]
+    matches = glob.glob(path, recursive=True) if "*" in path or "?" in path else []
+    return sorted(matches) or [path]
 
 
 class Commands(click.Group):
     def main(self, args: Sequence[str] | None = None, *more: Any, **options: Any) -> Any:
-        if args is None and os.name == "nt":  # There click would also expand the % and $ in SML text.
+        if args is None and os.name == "nt":  # On Windows, click would also expand % and $ in SML text.
             args = [each for argument in sys.argv[1:] for each in _as_a_shell_would(argument)]
         return super().main(args, *more, **options)
 

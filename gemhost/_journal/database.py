@@ -274,7 +274,8 @@ class WriterLock:
     def keep(self) -> None:
         """Take the lock again if its file was deleted. Raises `JournalError` if another process was first."""
         if identity_of_file(self._path) != self._file:
-            deleted, (self._held, self._file) = self._held, self._take()
+            deleted = self._held
+            self._held, self._file = self._take()
             deleted.close()
 
     def close(self) -> None:

@@ -83,6 +83,7 @@ _HEADING = re.compile(
     "(?:secs|gem|secsgem|host|equipment(?!constant))?"
     f"(?:(?:{_any_of(_SUBJECTS, 's_')})(?:id(?=.{{2}}))?|{_NAMELESS})??(?:{_any_of(_ROLES, 'r_')})?s?"
 )
+# A heading may change its language at a slash, or where ASCII begins or ends.
 _OTHER_LANGUAGE = re.compile(r"/|(?<=[ -~])(?=[^ -~])|(?<=[^ -~])(?=[ -~])")
 _ID_WORD = re.compile(r"\b(?:(sv|dv|ec|ce|al|v)id(?:s|list|table)?|(sv|dv|ec|ce)s?|(dv)vals?)\b")
 _WORDS = {
@@ -132,18 +133,25 @@ def role_of(heading: str) -> Role | None:
         return Role("id", "V")
     if text == "alcd":
         return Role("category", ALARMS)
-    if role := _role_in(text):
-        return role
-    for cut in _OTHER_LANGUAGE.finditer(plain):  # A heading may say the same twice, as "名稱 Name" does.
-        one, other = _role_in(folded(plain[: cut.start()])), _role_in(folded(plain[cut.end() :]))
+    return _role_in(text) or _role_said_twice(plain)
+
+
+def _role_said_twice(heading: str) -> Role | None:
+    """Give the role of a heading that says the same in two languages, as "名稱 Name" does."""
+    for cut in _OTHER_LANGUAGE.finditer(heading):
+        one, other = _role_in(folded(heading[: cut.start()])), _role_in(folded(heading[cut.end() :]))
         if one and other and one.name == other.name and len({one.listed, other.listed} - {None}) < 2:
             return Role(one.name, one.listed or other.listed)
-    # So does "Variablen-ID / SVID", where one part is the standard's word and the rest only means an ID.
-    if (word := re.search(r"\b(sv|dv|ec|ce|al)id\b", plain, re.IGNORECASE)) and re.search(
-        r"(?i)id\W*$", plain.replace(word[0], "")
-    ):
-        own, rest = _role_in(folded(word[0])), _role_in(folded(plain.replace(word[0], "")))
-        return own if own and family((rest or own).listed) in (None, family(own.listed)) else None
+    # Beside the standard's word, the other part need only end in "ID", as in "Variablen-ID / SVID".
+    if word := re.search(r"\b(sv|dv|ec|ce|al)id\b", heading, re.IGNORECASE):
+        rest = heading.replace(word[0], "")
+        one, other = _role_in(folded(word[0])), _role_in(folded(rest))
+        if (
+            one
+            and re.search(r"(?i)id\W*$", rest)
+            and family((other or one).listed) in (None, family(one.listed))
+        ):
+            return one
     return None
 
 

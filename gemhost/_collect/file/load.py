@@ -77,12 +77,14 @@ def _tables(path: Path) -> dict[str, Any]:
 
 
 def _hint(error: str, text: str) -> str:
-    """Add to an error of `tomllib`. It does not name characters that a web page or word processor brings."""
+    """Give the end of the sentence for an error of `tomllib`, if a backslash or a look-alike explains it."""
     if re.search(r"Unescaped|hex value", error):
         return "; put text with backslashes, such as a Windows path, in single quotes"
-    place = re.search(r"line (\d+), column (\d+)", error)
-    line = text.split("\n")[int(place[1]) - 1 if place else -1]
-    for char in line[int(place[2]) - 1 if place else 0 :][:1] + line:
+    place = re.search(r"line (\d+), column (\d+)", error)  # An error at the end of the file has no place.
+    row, column = (int(place[1]) - 1, int(place[2]) - 1) if place else (-1, 0)
+    line = text.split("\n")[row]
+    # The character at the error is the likeliest. A wrong closing quote shows only at the end of its line.
+    for char in line[column : column + 1] + line:
         if not char.isascii() and unicodedata.category(char) in _LOOKALIKES:
             name = unicodedata.name(char).lower()
             return f"; the line has the character U+{ord(char):04X}, {name}: delete it, or type it anew"

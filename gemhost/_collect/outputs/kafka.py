@@ -194,8 +194,10 @@ class _Topic:
                 raise OutageError(error.args[0].str()) from None
             if fault := self._fault_of_topic(producer):
                 raise OutageError(f"the topic {settings.topic}: {fault.str()}")
+            # A broker has answered, so the errors that the client met on its way there no longer hold.
             producer.poll(0)
-            self._producer, self._reports.is_all_down, self._reports.cause = producer, False, ""
+            self._reports.is_all_down, self._reports.cause = False, ""
+            self._producer = producer
         return self._producer
 
     def _fault_of_topic(self, producer: Producer) -> KafkaError | None:
@@ -253,7 +255,7 @@ class _Topic:
     def tend(self, states: Mapping[str, State]) -> None:
         if self._producer is not None:
             self._producer.poll(0)
-            if self._reports.is_all_down:  # The client never says when that is over, so a new one finds out.
+            if self._reports.is_all_down:  # A client never says that the brokers are back, so drop it.
                 self.close()
 
     def close(self) -> None:

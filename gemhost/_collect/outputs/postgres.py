@@ -196,10 +196,8 @@ class _Connection:
     def _key_of(self, table: sql.Identifier) -> sql.Composed:
         """Give the columns by which a repeat is known. If none serve, the server will say what it lacks."""
         with _as_outage():
-            (columns,) = self._db.execute(_KEY, [table.as_string(self._db)]).fetchone() or (
-                ["journal", "seq"],
-            )
-        return sql.SQL(", ").join(map(sql.Identifier, columns))
+            found = self._db.execute(_KEY, [table.as_string(self._db)]).fetchone()
+        return sql.SQL(", ").join(map(sql.Identifier, found[0] if found else ["journal", "seq"]))
 
     def _row(self, text: bytes) -> bytes:
         """jsonb has no NUL and no half of a surrogate pair. The column `exact` then keeps the JSON."""

@@ -56,31 +56,45 @@ def _batches(path: Path) -> Iterator[tuple[str, dict[Outgoing, bytes]]]:
         yield journal, batch
 
 
+def _send(target: Target, output: str, journal: str, records: list[Outgoing]) -> Exception | None:
+    """Send one batch over a connection of its own, and give the error if the output is down."""
+    if all(each.is_unfit for each in records):
+        return None
+    origin = Origin(output, journal, datetime.now(UTC), lambda: None, is_collector=False)
+    try:
+        with contextlib.closing(target.open(origin)) as sink:
+            refusals.settle(sink.send, records)
+    except Exception as error:
+        return error
+    return None
+
+
+def _take_out(path: Path, sent: set[bytes]) -> None:
+    try:
+        aside.take_out(path, lambda line: _digest(line) in sent)
+    except OutageError as error:
+        raise DataError(f"{error}; the next run will send them once more") from None
+
+
 def resend(path: Path, output: str, target: Target, secrets: frozenset[str]) -> Outcome:
     """Send the records in the file at `path`. Each leaves it only once the server has confirmed it."""
     if sys.platform != "win32" and path.exists() and path.stat().st_uid != os.geteuid():
         raise DataError(f"run this as the owner of {path}, or the collector could no longer write that file")
-    outcome, sent = Outcome(), set[bytes]()
+    outcome, sent = Outcome(), list[bytes]()
     try:
         for journal, batch in _batches(path):
-            origin = Origin(output, journal, datetime.now(UTC), lambda: None, is_collector=False)
             try:
-                if not all(each.is_unfit for each in batch):
-                    with contextlib.closing(target.open(origin)) as sink:
-                        refusals.settle(sink.send, [*batch])
-            except Exception as error:
-                outcome.outage = fit_to_show(reason_of(error), secrets)
+                outage = _send(target, output, journal, [*batch])
+            finally:  # What the server has confirmed leaves the file after Ctrl-C too.
+                sent += [digest for each, digest in batch.items() if each.is_done]
+            if outage is not None:
+                outcome.outage = fit_to_show(reason_of(outage), secrets)
                 break
-            finally:
-                sent.update(confirmed := [digest for each, digest in batch.items() if each.is_done])
-                outcome.sent += len(confirmed)
             if refused := [each.refusal for each in batch if each.refusal]:
                 outcome.refused += len(refused)
                 outcome.refusal = outcome.refusal or fit_to_show(refused[0], secrets)
     finally:
-        try:
-            if sent:
-                aside.take_out(path, lambda line: _digest(line) in sent)
-        except OutageError as error:
-            raise DataError(f"{error}; the next run will send them once more") from None
+        if sent:
+            _take_out(path, {*sent})
+    outcome.sent = len(sent)
     return outcome

@@ -37,7 +37,7 @@ class Outgoing:
     refusal: str | None = None  # This is why it was refused the last time.
     is_unfit: bool = False  # The refusal is surely the record's own fault, as with its size.
     is_topic_refused: bool = False  # The refusal holds for all records of this machine and type.
-    turns: int = 0  # While it was in doubt, it was sent so often as the test of the server.
+    turns: int = 0  # This counts how often it was picked, from among those in doubt, to test the server.
 
     @property
     def is_answered(self) -> bool:

@@ -16,7 +16,7 @@ from .window import Window, Writer
 Results = list[LogEntry | LogProblem]
 
 _PATIENCE = 5000  # lines for which a result waits for its twin, or for an earlier frame to be completed
-_REMEMBERED = 10_000  # entries whose twin may still come
+_REMEMBERED = 10_000  # For so many messages, another form with the same system bytes can still be joined.
 
 # These only spare most logs a further reading, so they may find too much.
 _IN_BINARY = r"<\s*+B\b(?:\s*+\[[^\]<>]*+\])?+[^<>]*?(?<!\w)"
